@@ -1,0 +1,51 @@
+import type { Mode } from "./lease.js";
+
+/** A task of a granted lease, as the dispatch rule sees it. */
+export interface Entrant {
+  readonly lease: string;
+  readonly mode: Mode;
+  /** Who takes turns: the lease, or the connection for tasks that came with no lease. */
+  readonly party: string;
+  /** The later of the task's arrival and its party's last use of the resource, on a counter. Lowest goes first. */
+  readonly turn: number;
+}
+
+export interface Floor<E> {
+  readonly lanes: number;
+  readonly running: readonly Pick<Entrant, "lease">[];
+  /** In arrival order. */
+  readonly queued: readonly E[];
+  /** The lease that has locked the resource, or is about to. */
+  readonly reservedFor: string | undefined;
+}
+
+/**
+ * The queued tasks to start now on one resource. A shared lease runs one task at a time and goes before every
+ * borrower, so its owner waits for no more than the one borrowed task that is on its lane. Lanes that are left go
+ * round the other parties in turn.
+ */
+export function nextStarts<E extends Entrant>({ lanes, running, queued, reservedFor }: Floor<E>): E[] {
+  const starts: E[] = [];
+  const busy = new Set(running.map((task) => task.lease));
+  const served = new Map<string, number>();
+  const rank = (task: E): number[] => [task.mode === "shared" ? 0 : 1, served.get(task.party) ?? 0, task.turn];
+
+  while (running.length + starts.length < lanes) {
+    let best: E | undefined;
+    for (const task of queued) {
+      if (reservedFor !== undefined && task.lease !== reservedFor) continue;
+      if ((task.mode === "shared" && busy.has(task.lease)) || starts.includes(task)) continue;
+      if (!best || precedes(rank(task), rank(best))) best = task;
+    }
+    if (!best) break;
+    starts.push(best);
+    busy.add(best.lease);
+    served.set(best.party, starts.length);
+  }
+  return starts;
+}
+
+function precedes(one: readonly number[], other: readonly number[]): boolean {
+  const index = one.findIndex((value, at) => value !== other[at]);
+  return (one[index] ?? 0) < (other[index] ?? 0);
+}

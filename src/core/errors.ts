@@ -1,0 +1,64 @@
+/** Stable codes: clients branch on them, so one is never renamed or reused. docs/protocol.md explains each. */
+export type ErrorCode =
+  | "bad_request"
+  | "unsupported_version"
+  | "invalid_input"
+  | "invalid_config"
+  | "unknown_resource"
+  | "unknown_task"
+  | "conflict"
+  | "invalid_lease"
+  | "lease_ended"
+  | "deadlock"
+  | "invalid_lock"
+  | "lock_ended"
+  | "timeout"
+  | "task_not_ready"
+  | "task_failed"
+  | "task_cancelled"
+  | "out_of_memory"
+  | "worker_crashed"
+  | "backend_unavailable"
+  | "service_unavailable"
+  | "already_running"
+  | "storage_failed"
+  | "output_failed"
+  | "internal";
+
+export interface Failure {
+  readonly code: ErrorCode;
+  readonly message: string;
+}
+
+/** A fault that we can explain. Its message is shown to the user as it stands, with no stack trace. */
+export class QrmiError extends Error implements Failure {
+  override readonly name = "QrmiError";
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+
+  static from(failure: Failure): QrmiError {
+    return new QrmiError(failure.code, failure.message);
+  }
+}
+
+export function toFailure(error: unknown): Failure {
+  if (error instanceof QrmiError) return { code: error.code, message: error.message };
+  return { code: "internal", message: `internal error: ${causeOf(error)}` };
+}
+
+/** The `code` of a system or library error, such as "ENOENT". */
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error ? String(error.code) : undefined;
+}
+
+/** The cause alone: Node's "ENOENT: no such file or directory, open 'x'" becomes "no such file or directory". */
+export function causeOf(error: unknown): string {
+  const message = error instanceof Error ? error.message : String(error);
+  return /^E[A-Z]+: ([^,]+),/.exec(message)?.[1] ?? message;
+}

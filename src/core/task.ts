@@ -1,0 +1,55 @@
+import type { Failure } from "./errors.js";
+
+/** The most that a payload or a result may hold: a little under the longest string that V8 can make. */
+export const MAX_BODY_BYTES = 500 * 2 ** 20;
+
+export const PROGRAMS = ["sampler", "estimator"] as const;
+export type Program = (typeof PROGRAMS)[number];
+
+export type TaskState = "queued" | "running" | "completed" | "failed" | "cancelled";
+
+/** The file that a payload was made from. */
+export interface Source {
+  readonly name: string;
+  readonly form: "json" | "qasm" | "qpy";
+  readonly sha256: string;
+}
+
+export interface Usage {
+  /** The time that the resource spent on the task. */
+  readonly seconds: number;
+  readonly shots: number;
+}
+
+export interface Task {
+  readonly id: string;
+  readonly owner: string;
+  readonly lease: string;
+  readonly resource: string;
+  readonly resourceType: string;
+  readonly simulated: boolean;
+  readonly program: Program;
+  readonly payloadSha256: string;
+  readonly source: Source | null;
+  readonly state: TaskState;
+  readonly submittedAt: number;
+  /** When it got a lane. This is stored before the backend is called: from then on the vendor may have the task. */
+  readonly dispatchedAt: number | null;
+  /** When the resource began to run it. Until then a dispatched task is still "queued", in the vendor's queue. */
+  readonly startedAt: number | null;
+  readonly finishedAt: number | null;
+  /** How often the service has found it dispatched on starting up. */
+  readonly interruptions: number;
+  /** Set once someone has asked to cancel it. */
+  readonly cancelReason: string | null;
+  readonly error: Failure | null;
+  readonly vendorId: string | null;
+  readonly calibratedAt: string | null;
+  readonly usage: Usage | null;
+  /** The backend still has to delete what the vendor keeps of it. */
+  readonly needsCleanUp: boolean;
+}
+
+export function isFinal({ state }: { readonly state: TaskState }): boolean {
+  return state !== "queued" && state !== "running";
+}

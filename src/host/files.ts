@@ -1,0 +1,38 @@
+import { readFileSync } from "node:fs";
+import { open } from "node:fs/promises";
+import { causeOf, QrmiError } from "../core/errors.js";
+import { decodeText } from "../core/text.js";
+
+/** Reads a file that a user or an admin named. */
+export function readInput(path: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw new QrmiError("invalid_input", `cannot read ${path}: ${causeOf(error)}.`, { cause: error });
+  }
+}
+
+export function readText(path: string): string {
+  return decodeText(readInput(path), path);
+}
+
+/** Resolves once the bytes are on the disk. */
+export async function writeDurably(path: string, bytes: Uint8Array | string): Promise<void> {
+  const file = await open(path, "w");
+  try {
+    await file.writeFile(bytes);
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+/** Resolves once the folder's list of names is on the disk. */
+export async function syncFolder(path: string): Promise<void> {
+  const folder = await open(path, "r");
+  try {
+    await folder.sync();
+  } finally {
+    await folder.close();
+  }
+}

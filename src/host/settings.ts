@@ -1,0 +1,23 @@
+import { homedir, hostname } from "node:os";
+import { join, resolve } from "node:path";
+import { QrmiError } from "../core/errors.js";
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+export function homeFolder(env: Environment): string {
+  if (env.QRMI_HOME) return resolve(env.QRMI_HOME);
+  return resolve(env.XDG_STATE_HOME || join(env.HOME || homedir(), ".local", "state"), "qrmi");
+}
+
+/** A cluster's nodes share home folders, but not sockets or file locks, so each host has its own state. */
+export function embeddedStateFolder(env: Environment): string {
+  return join(homeFolder(env), hostname());
+}
+
+/** Reads a variable that holds seconds, and gives milliseconds. */
+export function durationSetting(env: Environment, name: string, defaultSeconds: number): number {
+  const seconds = env[name] ? Number(env[name]) : defaultSeconds;
+  if (!(seconds >= 0))
+    throw new QrmiError("invalid_config", `${name} must be a number of seconds, not "${env[name]}".`);
+  return seconds * 1000;
+}
