@@ -1,0 +1,123 @@
+import { QrmiError } from "../core/errors.js";
+import type { Lanes, Lease } from "../core/lease.js";
+import type { Lock } from "../core/lock.js";
+import type { ResourceDefinition } from "../core/resource.js";
+import { isFinal, type Task } from "../core/task.js";
+import type { Snapshot } from "../core/waiting.js";
+import { type Store, storageError } from "../store/store.js";
+
+/** Who is asking. */
+export interface Caller {
+  /** The user. Nobody else sees or changes their leases and tasks. */
+  readonly owner: string;
+  /** The connection. What it holds ends when it goes away. */
+  readonly holder: string;
+}
+
+/**
+ * The live leases, locks and tasks: in memory in arrival order, and written through to the store.
+ * Nobody hears of a change until it is on the disk.
+ */
+export class Ledger {
+  readonly leases = new Map<string, Lease>();
+  readonly locks = new Map<string, Lock>();
+  readonly tasks = new Map<string, Task>();
+  readonly lanes: Lanes;
+  readonly #changed = new Set<string>();
+  readonly #listeners: ((ids: readonly string[]) => void)[] = [];
+  readonly #waiters = new Map<string, Set<() => void>>();
+
+  constructor(
+    readonly store: Store,
+    readonly resources: ReadonlyMap<string, ResourceDefinition>,
+    /** Runs at the end of every commit, to do whatever the change has made possible. */
+    private readonly settle: () => void,
+  ) {
+    this.lanes = new Map([...resources].map(([name, { lanes }]) => [name, lanes]));
+    this.#load();
+  }
+
+  /** Makes a change and all that follows from it in one transaction. If that fails, nothing has changed. */
+  commit(change: () => void = () => {}): void {
+    try {
+      this.store.transaction(() => {
+        change();
+        this.settle();
+      });
+    } catch (error) {
+      this.#changed.clear();
+      this.#load();
+      throw error instanceof QrmiError ? error : storageError(error);
+    }
+    const ids = [...this.#changed];
+    this.#changed.clear();
+    for (const listener of this.#listeners) listener(ids);
+    for (const id of ids) for (const wake of this.#waiters.get(id) ?? []) wake();
+  }
+
+  putLease(lease: Lease): void {
+    this.store.leases.put(lease);
+    this.#track(this.leases, lease, lease.state !== "ended");
+  }
+
+  putLock(lock: Lock): void {
+    this.store.locks.put(lock);
+    this.#track(this.locks, lock, lock.state !== "ended");
+  }
+
+  putTask(task: Task): void {
+    this.store.tasks.put(task);
+    this.#track(this.tasks, task, !isFinal(task));
+  }
+
+  lease(id: string): Lease | undefined {
+    return this.leases.get(id) ?? this.store.leases.get(id);
+  }
+
+  lock(id: string): Lock | undefined {
+    return this.locks.get(id) ?? this.store.locks.get(id);
+  }
+
+  task(id: string): Task | undefined {
+    return this.tasks.get(id) ?? this.store.tasks.get(id);
+  }
+
+  snapshot(): Snapshot {
+    const { lanes, leases, locks, tasks } = this;
+    return { lanes, leases: [...leases.values()], locks: [...locks.values()], tasks: [...tasks.values()] };
+  }
+
+  /** Calls `listener` after each commit, with the ids of the records that it changed. */
+  onCommit(listener: (ids: readonly string[]) => void): void {
+    this.#listeners.push(listener);
+  }
+
+  /** Resolves with the record as soon as it is `ready`: now, or after a commit that changes it. */
+  until<R>(id: string, read: (id: string) => R | undefined, ready: (record: R) => boolean): Promise<R> {
+    return new Promise((resolve) => {
+      const waiters = this.#waiters.get(id) ?? new Set();
+      const wake = (): void => {
+        const record = read.call(this, id);
+        if (record === undefined || !ready(record)) return;
+        waiters.delete(wake);
+        if (waiters.size === 0) this.#waiters.delete(id);
+        resolve(record);
+      };
+      this.#waiters.set(id, waiters.add(wake));
+      wake();
+    });
+  }
+
+  #track<R extends { readonly id: string }>(live: Map<string, R>, record: R, isLive: boolean): void {
+    if (isLive) live.set(record.id, record);
+    else live.delete(record.id);
+    this.#changed.add(record.id);
+  }
+
+  #load(): void {
+    for (const live of [this.leases, this.locks, this.tasks]) live.clear();
+    for (const lease of this.store.liveLeases()) this.leases.set(lease.id, lease);
+    for (const lock of this.store.liveLocks()) this.locks.set(lock.id, lock);
+    for (const task of this.store.openTasks()) if (!isFinal(task)) this.tasks.set(task.id, task);
+  }
+}

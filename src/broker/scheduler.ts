@@ -1,0 +1,158 @@
+import { type Entrant, nextStarts } from "../core/dispatch.js";
+import { LEASE_ENDS, type Lease, type LeaseEnd, nextGrants } from "../core/lease.js";
+import { type Lock, type LockEnd, type LockPlan, planLocks } from "../core/lock.js";
+import type { ResourceDefinition } from "../core/resource.js";
+import type { Task } from "../core/task.js";
+import type { Staged } from "../store/contents.js";
+import type { Store } from "../store/store.js";
+import { Ledger } from "./ledger.js";
+
+/** Applies the rules of core/ to the ledger. Methods that change it must be called within a commit. */
+export class Scheduler {
+  readonly ledger: Ledger;
+  /** Each live task's place in the round: see `Entrant.turn`. After a restart it is the order of arrival. */
+  readonly #turns = new Map<string, number>();
+  #lastTurn = 0;
+  /** See `planLocks`. */
+  readonly #owed = new Set<string>();
+  #spentPayloads: Staged[] = [];
+
+  constructor(store: Store, resources: ReadonlyMap<string, ResourceDefinition>) {
+    this.ledger = new Ledger(store, resources, () => this.#settle());
+    this.ledger.onCommit(() => {
+      // A task that is live again belongs to a commit that was rolled back, and still needs its payload.
+      const spent = this.#spentPayloads.filter(({ task }) => !this.ledger.tasks.has(task));
+      this.#spentPayloads = [];
+      for (const payload of spent) void store.contents.discard(payload);
+    });
+  }
+
+  endLease(lease: Lease, reason: LeaseEnd): void {
+    if (lease.state !== "waiting" && lease.state !== "held") return;
+    const granted = lease.state === "held";
+    const endedAt = granted ? null : Date.now();
+    this.ledger.putLease({ ...lease, state: granted ? "ending" : "ended", endReason: reason, deadline: null, endedAt });
+    for (const lock of this.ledger.locks.values()) if (lock.lease === lease.id) this.endLock(lock, "lease-ended");
+    const why = lease.automatic ? "the program that sent it has gone" : `its lease ${LEASE_ENDS[reason]}`;
+    for (const task of this.ledger.tasks.values()) if (task.lease === lease.id) this.cancelTask(task, why);
+  }
+
+  endLock(lock: Lock, reason: LockEnd): void {
+    if (lock.state === "ended") return;
+    if (lock.state === "held") for (const resource of lock.resources) this.#owed.add(resource);
+    this.ledger.putLock({ ...lock, state: "ended", endReason: reason, deadline: null });
+  }
+
+  /** A task that has a lane keeps it until its backend reports that it has stopped. */
+  cancelTask(task: Task, reason: string): void {
+    if (task.cancelReason !== null) return;
+    if (task.dispatchedAt === null) this.finishTask(cancelled({ ...task, cancelReason: reason }));
+    else this.ledger.putTask({ ...task, cancelReason: reason });
+  }
+
+  /** `task` is in its final state. */
+  finishTask(task: Task): void {
+    if (task.dispatchedAt !== null) this.#sendToBack(task);
+    this.#turns.delete(task.id);
+    this.ledger.putTask({ ...task, finishedAt: Date.now() });
+    const payload = this.ledger.store.contents.detach(task.id, "payload");
+    if (payload) this.#spentPayloads.push(payload);
+    const lease = this.ledger.leases.get(task.lease);
+    if (lease?.automatic) {
+      this.ledger.putLease({ ...lease, state: "ended", endReason: lease.endReason ?? "released", endedAt: Date.now() });
+    }
+  }
+
+  lockLimitSeconds(resources: readonly string[]): number {
+    return Math.min(...resources.map((name) => this.ledger.resources.get(name)?.maxLockSeconds ?? 0));
+  }
+
+  #settle(): void {
+    const now = Date.now();
+    this.#endTimedOut(now, false);
+    this.#advance(now);
+    // A request has its chance before it times out, so a timeout of 0 means "now or never".
+    if (this.#endTimedOut(now, true)) this.#advance(now);
+  }
+
+  /** Ends the requests, or else the held locks, whose deadline has passed. */
+  #endTimedOut(now: number, requests: boolean): boolean {
+    const due = ({ state, deadline }: Lease | Lock): boolean =>
+      deadline !== null && deadline <= now && (state === "waiting") === requests;
+    const locks = [...this.ledger.locks.values()].filter(due);
+    const leases = requests ? [...this.ledger.leases.values()].filter(due) : [];
+    for (const lock of locks) this.endLock(lock, requests ? "timeout" : "time-limit");
+    for (const lease of leases) this.endLease(lease, "timeout");
+    return locks.length + leases.length > 0;
+  }
+
+  #advance(now: number): void {
+    const { ledger } = this;
+    const busy = new Set(this.#dispatched().map((task) => task.lease));
+    for (const lease of ledger.leases.values()) {
+      if (lease.state === "ending" && !busy.has(lease.id)) ledger.putLease({ ...lease, state: "ended", endedAt: now });
+    }
+    for (const lease of nextGrants(ledger.lanes, [...ledger.leases.values()])) {
+      ledger.putLease({ ...lease, state: "held", grantedAt: now, deadline: null });
+    }
+    this.#startTasks(now);
+    for (const lock of this.#planLocks().grants) {
+      ledger.putLock({ ...lock, state: "held", deadline: now + this.lockLimitSeconds(lock.resources) * 1000 });
+    }
+  }
+
+  #startTasks(now: number): void {
+    const { ledger } = this;
+    const { reserved } = this.#planLocks();
+    const floors = new Map<string, { running: Task[]; queued: (Entrant & { task: Task })[] }>();
+    for (const resource of ledger.lanes.keys()) floors.set(resource, { running: [], queued: [] });
+    for (const task of ledger.tasks.values()) {
+      const lease = ledger.leases.get(task.lease);
+      const floor = floors.get(task.resource);
+      const turn = this.#turns.get(task.id) ?? ++this.#lastTurn;
+      this.#turns.set(task.id, turn);
+      if (task.dispatchedAt !== null) floor?.running.push(task);
+      else if (lease?.state === "held") {
+        floor?.queued.push({ task, lease: lease.id, mode: lease.mode, party: partyOf(lease), turn });
+      }
+    }
+    for (const [resource, { running, queued }] of floors) {
+      const lanes = ledger.lanes.get(resource) ?? 0;
+      for (const { task } of nextStarts({ lanes, running, queued, reservedFor: reserved.get(resource) })) {
+        ledger.putTask({ ...task, dispatchedAt: now });
+        this.#sendToBack(task);
+      }
+      if (running.length < lanes || queued.length === 0) this.#owed.delete(resource);
+    }
+  }
+
+  #planLocks(): LockPlan<Lock> {
+    const locks = [...this.ledger.locks.values()];
+    return planLocks(locks, locks.length > 0 ? this.#dispatched() : [], this.#owed);
+  }
+
+  #dispatched(): Task[] {
+    return [...this.ledger.tasks.values()].filter((task) => task.dispatchedAt !== null);
+  }
+
+  /** The party of `user` has had its turn on that resource: its other tasks go behind all who are waiting now. */
+  #sendToBack(user: Task): void {
+    const party = (task: Task): string | undefined => {
+      const lease = this.ledger.leases.get(task.lease);
+      return lease && partyOf(lease);
+    };
+    const [turn, served] = [++this.#lastTurn, party(user)];
+    for (const task of this.ledger.tasks.values()) {
+      if (task.resource === user.resource && party(task) === served) this.#turns.set(task.id, turn);
+    }
+  }
+}
+
+export function cancelled(task: Task): Task {
+  const message = `the task was cancelled: ${task.cancelReason}.`;
+  return { ...task, state: "cancelled", error: { code: "task_cancelled", message } };
+}
+
+function partyOf(lease: Lease): string {
+  return lease.automatic ? lease.holder : lease.id;
+}

@@ -1,0 +1,150 @@
+import type { Backend } from "../backends/backend.js";
+import { QrmiError } from "../core/errors.js";
+import type { Lease } from "../core/lease.js";
+import { isFinal, type Program, type Source, type Task } from "../core/task.js";
+import { sha256InSlices } from "../host/digest.js";
+import { storageError } from "../store/store.js";
+import type { Leases } from "./leases.js";
+import type { Caller, Ledger } from "./ledger.js";
+import type { Locks } from "./locks.js";
+import type { Scheduler } from "./scheduler.js";
+
+export interface Submission {
+  readonly id: string;
+  readonly program: Program;
+  readonly payload: Buffer;
+  readonly resource?: string | null;
+  /** A token. Without one, the task gets an on-demand lease of its own. */
+  readonly lease?: string | null;
+  readonly lock?: string | null;
+  readonly label?: string;
+  readonly holding?: readonly string[];
+  readonly source?: Source;
+}
+
+/** What callers can ask about tasks. The client chooses the id, so submitting twice makes one task. */
+export class Tasks {
+  readonly #ledger: Ledger;
+  /** Submits whose payload is still on its way to the disk. A repeat or a cancel must not overtake one. */
+  readonly #arriving = new Map<string, Promise<unknown>>();
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly leases: Leases,
+    private readonly locks: Locks,
+    private readonly backends: ReadonlyMap<string, Backend>,
+  ) {
+    this.#ledger = scheduler.ledger;
+  }
+
+  /** Resolves once the task is on the disk. */
+  submit(caller: Caller, submission: Submission): Promise<Task> {
+    const { id } = submission;
+    const earlier = this.#arriving.get(id);
+    const accept = (): Promise<Task> => this.#accept(caller, submission);
+    const accepted = earlier ? earlier.then(accept) : accept();
+    const forget = (): unknown => this.#arriving.get(id) === arrival && this.#arriving.delete(id);
+    const arrival = accepted.then(forget, forget);
+    this.#arriving.set(id, arrival);
+    return accepted;
+  }
+
+  async find(caller: Caller, id: string): Promise<Task> {
+    await this.#arriving.get(id);
+    const task = this.#ledger.task(id);
+    if (task?.owner === caller.owner) return task;
+    throw new QrmiError("unknown_task", `you have no task "${id}". \`qrun tasks\` lists yours.`);
+  }
+
+  finished({ id }: Task): Promise<Task> {
+    return this.#ledger.until(id, this.#ledger.task, isFinal);
+  }
+
+  async result(task: Task): Promise<Buffer> {
+    if (task.error) throw QrmiError.from(task.error);
+    if (!isFinal(task)) throw new QrmiError("task_not_ready", `task ${task.id} is still ${task.state}.`);
+    const result = await this.#ledger.store.contents.read(task.id, "result").catch((error: unknown) => {
+      throw storageError(error, `read the result of task ${task.id}`);
+    });
+    if (result) return result;
+    throw storageError("it is missing from the store", `read the result of task ${task.id}`);
+  }
+
+  async cancel(caller: Caller, id: string): Promise<Task> {
+    await this.find(caller, id);
+    const live = this.#ledger.tasks.get(id);
+    if (live) this.#ledger.commit(() => this.scheduler.cancelTask(live, "its owner asked for that"));
+    return this.find(caller, id);
+  }
+
+  /** Newest first. */
+  list(caller: Caller, limit: number, before: string | null): Task[] {
+    return this.#ledger.store
+      .tasksOf(caller.owner, limit, before)
+      .map((task) => this.#ledger.tasks.get(task.id) ?? task);
+  }
+
+  async #accept(caller: Caller, submission: Submission): Promise<Task> {
+    const { id, program, payload } = submission;
+    const payloadSha256 = await sha256InSlices(payload);
+    const known = this.#ledger.task(id);
+    if (known) {
+      const same = known.owner === caller.owner && known.payloadSha256 === payloadSha256 && known.program === program;
+      if (same && known.resource === (submission.resource ?? known.resource)) return known;
+      throw new QrmiError("conflict", `the id ${id} belongs to another task. Give each task an id of its own.`);
+    }
+
+    const { contents } = this.#ledger.store;
+    const staged = await contents.stage(id, "payload", payload).catch((error: unknown) => {
+      throw storageError(error, "store the payload");
+    });
+    try {
+      // Checked last, with no await before the commit: the lease may have ended while the payload was written.
+      const resource = this.leases.choose(caller, submission);
+      const lease = this.#leaseFor(caller, submission, resource);
+      const task = { ...this.#describe(resource), ...UNSTARTED, id, program, payloadSha256, submittedAt: Date.now() };
+      this.#ledger.commit(() => {
+        if (lease.automatic) this.#ledger.putLease(lease);
+        this.#ledger.putTask({ ...task, owner: caller.owner, lease: lease.id, source: submission.source ?? null });
+        contents.attach(staged);
+      });
+    } catch (error) {
+      await contents.discard(staged);
+      throw error;
+    }
+    return this.#ledger.task(id) as Task;
+  }
+
+  #leaseFor(caller: Caller, { id, lease: token, lock, label, holding }: Submission, resource: string): Lease {
+    if (!token) {
+      if (lock) throw new QrmiError("invalid_lock", "a task that names a lock must name its lease too.");
+      const request = { resources: [resource], mode: "on-demand", label, holding } as const;
+      return { ...this.leases.draft(caller, `task-${id}`, request), automatic: true };
+    }
+    const lease = this.leases.held(caller, token);
+    this.locks.checkTask(lease, resource, lock);
+    return lease;
+  }
+
+  #describe(resource: string): Pick<Task, "resource" | "resourceType" | "simulated"> {
+    return {
+      resource,
+      resourceType: this.#ledger.resources.get(resource)?.type as string,
+      simulated: (this.backends.get(resource) as Backend).describe().simulated,
+    };
+  }
+}
+
+const UNSTARTED = {
+  state: "queued",
+  dispatchedAt: null,
+  startedAt: null,
+  finishedAt: null,
+  interruptions: 0,
+  cancelReason: null,
+  error: null,
+  vendorId: null,
+  calibratedAt: null,
+  usage: null,
+  needsCleanUp: false,
+} as const;

@@ -1,0 +1,56 @@
+import { QrmiError } from "../core/errors.js";
+
+export interface Setting {
+  readonly value: string;
+  readonly line: number;
+}
+
+/** One logical line of a config file. Keys are in lower case. */
+export interface Entry {
+  readonly line: number;
+  readonly settings: Map<string, Setting>;
+}
+
+export function configError(file: string, line: number, message: string): QrmiError {
+  return new QrmiError("invalid_config", `${file}:${line}: ${message}`);
+}
+
+const SETTING = /\s*([^\s=#"\\]+)=(?:"([^"]*)"|((?:[^\s"\\]|\\(?!\s*(?:#|$)))*))(?=\s|\\|$)/y;
+const LINE_END = /\s*(\\)?\s*(#.*)?$/y;
+
+/** Splits a file in the manner of gres.conf: `key=value` words, `\` to continue a line, `#` for a comment. */
+export function readEntries(text: string, file: string): Entry[] {
+  const entries: Entry[] = [];
+  let open: Entry | undefined;
+
+  text.split("\n").forEach((source, index) => {
+    const line = index + 1;
+    if (source.trimStart().startsWith("#")) return;
+    const entry = open ?? { line, settings: new Map() };
+    let offset = 0;
+    for (let word = matchAt(SETTING, source, offset); word; word = matchAt(SETTING, source, offset)) {
+      const key = (word[1] ?? "").toLowerCase();
+      if (entry.settings.has(key)) throw configError(file, line, `"${key}" is given twice for one resource.`);
+      entry.settings.set(key, { value: word[2] ?? word[3] ?? "", line });
+      offset += word[0].length;
+    }
+    const end = matchAt(LINE_END, source, offset);
+    // The stray word is not quoted back, since it may be a secret that lost its key.
+    if (!end) {
+      const column = offset + source.slice(offset).search(/\S/) + 1;
+      throw configError(
+        file,
+        line,
+        `expected key=value at column ${column}. Put no space around "=", and quotes around a value that has one.`,
+      );
+    }
+    if (entry.settings.size > 0 && entries.at(-1) !== entry) entries.push(entry);
+    open = end[1] ? entry : undefined;
+  });
+  return entries;
+}
+
+function matchAt(pattern: RegExp, text: string, offset: number): RegExpExecArray | null {
+  pattern.lastIndex = offset;
+  return pattern.exec(text);
+}

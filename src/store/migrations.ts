@@ -1,0 +1,97 @@
+import type { Database } from "better-sqlite3";
+import { QrmiError } from "../core/errors.js";
+
+/** "QRMI" in ASCII, kept in the file's header. */
+const APPLICATION_ID = 0x51524d49;
+
+/** Entry N takes the schema from version N to N + 1. A released entry never changes: append another. */
+export const MIGRATIONS: readonly string[] = [
+  `
+  CREATE TABLE leases (
+    seq INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    owner TEXT NOT NULL,
+    holder TEXT NOT NULL,
+    label TEXT NOT NULL,
+    mode TEXT NOT NULL,
+    resources TEXT NOT NULL,
+    automatic INTEGER NOT NULL,
+    holding TEXT NOT NULL,
+    state TEXT NOT NULL,
+    requested_at INTEGER NOT NULL,
+    deadline INTEGER,
+    granted_at INTEGER,
+    ended_at INTEGER,
+    end_reason TEXT
+  ) STRICT;
+  CREATE INDEX live_leases ON leases (seq) WHERE state != 'ended';
+
+  CREATE TABLE locks (
+    seq INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    lease TEXT NOT NULL REFERENCES leases (id),
+    holder TEXT NOT NULL,
+    resources TEXT NOT NULL,
+    state TEXT NOT NULL,
+    deadline INTEGER,
+    end_reason TEXT
+  ) STRICT;
+  CREATE INDEX live_locks ON locks (seq) WHERE state != 'ended';
+
+  CREATE TABLE tasks (
+    seq INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    owner TEXT NOT NULL,
+    lease TEXT NOT NULL REFERENCES leases (id),
+    resource TEXT NOT NULL,
+    resource_type TEXT NOT NULL,
+    simulated INTEGER NOT NULL,
+    program TEXT NOT NULL,
+    payload_sha256 TEXT NOT NULL,
+    source TEXT,
+    state TEXT NOT NULL,
+    submitted_at INTEGER NOT NULL,
+    dispatched_at INTEGER,
+    started_at INTEGER,
+    finished_at INTEGER,
+    interruptions INTEGER NOT NULL,
+    cancel_reason TEXT,
+    error TEXT,
+    vendor_id TEXT,
+    calibrated_at TEXT,
+    usage TEXT,
+    needs_clean_up INTEGER NOT NULL
+  ) STRICT;
+  CREATE INDEX open_tasks ON tasks (seq) WHERE finished_at IS NULL OR needs_clean_up;
+  CREATE INDEX tasks_by_owner ON tasks (owner, seq);
+
+  -- A task's payload, result and log. Where "bytes" is NULL they are in the spool, in the file TASK.KIND.
+  CREATE TABLE contents (
+    task TEXT NOT NULL REFERENCES tasks (id),
+    kind TEXT NOT NULL,
+    bytes BLOB,
+    PRIMARY KEY (task, kind)
+  ) STRICT;
+  `,
+];
+
+/** Brings a database to the newest schema, all at once or not at all. One that we cannot read is left untouched. */
+export function migrate(db: Database, migrations: readonly string[] = MIGRATIONS): void {
+  const version = db.pragma("user_version", { simple: true }) as number;
+  const isEmpty = db.prepare("SELECT 1 FROM sqlite_schema").get() === undefined;
+  if (!isEmpty && db.pragma("application_id", { simple: true }) !== APPLICATION_ID) {
+    throw new QrmiError("storage_failed", `${db.name} belongs to another program. Choose another state folder.`);
+  }
+  if (version > migrations.length) {
+    throw new QrmiError(
+      "storage_failed",
+      `${db.name} has schema version ${version}, and this release reads up to ${migrations.length}. Upgrade QRMI.`,
+    );
+  }
+  if (version === migrations.length) return;
+  db.transaction(() => {
+    for (const step of migrations.slice(version)) db.exec(step);
+    db.pragma(`application_id = ${APPLICATION_ID}`);
+    db.pragma(`user_version = ${migrations.length}`);
+  })();
+}

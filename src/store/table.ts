@@ -1,0 +1,52 @@
+import type { Database, Statement } from "better-sqlite3";
+
+/** How each field of a record is kept. Its column has the same name in snake case. */
+export type Columns<R> = { readonly [Field in keyof R]-?: "plain" | "json" | "boolean" };
+
+/** Records with an `id`, kept in the order in which they were first put. */
+export class Table<R extends { readonly id: string }> {
+  readonly #db: Database;
+  readonly #fields: [keyof R & string, Columns<R>[keyof R]][];
+  readonly #select: string;
+  readonly #queries = new Map<string, Statement>();
+  readonly #update: Statement;
+  readonly #insert: Statement;
+
+  constructor(db: Database, name: string, columns: Columns<R>) {
+    this.#db = db;
+    this.#fields = Object.entries(columns) as [keyof R & string, Columns<R>[keyof R]][];
+    const names = this.#fields.map(([field]) => field.replace(/[A-Z]/g, "_$&").toLowerCase());
+    this.#select = `SELECT ${names.join(", ")} FROM ${name}`;
+    this.#insert = db.prepare(`INSERT INTO ${name} (${names.join(", ")}) VALUES (${names.map(() => "?").join(", ")})`);
+    this.#update = db.prepare(`UPDATE ${name} SET ${names.map((column) => `${column} = ?`).join(", ")} WHERE id = ?`);
+  }
+
+  put(record: R): void {
+    const values = this.#fields.map(([field, kind]) => {
+      const value = record[field];
+      if (value === null || kind === "plain") return value;
+      return kind === "json" ? JSON.stringify(value) : Number(value);
+    });
+    if (this.#update.run(values, record.id).changes === 0) this.#insert.run(values);
+  }
+
+  get(id: string): R | undefined {
+    return this.where("id = ?", id)[0];
+  }
+
+  /** `clause` is SQL of ours. Whatever came from outside goes in `values`. */
+  where(clause: string, ...values: unknown[]): R[] {
+    const query = this.#queries.get(clause) ?? this.#db.prepare(`${this.#select} WHERE ${clause}`).raw();
+    this.#queries.set(clause, query);
+    return (query.all(values) as unknown[][]).map((row) => this.#toRecord(row));
+  }
+
+  #toRecord(row: readonly unknown[]): R {
+    const entries = this.#fields.map(([field, kind], index) => {
+      const value = row[index];
+      if (value === null || kind === "plain") return [field, value];
+      return [field, kind === "json" ? JSON.parse(value as string) : value === 1];
+    });
+    return Object.fromEntries(entries);
+  }
+}
