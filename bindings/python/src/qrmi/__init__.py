@@ -1,0 +1,100 @@
+"""Qiskit primitives that run on a cluster's QPUs, or on a simulator where there are none.
+
+>>> from qiskit import QuantumCircuit
+>>> from qrmi import SamplerV2
+>>> flip = QuantumCircuit(1)
+>>> _ = flip.x(0)
+>>> flip.measure_all()
+>>> SamplerV2().run([flip], shots=100).result()[0].data.meas.get_counts()
+{'1': 100}
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._errors import (
+    ConfigError,
+    InvalidInputError,
+    LeaseError,
+    LockError,
+    QrmiError,
+    QrmiTimeoutError,
+    ResourceNotFoundError,
+    ServiceUnavailableError,
+    TaskCancelledError,
+    TaskFailedError,
+    TaskNotFoundError,
+)
+
+if TYPE_CHECKING:
+    from ._backend import Backend, get_backend, get_target
+    from ._job import Job
+    from ._lease import Lease, acquire
+    from ._primitives import (
+        EstimatorV2,
+        IBMDirectAccessEstimatorV2,
+        IBMDirectAccessSamplerV2,
+        IBMQiskitRuntimeServiceEstimatorV2,
+        IBMQiskitRuntimeServiceSamplerV2,
+        SamplerV2,
+    )
+    from ._resource import Resource, resources
+    from ._result import load_result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Backend",
+    "ConfigError",
+    "EstimatorV2",
+    "IBMDirectAccessEstimatorV2",
+    "IBMDirectAccessSamplerV2",
+    "IBMQiskitRuntimeServiceEstimatorV2",
+    "IBMQiskitRuntimeServiceSamplerV2",
+    "InvalidInputError",
+    "Job",
+    "Lease",
+    "LeaseError",
+    "LockError",
+    "QrmiError",
+    "QrmiTimeoutError",
+    "Resource",
+    "ResourceNotFoundError",
+    "SamplerV2",
+    "ServiceUnavailableError",
+    "TaskCancelledError",
+    "TaskFailedError",
+    "TaskNotFoundError",
+    "acquire",
+    "get_backend",
+    "get_target",
+    "load_result",
+    "resources",
+]
+
+# Loaded on first use, so that `import qrmi` costs neither Qiskit nor ZeroMQ.
+_MODULES = {
+    **{name: "_primitives" for name in __all__ if name.endswith("V2")},
+    "Backend": "_backend",
+    "get_backend": "_backend",
+    "get_target": "_backend",
+    "Job": "_job",
+    "Lease": "_lease",
+    "acquire": "_lease",
+    "Resource": "_resource",
+    "resources": "_resource",
+    "load_result": "_result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'qrmi' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f".{_MODULES[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

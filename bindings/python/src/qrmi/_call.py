@@ -1,0 +1,53 @@
+"""One request to the service, from its sending to its answer."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from typing import Any
+
+logger = logging.getLogger("qrmi")
+
+# How often a waiting thread looks for news to log.
+_PROGRESS_SECONDS = 0.25
+
+
+class Call:
+    """The connection's thread only fills this in. Logging is left to the threads that wait, so that a slow log
+    handler holds up nobody else's reply."""
+
+    def __init__(self, request_id: str, frames: list[bytes], insistent: bool) -> None:
+        self.id = request_id
+        self.frames = frames
+        #: Never given up, however long the service is away: for what must reach it in the end, such as a release.
+        self.insistent = insistent
+        self.since = time.monotonic()
+        self.progress = ""
+        self.result: Any = None
+        self.body: bytes | None = None
+        self.error: Exception | None = None
+        self._logged = ""
+        self._done = threading.Event()
+
+    def finish(self, result: Any = None, body: bytes | None = None, error: Exception | None = None) -> None:
+        self.result, self.body, self.error, self.frames = result, body, error, []
+        self._done.set()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Whether it was answered in time. The request stays open if it was not."""
+        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        while not self._done.wait(max(min(deadline - time.monotonic(), _PROGRESS_SECONDS), 0)):
+            if (progress := self.progress) != self._logged:
+                self._logged = progress
+                # An install takes a minute that needs explaining, and warnings show with no set-up.
+                logger.log(logging.WARNING if progress.startswith("installing") else logging.INFO, "%s", progress)
+            if time.monotonic() >= deadline:
+                return False
+        return True
+
+    def get(self) -> Any:
+        self.wait()
+        if self.error is not None:
+            raise self.error
+        return self.result

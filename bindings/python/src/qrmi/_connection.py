@@ -1,0 +1,240 @@
+"""One socket to the service, shared by all threads of a process."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import json
+import os
+import secrets
+import socket
+import threading
+import time
+from collections import deque
+from typing import Any
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from ._call import Call
+from ._errors import ConfigError, QrmiError, ServiceUnavailableError, from_reply
+from ._locate import Service, ensure_embedded
+
+PROTOCOL_VERSION = 1
+
+# How long a release or a cancel may keep its caller waiting.
+_FAREWELL_SECONDS = 5.0
+
+# The reasons for these are in docs/protocol.md, under "Writing a client".
+_OPTIONS = {
+    zmq.IMMEDIATE: 1,
+    zmq.SNDHWM: 0,
+    zmq.RCVHWM: 0,
+    zmq.SNDTIMEO: 200,
+    zmq.LINGER: 0,
+    zmq.RECONNECT_IVL: 50,
+    zmq.RECONNECT_IVL_MAX: 500,
+    zmq.TCP_KEEPALIVE: 1,
+    zmq.TCP_KEEPALIVE_IDLE: 2,
+    zmq.TCP_KEEPALIVE_INTVL: 2,
+    zmq.TCP_KEEPALIVE_CNT: 3,
+    zmq.TCP_MAXRT: 8000,
+}
+
+
+class Connection:
+    """A thread of its own owns the socket. Each time that connects, every unanswered request is sent again."""
+
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._first_patience = _seconds("QRMI_CONNECT_SECONDS", 10)
+        self._later_patience = _seconds("QRMI_RECONNECT_SECONDS", 300)
+        #: The service's address as the kernel reports it, by which a forked child knows the socket.
+        self.peer: object = None
+        self._endpoint: str | None = None
+        self._away_since: float | None = time.monotonic()
+        self._ever_connected = self._closed = False
+        self._next_start = 0.0
+        self._ids = itertools.count(1)
+        self._lock = threading.Lock()
+        self._pending: dict[str, Call] = {}
+        self._unsent: deque[Call] = deque()
+
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.DEALER)
+        self._socket.setsockopt(zmq.ROUTING_ID, secrets.token_hex(12).encode())
+        for option, value in _OPTIONS.items():
+            self._socket.setsockopt(option, value)
+        events = zmq.EVENT_CONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+        self._monitor = self._socket.get_monitor_socket(events)
+        if service.endpoint:
+            try:
+                self._connect(service.endpoint)
+            except zmq.ZMQError as error:
+                self._context.destroy()
+                raise ConfigError(f"cannot connect to {service.endpoint}: {error}") from None
+        self._doorbell, self._ring = socket.socketpair()
+        self._ring.setblocking(False)
+        self._thread = threading.Thread(target=self._serve, name="qrmi", daemon=True)
+        self._thread.start()
+
+    def send(self, op: str, args: dict[str, Any], body: bytes | None = None, *, insistent: bool = False) -> Call:
+        request_id = str(next(self._ids))
+        header = json.dumps({"v": PROTOCOL_VERSION, "id": request_id, "op": op, "args": args}).encode()
+        call = Call(request_id, [header] if body is None else [header, body], insistent)
+        with self._lock:
+            if self._closed:
+                raise ServiceUnavailableError("the connection to the service is closed.")
+            self._pending[request_id] = call
+            self._unsent.append(call)
+        self._wake()
+        return call
+
+    def call(self, op: str, args: dict[str, Any], body: bytes | None = None) -> Any:
+        call = self.send(op, args, body)
+        try:
+            return call.get()
+        finally:
+            self.forget(call)
+
+    def forget(self, call: Call) -> None:
+        """Stops sending it and listening for its answer. It does not undo the request."""
+        with self._lock:
+            self._pending.pop(call.id, None)
+
+    def let_go(self, op: str, args: dict[str, Any]) -> None:
+        """Sends a release or a cancel. If the service is away it stays pending, and the caller is not kept waiting:
+        dropped, it would leave a QPU held for as long as this process lives."""
+        with contextlib.suppress(QrmiError):
+            away = self._away_since is not None and (self._ever_connected or self._service.endpoint is not None)
+            self.send(op, args, insistent=True).wait(0 if away else _FAREWELL_SECONDS)
+
+    def close(self) -> None:
+        """Ends this process's leases at once, rather than a few seconds later when the service misses it."""
+        if self._away_since is None:
+            self.let_go("goodbye", {})
+        self._closed = True
+        self._wake()
+        self._thread.join(1)
+
+    def _wake(self) -> None:
+        # A full buffer means that it has been woken already.
+        with contextlib.suppress(BlockingIOError):
+            self._ring.send(b"!")
+
+    def _serve(self) -> None:
+        poller = zmq.Poller()
+        for source in (self._socket, self._monitor, self._doorbell):
+            poller.register(source, zmq.POLLIN)
+        reason = "the connection to the service is closed."
+        try:
+            while not self._closed:
+                busy = self._unsent if self._away_since is None else self._pending
+                ready = dict(poller.poll(100 if busy else None))
+                if self._doorbell.fileno() in ready:
+                    self._doorbell.recv(4096)
+                if self._socket in ready:
+                    self._receive()
+                if self._monitor in ready:
+                    self._follow_connection()
+                if self._away_since is None:
+                    self._flush()
+                elif self._pending:
+                    self._while_away(self._away_since)
+        except Exception as error:
+            reason = f"the connection to the service broke: {error!r}"
+        finally:
+            with self._lock:
+                self._closed = True
+            for call in self._calls():
+                self._fail(call, ServiceUnavailableError(reason))
+            self._context.destroy()
+
+    def _receive(self) -> None:
+        first, *rest = self._socket.recv_multipart()
+        header = json.loads(first)
+        call = self._pending.get(header.get("id"))
+        if call is None:
+            return
+        if "progress" in header:
+            call.progress = header["progress"]
+        elif "error" in header:
+            self._fail(call, from_reply(header["error"]))
+        elif "result" in header:
+            self.forget(call)
+            call.finish(header["result"], rest[0] if rest else None)
+
+    def _follow_connection(self) -> None:
+        message = recv_monitor_message(self._monitor)
+        if message["event"] == zmq.EVENT_CONNECTED:
+            self.peer = peer_of(int(message["value"])) or self.peer
+        elif message["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self._away_since, self._ever_connected = None, True
+            with self._lock:
+                self._unsent = deque(self._pending.values())
+        elif self._away_since is None:
+            self._away_since = time.monotonic()
+
+    def _flush(self) -> None:
+        # A send fails if the connection has just gone. The request is then sent when it is back.
+        with contextlib.suppress(zmq.Again):
+            while self._unsent:
+                if self._unsent[0].id in self._pending:
+                    self._socket.send_multipart(self._unsent[0].frames)
+                self._unsent.popleft()
+
+    def _while_away(self, away_since: float) -> None:
+        named = self._service.endpoint is not None
+        if not named and time.monotonic() >= self._next_start:
+            try:
+                self._connect(ensure_embedded(self._service.home))
+            except QrmiError as error:
+                for call in self._calls():
+                    if not call.insistent:
+                        self._fail(call, error)
+            self._next_start = time.monotonic() + 1
+        patience = self._first_patience if named and not self._ever_connected else self._later_patience
+        advice = " Check that it is running, and that QRMI_ENDPOINT is right." if named else ""
+        for call in self._calls():
+            waited = time.monotonic() - max(away_since, call.since)
+            if waited > 1:
+                call.progress = f"waiting for the service at {self._endpoint}"
+            if waited > patience and not call.insistent:
+                message = f"no service has answered at {self._endpoint} for {patience:g} s.{advice}"
+                self._fail(call, ServiceUnavailableError(message))
+
+    def _connect(self, endpoint: str) -> None:
+        if endpoint != self._endpoint:
+            if self._endpoint:
+                self._socket.disconnect(self._endpoint)
+            self._socket.connect(endpoint)
+            self._endpoint = endpoint
+
+    def _calls(self) -> list[Call]:
+        with self._lock:
+            return list(self._pending.values())
+
+    def _fail(self, call: Call, error: Exception) -> None:
+        self.forget(call)
+        call.finish(error=error)
+
+
+def peer_of(descriptor: int) -> object:
+    """The address that a descriptor is connected to, or None if it is not a connected socket."""
+    try:
+        borrowed = socket.socket(fileno=descriptor)
+    except OSError:
+        return None
+    try:
+        return borrowed.getpeername()
+    except OSError:
+        return None
+    finally:
+        borrowed.detach()
+
+
+def _seconds(name: str, default: float) -> float:
+    with contextlib.suppress(ValueError):
+        if (seconds := float(os.environ.get(name) or default)) >= 0:
+            return seconds
+    raise ConfigError(f'{name} must be a number of seconds, not "{os.environ[name]}".')

@@ -1,0 +1,97 @@
+"""The exceptions, and the protocol's error codes that lead to each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+
+class QrmiError(RuntimeError):
+    """The base of this package's errors. `code` is the stable name of the cause."""
+
+    code = "internal"
+
+    def __init__(self, message: str, code: str | None = None) -> None:
+        super().__init__(message)
+        if code is not None:
+            self.code = code
+
+
+class InvalidInputError(QrmiError, ValueError):
+    """An argument, payload or result file is not valid."""
+
+    code = "invalid_input"
+
+
+class ConfigError(QrmiError):
+    """A variable or a site's file holds something unusable."""
+
+    code = "invalid_config"
+
+
+class ResourceNotFoundError(QrmiError):
+    """There is no such QPU, or none was named where there are several."""
+
+    code = "unknown_resource"
+
+
+class TaskNotFoundError(QrmiError):
+    """The caller has no task with that id."""
+
+    code = "unknown_task"
+
+
+class LeaseError(QrmiError):
+    """The lease has ended, does not cover the resource, or could never be granted."""
+
+    code = "invalid_lease"
+
+
+class LockError(LeaseError):
+    """The lock was taken away, or would have been nested."""
+
+    code = "invalid_lock"
+
+
+class QrmiTimeoutError(QrmiError, TimeoutError):
+    """A wait passed its `timeout`."""
+
+    code = "timeout"
+
+
+class TaskFailedError(QrmiError):
+    """The task ended without a result. `code` tells why, and the job's `logs()` may tell more."""
+
+    code = "task_failed"
+
+
+class TaskCancelledError(TaskFailedError):
+    """The task was cancelled, or its lease ended first."""
+
+    code = "task_cancelled"
+
+
+class ServiceUnavailableError(QrmiError):
+    """The service cannot be found, started or reached."""
+
+    code = "service_unavailable"
+
+
+_BY_CODE: dict[str, type[QrmiError]] = {
+    "bad_request": InvalidInputError,
+    "invalid_input": InvalidInputError,
+    "invalid_config": ConfigError,
+    "unknown_resource": ResourceNotFoundError,
+    "unknown_task": TaskNotFoundError,
+    "invalid_lease": LeaseError,
+    "lease_ended": LeaseError,
+    "deadlock": LeaseError,
+    "invalid_lock": LockError,
+    "lock_ended": LockError,
+    "timeout": QrmiTimeoutError,
+    "unsupported_version": ServiceUnavailableError,
+    "storage_failed": ServiceUnavailableError,
+}
+
+
+def from_reply(error: Mapping[str, str]) -> QrmiError:
+    return _BY_CODE.get(error["code"], QrmiError)(error["message"], error["code"])

@@ -1,0 +1,231 @@
+"""Leases and locks."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Literal
+
+from ._errors import (
+    InvalidInputError,
+    LeaseError,
+    LockError,
+    QrmiError,
+    QrmiTimeoutError,
+    ServiceUnavailableError,
+    TaskNotFoundError,
+)
+from ._locate import Service, job_lease, label, locate
+from ._process import connection
+from ._resource import Resource
+
+Mode = Literal["shared", "exclusive", "on-demand"]
+Names = str | Resource | Iterable[str | Resource]
+
+# The service times a wait. The client's own limit is for a service that is away, and so comes this much later.
+_TIMEOUT_MARGIN_SECONDS = 1.0
+
+
+class _ThisThread(threading.local):
+    def __init__(self) -> None:
+        #: The leases whose `with` blocks it is in. It cannot release them while it waits for another.
+        self.entered: list[Lease] = []
+        #: The token and id of the lock that it holds.
+        self.lock: tuple[str, str] | None = None
+
+
+_thread = _ThisThread()
+_open: list[Lease] = []
+
+
+class Lease:
+    """The right to run tasks on some resources, from `acquire` until `release` or the end of this process.
+
+    A lease can be passed to other threads and processes, which can run tasks and lock with it. Only the process that
+    acquired it ends it.
+    """
+
+    def __init__(self, service: Service, token: str, info: dict[str, Any], owner: int | None) -> None:
+        self.mode: Mode = info["mode"]
+        #: The names of its resources, in the order asked.
+        self.resources: tuple[str, ...] = tuple(info["resources"])
+        self._service = service
+        self._token = token
+        self._owner = owner
+        self._thread = threading.get_ident()
+        self._guests: list[str] = []
+
+    @property
+    def name(self) -> str:
+        """The first of its resources."""
+        return self.resources[0]
+
+    def __repr__(self) -> str:
+        return f"<Lease {self.mode} on {', '.join(self.resources)}>"
+
+    def __enter__(self) -> Lease:
+        _thread.entered.append(self)
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if self in _thread.entered:
+            _thread.entered.remove(self)
+        self._release(patient=kind is None)
+
+    def release(self) -> None:
+        """Ends the lease and cancels its unfinished tasks. A job's own lease is left to the job."""
+        self._release(patient=True)
+
+    @contextmanager
+    def lock(self, *resources: Names, timeout: float | None = None) -> Iterator[Lease]:
+        """A stretch in which no other lease's task runs on `resources`, by default all of this lease's.
+
+        Raises `LockError` at the end, or at the next task, if the admin's time limit took the lock away.
+
+        >>> with acquire(mode="on-demand") as qpu, qpu.lock():
+        ...     print(qpu)
+        <Lease on-demand on local>
+        """
+        if _thread.lock is not None:
+            raise LockError("locks do not nest. Name all the resources in one call to lock().")
+        ids = {"lease": self._token, "lock": secrets.token_hex(10)}
+        _wait_in_line(self._service, "lock", ids, {"resources": _names(resources)}, timeout)
+        _thread.lock = (self._token, ids["lock"])
+        try:
+            yield self
+        except BaseException:
+            connection(self._service).let_go("lock.release", ids)
+            raise
+        finally:
+            _thread.lock = None
+        # Not `let_go`: only the answer tells whether the lock held to the end.
+        with undone_if_unanswered(self._service, "lock.release", ids):
+            connection(self._service).call("lock.release", ids)
+
+    def _release(self, patient: bool) -> None:
+        if self in _open:
+            _open.remove(self)
+        if self._owner != os.getpid():
+            return
+        self._owner = None
+        try:
+            for task in self._guests if patient else ():
+                # A guest's trouble is for its own thread to raise.
+                with suppress(TaskNotFoundError):
+                    connection(self._service).call("task.wait", {"task": task})
+        finally:
+            connection(self._service).let_go("lease.release", {"lease": self._token})
+
+
+def acquire(*resources: Names, mode: Mode | None = None, timeout: float | None = None) -> Lease:
+    """Waits until all of `resources` are granted together, by default the only one, in `mode`, by default "shared".
+
+    In a job that has QPUs this gives the job's own lease, which is neither waited for nor released.
+    Raises `QrmiTimeoutError` after `timeout` seconds.
+
+    >>> with acquire("local", mode="exclusive", timeout=60) as qpu:
+    ...     qpu.resources
+    ('local',)
+    """
+    if mode not in (None, "shared", "exclusive", "on-demand"):
+        raise InvalidInputError(f'mode must be "shared", "exclusive" or "on-demand", not {mode!r}.')
+    service, names = locate(), _names(resources)
+    if token := job_lease():
+        return _join(service, token, names, mode)
+    token = secrets.token_hex(24)
+    request = {"resources": names, "mode": mode or "shared", "label": label(), "holding": holding(service)}
+    lease = Lease(service, token, _wait_in_line(service, "lease", {"lease": token}, request, timeout), os.getpid())
+    _open.append(lease)
+    return lease
+
+
+def _join(service: Service, token: str, names: list[str] | None, mode: Mode | None) -> Lease:
+    # The look-ups refuse a lease that has ended, and a resource that it does not cover.
+    for name in names or ():
+        connection(service).call("resource.find", {"lease": token, "resource": name})
+    covered = [each["name"] for each in connection(service).call("resource.list", {"lease": token})]
+    info = connection(service).call("lease.status", {"lease": token})
+    if mode == "exclusive" != info["mode"]:
+        raise LeaseError(
+            f"this job's lease is {info['mode']}, and cannot become exclusive. "
+            "Ask for that mode when you start the job, or use lock()."
+        )
+    lease = Lease(service, token, {**info, "resources": names or covered}, owner=None)
+    _open.append(lease)
+    return lease
+
+
+def _names(resources: tuple[Names, ...]) -> list[str] | None:
+    flat = [each for group in resources for each in ([group] if isinstance(group, str | Resource) else group)]
+    if resources and not flat:
+        raise InvalidInputError("the list of resources is empty.")
+    return [each.name if isinstance(each, Resource) else each for each in flat] or None
+
+
+def _wait_in_line(service: Service, kind: str, ids: dict[str, str], args: dict[str, Any], timeout: float | None) -> Any:
+    if timeout is not None and not timeout >= 0:
+        raise InvalidInputError(f"timeout must be None or 0 or more seconds, not {timeout!r}.")
+    limit = None if timeout is None or timeout > 1e9 else float(timeout)
+    request = {**ids, **args, "timeout_ms": None if limit is None else limit * 1000, "progress": True}
+    with undone_if_unanswered(service, f"{kind}.release", ids):
+        call = connection(service).send(f"{kind}.acquire", request)
+        try:
+            answered = call.wait(None if limit is None else limit + _TIMEOUT_MARGIN_SECONDS)
+        finally:
+            connection(service).forget(call)
+        if not answered:
+            connection(service).let_go(f"{kind}.release", ids)
+            raise QrmiTimeoutError(f"the {kind} was not granted in time: {call.progress or 'no answer'}.")
+        return call.get()
+
+
+@contextmanager
+def undone_if_unanswered(service: Service, undo: str, ids: dict[str, str]) -> Iterator[None]:
+    """After a Ctrl-C or a lost connection the service may yet act on a request, so its opposite is sent after it."""
+    try:
+        yield
+    except BaseException as error:
+        if not isinstance(error, QrmiError) or error.code == ServiceUnavailableError.code:
+            connection(service).let_go(undo, ids)
+        raise
+
+
+def holding(service: Service) -> list[str]:
+    """The tokens that this thread cannot release while it waits, from which the service finds deadlocks."""
+    return [lease._token for lease in _thread.entered if lease._service == service]
+
+
+def _of_this_thread(service: Service) -> list[Lease]:
+    """Its open leases, the innermost last."""
+    acquired = [lease for lease in _open if lease._thread == threading.get_ident()]
+    return [lease for lease in acquired + _thread.entered if lease._service == service and lease in _open]
+
+
+def selector(service: Service, name: str | None, index: int | None = None) -> dict[str, Any]:
+    """Asks for a resource by name, or else from this thread's innermost lease, the job's, or the whole service."""
+    if name is not None:
+        return {"resource": name}
+    if not (mine := _of_this_thread(service)):
+        return {"lease": job_lease(), "index": index}
+    return {"resource": mine[-1].name} if index is None else {"lease": mine[-1]._token, "index": index}
+
+
+def terms(service: Service, resource: str, task: str, lease: Lease | None) -> dict[str, Any]:
+    """The lease and lock under which a task is to be sent.
+
+    A task that names no lease uses one that this process holds on the resource, since it might otherwise wait for
+    that very lease to end. If that is another thread's, the task is its guest, and the release waits for it.
+    """
+    if lease is None:
+        mine = [each for each in _of_this_thread(service) if resource in each.resources]
+        fitting = mine or [each for each in _open if each._service == service and resource in each.resources]
+        lease = fitting[-1] if fitting else None
+        if lease is not None and not mine:
+            lease._guests.append(task)
+    token = lease._token if lease else job_lease()
+    if token is None:
+        return {"label": label(), "holding": holding(service)}
+    return {"lease": token, "lock": _thread.lock[1] if _thread.lock and _thread.lock[0] == token else None}

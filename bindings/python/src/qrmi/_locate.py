@@ -1,0 +1,117 @@
+"""Which service to talk to. The rules are those of src/client/locate.ts."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import shutil
+import socket
+import stat
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from ._errors import ConfigError, ServiceUnavailableError
+
+_JOB_VARIABLES = ("QRMI_LEASE", "SLURM_QPU_NAMES", "QRMI_JOB_QPU_RESOURCES", "SLURM_JOB_QPU_RESOURCES")
+
+
+@dataclass(frozen=True)
+class Service:
+    """A named endpoint, or else the embedded service that lives under `home`."""
+
+    endpoint: str | None = None
+    home: str = ""
+
+
+def locate() -> Service:
+    """The service that the environment names now. Where there is a sign of real QPUs, never the embedded one."""
+    if endpoint := os.environ.get("QRMI_ENDPOINT"):
+        return _named(endpoint, "QRMI_ENDPOINT")
+    site = os.environ.get("QRMI_CONFIG_DIR") or "/etc/qrmi"
+    file, config = os.path.join(site, "endpoint"), os.path.join(site, "qpu.conf")
+    if os.path.exists(file):
+        try:
+            return _named(Path(file).read_text("utf-8-sig").strip(), file)
+        except (OSError, UnicodeError) as error:
+            raise ConfigError(f"cannot read {file} as UTF-8 text: {error}") from None
+
+    variable = next((name for name in _JOB_VARIABLES if os.environ.get(name)), None)
+    if variable or os.path.exists(config):
+        sign = f"this job has QPUs ({variable} is set)" if variable else f"this site has QPUs ({config})"
+        raise ServiceUnavailableError(
+            f"{sign}, but nothing names their service, and a simulator will not stand in. "
+            f"Set QRMI_ENDPOINT, or put the endpoint in {file}."
+        )
+    state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+    return Service(home=os.path.abspath(os.environ.get("QRMI_HOME") or os.path.join(state, "qrmi")))
+
+
+def job_lease() -> str | None:
+    """The token of the job, or of the `qrun hold`, that this program runs in."""
+    return os.environ.get("QRMI_LEASE") or None
+
+
+def label() -> str:
+    """How this program is named to those who wait for it."""
+    if re.fullmatch(r"\d{1,20}", job := os.environ.get("SLURM_JOB_ID", "")):
+        return f"job {job}"
+    name = "".join(filter(str.isprintable, os.path.basename(sys.argv[0] if sys.argv else "")))
+    return f"{'python' if name in ('', '-', '-c', '__main__.py') else name[:40]} (pid {os.getpid()})"
+
+
+def _named(endpoint: str, origin: str) -> Service:
+    if not re.fullmatch(r"ipc://.+|tcp://.+:\d+", endpoint):
+        raise ConfigError(f'{origin}: "{endpoint}" is not an endpoint. Use ipc://PATH or tcp://HOST:PORT.')
+    return Service(endpoint)
+
+
+def ensure_embedded(home: str) -> str:
+    """The endpoint of the embedded service, which `qrun` starts if it is not up."""
+    if endpoint := _running_endpoint(Path(home, socket.gethostname())):
+        return endpoint
+    env = {name: value for name, value in os.environ.items() if name not in (*_JOB_VARIABLES, "QRMI_ENDPOINT")}
+    # If this Python has Aer, the simulator need not install its own.
+    env |= {"QRMI_HOME": home, "QRMI_CLIENT_PYTHON": sys.executable}
+    command = [*_find_qrun(), "endpoint"]
+    try:
+        done = subprocess.run(command, env=env, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
+    except OSError as error:
+        raise ServiceUnavailableError(f"cannot run {command[0]} to start the service: {error.strerror}.") from None
+    if done.returncode != 0 or not done.stdout.startswith("ipc://"):
+        cause = done.stderr.strip().removeprefix("qrun: ")
+        raise ServiceUnavailableError(cause or f"`{' '.join(command)}` did not start the service.")
+    return done.stdout.strip()
+
+
+def _running_endpoint(state: Path) -> str | None:
+    try:
+        endpoint: str = json.loads((state / "service.json").read_bytes())["endpoint"]
+        path = endpoint.removeprefix("ipc://")
+        # After a reboot anyone may own the old socket's folder.
+        folder = os.lstat(os.path.dirname(path))
+        if not stat.S_ISDIR(folder.st_mode) or folder.st_uid != os.getuid() or folder.st_mode & 0o077:
+            return None
+        with socket.socket(socket.AF_UNIX) as probe:
+            probe.settimeout(1)
+            probe.connect(path)
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return endpoint
+
+
+def _find_qrun() -> list[str]:
+    if named := os.environ.get("QRMI_QRUN"):
+        return [named]
+    # An editable install lies within the checkout, whose own build is then the one to use.
+    for folder in Path(__file__).resolve().parents[4:5]:
+        if (main := folder / "dist" / "qrun" / "main.js").exists():
+            return ["node", str(main)]
+    if found := shutil.which("qrun"):
+        return [found]
+    raise ServiceUnavailableError(
+        "there is no service to run on: QRMI_ENDPOINT is not set, and no `qrun` is on PATH to start one. "
+        "Ask your admin for the endpoint, or run `npm run setup` in QRMI's checkout and put its .venv/bin on PATH."
+    )

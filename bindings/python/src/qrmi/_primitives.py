@@ -1,0 +1,197 @@
+"""SamplerV2 and EstimatorV2."""
+
+from __future__ import annotations
+
+import json
+import numbers
+import secrets
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2, DataBin, PrimitiveResult, PubResult, SamplerPubResult
+from qiskit.primitives.containers import EstimatorPub, EstimatorPubLike, SamplerPub, SamplerPubLike
+from qiskit.transpiler import Target
+
+from ._backend import ResourceLike, name_of
+from ._circuit import encode_circuit
+from ._encoding import encode_array
+from ._errors import InvalidInputError
+from ._job import Job
+from ._lease import Lease, selector, terms, undone_if_unanswered
+from ._locate import locate
+from ._process import connection
+from ._resource import Resource, to_resource
+
+Seed = np.random.Generator | int | None
+
+# IBM's default, which is 4096 shots.
+_HARDWARE_PRECISION = 0.015625
+_MAX_PAYLOAD_BYTES = 500 * 2**20
+
+
+class _Primitive:
+    """Where a primitive runs, and how its pubs get there."""
+
+    def __init__(
+        self,
+        resource: ResourceLike | None,
+        qpu: ResourceLike | None,
+        target: Target | None,
+        seed: Seed,
+        options: dict[str, Any],
+    ) -> None:
+        given = [each for each in (resource, qpu, target) if each is not None]
+        self._lease = next((each for each in given if isinstance(each, Lease)), None)
+        names = {str(name_of(each)) for each in given if not isinstance(each, Lease)}
+        if len(names) > 1:
+            raise InvalidInputError(f"the arguments name different QPUs: {' and '.join(sorted(names))}.")
+        self._run_options: Mapping[str, Any] = options.pop("run_options", None) or {}
+        if options:
+            raise TypeError(f"unknown option {next(iter(options))!r}. The vendor's options go under 'run_options'.")
+        if not isinstance(seed, np.random.Generator | numbers.Integral | None):
+            raise TypeError(f"seed must be an integer, a NumPy Generator or None, not {type(seed)}.")
+        if isinstance(seed, numbers.Integral) and seed < 0:
+            raise ValueError("seed must not be negative.")
+        self._seed = seed
+        self._name = names.pop() if names else name_of(self._lease)
+        self._service = self._lease._service if self._lease else locate()
+        self._found: dict[str, Resource] = {}
+        if self._name is not None:
+            self._find()
+
+    @property
+    def seed(self) -> Seed:
+        """The seed for a simulator. An integer gives the same result at each run; a Generator moves on."""
+        return self._seed
+
+    @property
+    def resource(self) -> Resource:
+        """The QPU that a task would now run on."""
+        return self._find()
+
+    def _find(self) -> Resource:
+        wanted = selector(self._service, self._name)
+        key = repr(wanted)
+        if key not in self._found:
+            self._found[key] = to_resource(connection(self._service).call("resource.find", wanted))
+        return self._found[key]
+
+    def _submit(self, program: str, pubs: Sequence[SamplerPub | EstimatorPub], rest: list[list[Any]]) -> Job[Any]:
+        """`rest` holds what follows the circuit in each pub."""
+        resource = self._find()
+        options = dict(self._run_options)
+        if self._seed is not None and resource.simulated:
+            seed = self._seed.integers(2**53) if isinstance(self._seed, np.random.Generator) else self._seed
+            options["simulator"] = {**options.get("simulator", {}), "seed_simulator": int(seed)}
+        encoded = [[encode_circuit(pub.circuit, resource), *parts] for pub, parts in zip(pubs, rest, strict=True)]
+        payload = json.dumps({"pubs": encoded, "options": options, "version": 2, "support_qiskit": True}).encode()
+        if len(payload) > _MAX_PAYLOAD_BYTES:
+            raise InvalidInputError(f"the pubs take {len(payload)} bytes, and the limit is {_MAX_PAYLOAD_BYTES}.")
+
+        task = secrets.token_hex(10)
+        request = {"task": task, "program": program, "resource": resource.name}
+        with undone_if_unanswered(self._service, "task.cancel", {"task": task}):
+            request |= terms(self._service, resource.name, task, self._lease)
+            connection(self._service).call("task.submit", request, payload)
+        return Job(self._service, task, [pub.circuit.metadata for pub in pubs])
+
+
+class SamplerV2(_Primitive, BaseSamplerV2):
+    """Samples circuits on a QPU. It takes the place of Qiskit's `StatevectorSampler`.
+
+    The QPU is the one given as `resource`, `qpu` or `target`; by default the first of the current lease or job, or the
+    only one there is. `options` takes `default_shots`, and the vendor's own options under `run_options`.
+
+    >>> from qiskit import QuantumCircuit
+    >>> bell = QuantumCircuit(2)
+    >>> _ = bell.h(0), bell.cx(0, 1), bell.measure_all()
+    >>> sorted(SamplerV2(seed=7).run([bell]).result()[0].data.meas.get_counts())
+    ['00', '11']
+    """
+
+    def __init__(
+        self,
+        resource: ResourceLike | None = None,
+        *,
+        qpu: ResourceLike | None = None,
+        target: Target | None = None,
+        default_shots: int = 1024,
+        seed: Seed = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        others = dict(options or {})
+        self._default_shots: int = others.pop("default_shots", default_shots)
+        super().__init__(resource, qpu, target, seed, others)
+
+    @property
+    def default_shots(self) -> int:
+        return self._default_shots
+
+    def run(
+        self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None
+    ) -> Job[PrimitiveResult[SamplerPubResult]]:
+        """Returns once the service has stored the task."""
+        coerced = [SamplerPub.coerce(pub, self._default_shots if shots is None else shots) for pub in pubs]
+        for pub in coerced:
+            # Raises for a register with a name that a result cannot have, before any QPU time is spent on it.
+            DataBin(**{register.name: None for register in pub.circuit.cregs})
+        if any(not pub.circuit.cregs for pub in coerced):
+            message = "A circuit has no output classical registers, so its result will be empty. Add measurements."
+            warnings.warn(message, UserWarning, stacklevel=2)
+        return self._submit("sampler", coerced, [[_encode_values(pub), int(pub.shots or 1024)] for pub in coerced])
+
+
+class EstimatorV2(_Primitive, BaseEstimatorV2):
+    """Estimates expectation values on a QPU. It takes the place of Qiskit's `StatevectorEstimator`.
+
+    The arguments are those of `SamplerV2`, with `default_precision` for `default_shots`. Left out, that is 0 on a
+    simulator, which gives exact values, and 1/64 on hardware.
+
+    >>> from qiskit import QuantumCircuit
+    >>> bell = QuantumCircuit(2)
+    >>> _ = bell.h(0), bell.cx(0, 1)
+    >>> EstimatorV2().run([(bell, ["ZZ", "YY"])]).result()[0].data.evs.round(9)
+    array([ 1., -1.])
+    """
+
+    def __init__(
+        self,
+        resource: ResourceLike | None = None,
+        *,
+        qpu: ResourceLike | None = None,
+        target: Target | None = None,
+        default_precision: float | None = None,
+        seed: Seed = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        others = dict(options or {})
+        self._default_precision: float | None = others.pop("default_precision", default_precision)
+        super().__init__(resource, qpu, target, seed, others)
+
+    @property
+    def default_precision(self) -> float:
+        if self._default_precision is not None:
+            return self._default_precision
+        return 0.0 if self._find().simulated else _HARDWARE_PRECISION
+
+    def run(
+        self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
+    ) -> Job[PrimitiveResult[PubResult]]:
+        """Returns once the service has stored the task."""
+        coerced = [EstimatorPub.coerce(pub, self.default_precision if precision is None else precision) for pub in pubs]
+        rest = [[pub.observables.tolist(), _encode_values(pub), float(pub.precision)] for pub in coerced]
+        return self._submit("estimator", coerced, rest)
+
+
+# The type of a resource is the admin's business, so each of these runs on any resource that takes circuits.
+IBMDirectAccessSamplerV2 = IBMQiskitRuntimeServiceSamplerV2 = SamplerV2
+IBMDirectAccessEstimatorV2 = IBMQiskitRuntimeServiceEstimatorV2 = EstimatorV2
+
+
+def _encode_values(pub: SamplerPub | EstimatorPub) -> dict[str, Any] | None:
+    values = pub.parameter_values
+    if values.num_parameters == 0 and values.shape == ():
+        return None
+    return encode_array(values.as_array(pub.circuit.parameters))

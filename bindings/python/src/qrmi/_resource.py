@@ -1,0 +1,41 @@
+"""The QPUs on offer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ._locate import job_lease, locate
+from ._process import connection
+
+
+@dataclass(frozen=True)
+class Resource:
+    """A named QPU, and its state when it was looked up."""
+
+    name: str
+    type: str
+    simulated: bool
+    qubits: int
+    lanes: int
+    #: "idle", "busy", "locked" or "unavailable".
+    state: str
+    #: Why it is unavailable.
+    reason: str | None
+    running_tasks: int
+    queued_tasks: int
+    #: The newest QPY version that it reads.
+    qpy_version: int = field(repr=False)
+
+
+def to_resource(info: dict[str, Any]) -> Resource:
+    return Resource(**{each.name: info[each.name] for each in fields(Resource)})
+
+
+def resources() -> list[Resource]:
+    """The job's QPUs in the order asked, or outside a job all that the service has.
+
+    >>> [resource.name for resource in resources()]
+    ['local']
+    """
+    return [to_resource(info) for info in connection(locate()).call("resource.list", {"lease": job_lease()})]

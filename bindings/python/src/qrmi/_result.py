@@ -1,0 +1,76 @@
+"""Reads a primitive's result, in IBM's typed or plain form, into Qiskit's containers."""
+
+from __future__ import annotations
+
+import json
+import os
+import zlib
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult, SamplerPubResult
+
+from ._encoding import decode_array, type_of
+from ._errors import InvalidInputError
+
+
+def load_result(path: str | os.PathLike[str]) -> PrimitiveResult:
+    """Reads the `result.json` that `qrun` wrote. `path` is that file or its folder."""
+    file = Path(path, "result.json") if os.path.isdir(path) else Path(path)
+    return decode_result(file.read_bytes(), str(file))
+
+
+def decode_result(text: bytes, origin: str) -> PrimitiveResult:
+    try:
+        result = json.loads(text, object_hook=_revive)
+        if isinstance(result, PrimitiveResult):
+            return result
+        if not isinstance(result, dict) or "results" not in result:
+            raise ValueError("it has no pubs")
+        return PrimitiveResult([_plain_pub(pub) for pub in result["results"]], result.get("metadata"))
+    except (ValueError, KeyError, TypeError, EOFError, zlib.error) as error:
+        raise InvalidInputError(f"{origin} is not a Sampler or Estimator result: {error}") from None
+
+
+def _pub(data: DataBin, metadata: dict[str, Any] | None) -> PubResult:
+    is_sampler = all(isinstance(field, BitArray) for field in data.values())
+    return (SamplerPubResult if is_sampler else PubResult)(data, metadata)
+
+
+# Other types, such as IBM's execution spans, stay as their JSON: their classes are in qiskit-ibm-runtime.
+_REVIVERS: dict[str | None, Callable[[Any], Any]] = {
+    "ndarray": decode_array,
+    "BitArray": lambda value: BitArray(np.asarray(value["array"], dtype=np.uint8), value["num_bits"]),
+    "DataBin": lambda value: DataBin(**value["fields"], shape=tuple(value.get("shape") or ())),
+    "PubResult": lambda value: _pub(value["data"], value.get("metadata")),
+    "SamplerPubResult": lambda value: SamplerPubResult(value["data"], value.get("metadata")),
+    "EstimatorPubResult": lambda value: PubResult(value["data"], value.get("metadata")),
+    "PrimitiveResult": lambda value: PrimitiveResult(value["pub_results"], value.get("metadata")),
+    "datetime": lambda value: datetime.fromisoformat(value.replace("Z", "+00:00")),
+    "complex": lambda value: complex(*value),
+    "set": set,
+}
+
+
+def _revive(value: dict[str, Any]) -> Any:
+    reviver = _REVIVERS.get(type_of(value))
+    return reviver(value["__value__"]) if reviver else value
+
+
+def _plain_pub(pub: dict[str, Any]) -> PubResult:
+    fields = {
+        name: _plain_bits(field) if isinstance(field, dict) else np.array(field, dtype=float)
+        for name, field in pub["data"].items()
+    }
+    first = fields.get("evs", next(iter(fields.values()), None))
+    return _pub(DataBin(**fields, shape=() if first is None else first.shape), pub.get("metadata"))
+
+
+def _plain_bits(field: dict[str, Any]) -> BitArray:
+    samples = np.array(field["samples"], dtype=object)
+    width = (field["num_bits"] + 7) // 8
+    packed = bytearray().join(int(sample, 16).to_bytes(width, "big") for sample in samples.flat)
+    return BitArray(np.frombuffer(packed, dtype=np.uint8).reshape(*samples.shape, width), field["num_bits"])
