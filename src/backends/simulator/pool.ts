@@ -1,0 +1,116 @@
+import { causeOf, QrmiError } from "../../core/errors.js";
+import type { BackendContext } from "../backend.js";
+import { installPython, type PythonSearch } from "./python.js";
+import { Worker, type WorkerSetup } from "./worker.js";
+
+/** Keeps one worker warm, starts more as lanes need them, and replaces those that die. */
+export class WorkerPool {
+  /** Why the last worker could not be started. */
+  trouble: string | null = null;
+  readonly #all = new Set<Worker>();
+  readonly #idle: Worker[] = [];
+  readonly #closing = new AbortController();
+  readonly #listeners = new Set<(progress: string) => void>();
+  #progress = "";
+  #starting: Promise<void> | undefined;
+  #python: string | undefined;
+
+  constructor(
+    private readonly setup: WorkerSetup,
+    private readonly search: PythonSearch,
+    private readonly context: BackendContext,
+  ) {}
+
+  /** Starts a worker ahead of need. It installs nothing: that waits for a task, whose owner sees the progress. */
+  warmUp(): void {
+    if (this.#all.size === 0 && !this.#closing.signal.aborted) void this.#grow(false).catch(() => {});
+  }
+
+  async take(signal: AbortSignal, onProgress: (progress: string) => void): Promise<Worker> {
+    for (;;) {
+      signal.throwIfAborted();
+      this.#closing.signal.throwIfAborted();
+      const worker = this.#idle.pop();
+      if (worker?.isAlive) return worker;
+      if (worker) continue;
+
+      const grown = this.#grow(true);
+      onProgress(this.#progress);
+      this.#listeners.add(onProgress);
+      await new Promise<void>((resolve, reject) => {
+        signal.addEventListener("abort", () => resolve(), { once: true });
+        grown.then(resolve, reject);
+      }).finally(() => this.#listeners.delete(onProgress));
+    }
+  }
+
+  giveBack(worker: Worker): void {
+    if (worker.isAlive) this.#idle.push(worker);
+    else void worker.ended.then(() => this.warmUp());
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await Promise.all([...this.#all].map((worker) => worker.kill()));
+    await this.#starting?.catch(() => {});
+  }
+
+  /** Adds an idle worker if it can. One starts at a time, since loading Qiskit takes a whole core. */
+  #grow(mayInstall: boolean): Promise<void> {
+    this.#starting ??= this.#findAndStart(mayInstall)
+      .catch((error: unknown) => {
+        if (this.#closing.signal.aborted) return;
+        this.trouble = causeOf(error);
+        this.context.log.error({ resource: this.setup.name }, this.trouble);
+        throw error;
+      })
+      .finally(() => {
+        this.#starting = undefined;
+      });
+    return this.#starting;
+  }
+
+  async #findAndStart(mayInstall: boolean): Promise<void> {
+    const { candidates, chosenBy } = this.search;
+    this.#report("starting the simulator");
+    for (const python of this.#python ? [this.#python] : candidates) {
+      const unfit = await this.#start(python);
+      if (unfit === null) return;
+      if (chosenBy || this.#python) throw cannotUse(python, chosenBy, unfit);
+      this.context.log.debug({ python }, `passed over: ${unfit}`);
+    }
+    if (!mayInstall) return;
+    const python = await installPython(this.context, this.#closing.signal, (progress) => this.#report(progress));
+    this.#report("starting the simulator");
+    const unfit = await this.#start(python);
+    if (unfit !== null) throw cannotUse(python, null, unfit);
+  }
+
+  async #start(python: string, retries = 2): Promise<string | null> {
+    this.#closing.signal.throwIfAborted();
+    const worker = new Worker(python, this.context.env);
+    this.#all.add(worker);
+    void worker.ended.then(() => this.#all.delete(worker));
+    const unfit = await worker.start(this.setup);
+    if (unfit === null) {
+      this.context.log.debug({ resource: this.setup.name, python }, "worker ready");
+      this.#python = python;
+      this.trouble = null;
+      this.#idle.push(worker);
+    }
+    // Being killed says nothing about the interpreter, and must not lead to installing another.
+    return unfit?.includes("killed by") && retries > 0 ? this.#start(python, retries - 1) : unfit;
+  }
+
+  #report(progress: string): void {
+    this.#progress = progress;
+    for (const listener of this.#listeners) listener(progress);
+  }
+}
+
+function cannotUse(python: string, chosenBy: string | null, reason: string): QrmiError {
+  const advice = chosenBy
+    ? `Install qiskit-aer and qiskit-qasm3-import there, or remove ${chosenBy} to have the simulator find or make a Python.`
+    : "Set QRMI_PYTHON to a Python that has qiskit-aer and qiskit-qasm3-import.";
+  return new QrmiError("backend_unavailable", `the simulator cannot use ${python}: ${reason}. ${advice}`);
+}

@@ -1,0 +1,77 @@
+"""Reads OpenQASM 3 with Qiskit's importer, keeping what that loses: lines, declared order and names."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import openqasm3
+from openqasm3 import ast
+from qiskit import QuantumCircuit
+from qiskit.circuit import Clbit, Parameter
+from qiskit_qasm3_import import convert
+
+from .errors import BadInputError, cause_of
+from .qasm3_rewrite import Rewriter
+
+
+def load_qasm3(text: str) -> tuple[QuantumCircuit, tuple[Parameter, ...], dict[str, list[Clbit]], bool]:
+    """The fields of a `Source`."""
+    program = _parse(text)
+    rewriter = Rewriter(program)
+    line: int | None = None
+
+    def statements() -> Iterator[ast.Statement]:
+        nonlocal line
+        yield from rewriter.prelude()
+        for statement in program.statements:
+            line = statement.span.start_line if statement.span else line
+            yield from rewriter.statement(statement)
+
+    try:
+        circuit = convert(ast.Program(statements(), program.version))  # type: ignore[arg-type]
+    except MemoryError:
+        raise
+    except Exception as error:
+        place = re.match(r"(\d+),\d+: (.*)", cause_of(error))
+        line, cause = (int(place[1]), place[2]) if place else (line, cause_of(error))
+        cause = re.sub(r"node of type (\w+) is not supported", r"Qiskit cannot import a \1", cause)
+        raise BadInputError(f"in OpenQASM 3: {cause}.", line) from error
+
+    # Qiskit sorts parameters by name, and the exporter's `_θ_10_` sorts before `_θ_2_`.
+    by_name = {parameter.name: parameter for parameter in circuit.parameters}
+    inputs = [each.identifier.name for each in program.statements if isinstance(each, ast.IODeclaration)]
+    parameters = tuple(by_name[name] if name in by_name else Parameter(name) for name in inputs)
+    return circuit, parameters, _registers(circuit, rewriter), circuit.layout is not None
+
+
+def _parse(text: str) -> ast.Program:
+    try:
+        # ANTLR prints each mistake as well as raising it.
+        with contextlib.redirect_stderr(io.StringIO()):
+            return openqasm3.parse(text)
+    except (openqasm3.parser.QASM3ParsingError, RecursionError) as error:
+        reason: Any = error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None
+        if token := getattr(reason, "offendingToken", None):
+            found = "the text ends too early" if token.text == "<EOF>" else f"unexpected '{token.text[:40]}'"
+            start = getattr(reason, "startToken", None) or token
+            begun = f" in the statement that begins on line {start.line}" if start.line != token.line else ""
+            raise BadInputError(f"broken OpenQASM 3: {found}{begun}.", token.line) from error
+        place = re.match(r"L(\d+):C\d+: (.*)", cause_of(error))
+        line, cause = (int(place[1]), place[2]) if place else (None, cause_of(error))
+        raise BadInputError(f"broken OpenQASM 3: {cause}.", line) from error
+
+
+def _registers(circuit: QuantumCircuit, rewriter: Rewriter) -> dict[str, list[Clbit]]:
+    """The importer renames `Meas` to `esc_Meas`, and gives `bit c;` no name. It makes bits in the order declared."""
+    bits = iter(circuit.clbits)
+    declared = {name: [next(bits) for _ in range(size or 1)] for name, size in rewriter.bits.items()}
+    known = list(declared.values())
+    aliases = {
+        each.name: list(each) for each in circuit.cregs if each.name in rewriter.aliases or list(each) not in known
+    }
+    # The exporter calls bits that are in no register `_bit0` and so on, and Qiskit's primitives do not report those.
+    return {name: each for name, each in declared.items() if not re.fullmatch(r"_bit\d+", name)} | aliases

@@ -1,0 +1,81 @@
+"""One task, from its payload to its reply."""
+
+from __future__ import annotations
+
+import json
+import math
+import time
+import traceback
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .device import Device
+from .engine import Engine
+from .errors import TaskError, TooLargeError, about_pub, cause_of
+from .estimator import estimate
+from .program import Programs
+from .pubs import Pub, SamplerPub, read_pubs
+from .results import PubData, encode_result
+from .sampler import result_bytes, sample
+from .settings import read_settings
+
+
+class Simulator:
+    def __init__(self, name: str, memory_mb: int, max_result_bytes: int, device: dict[str, Any] | None) -> None:
+        self._device = Device(name, device["configuration"], device["properties"]) if device else None
+        self._engine = Engine(memory_mb)
+        self._programs = Programs(self._device)
+        self._max_result_bytes = min(max_result_bytes, memory_mb * 2**20)
+
+    def answer(self, kind: str, payload: bytes) -> tuple[dict[str, Any], bytes]:
+        """The header and body of the reply. Whatever goes wrong fails this task alone."""
+        began = time.perf_counter()
+        result, trace = b"", ""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                result, shots = self.run(kind, payload)
+                header = {"type": "done", "shots": shots, "seconds": round(time.perf_counter() - began, 6)}
+            except TaskError as error:
+                header = {"type": "failed", "code": error.code, "message": str(error)}
+            except MemoryError:
+                header = {"type": "failed", "code": TooLargeError.code, "message": "the simulator ran out of memory."}
+            except Exception as error:
+                header = {
+                    "type": "failed",
+                    "code": TaskError.code,
+                    "message": f"the simulator failed: {cause_of(error)}.",
+                }
+                trace = traceback.format_exc()
+        notes = dict.fromkeys(f"{warning.message}\n" for warning in caught)
+        return {**header, "log": ("".join(notes) + trace)[-100_000:]}, result
+
+    def run(self, kind: str, payload: bytes) -> tuple[bytes, int]:
+        """The encoded result, and the shots that it stands for."""
+        settings = read_settings(payload, kind)
+        pubs = list(read_pubs(settings, kind, self._programs, self._device))
+        size = sum(
+            result_bytes(p, settings.typed) if isinstance(p, SamplerPub) else 48 * math.prod(p.shape) for p in pubs
+        )
+        if size > self._max_result_bytes:
+            raise TooLargeError(
+                f"the result could take {size // 2**20} MiB of memory, and the limit is "
+                f"{self._max_result_bytes // 2**20} MiB. Split the shots or the sweep over several tasks."
+            )
+        # Each pub has its own stream, so equal pubs get independent samples and one pub's size does not move another's.
+        streams = np.random.SeedSequence(settings.seed).spawn(len(pubs))
+        results = []
+        for index, (pub, stream) in enumerate(zip(pubs, streams, strict=True)):
+            with about_pub(index):
+                results.append(self._run_pub(pub, np.random.default_rng(stream)))
+        return encode_result(results, kind, settings.typed), sum(pub.shots * len(pub.rows) for pub in pubs)
+
+    def _run_pub(self, pub: Pub, rng: np.random.Generator) -> PubData:
+        # Through JSON, which also turns any NaN that the result could not carry into null.
+        circuit_metadata = json.loads(json.dumps(pub.program.source.circuit.metadata), parse_constant=lambda _: None)
+        metadata = {"shots": pub.shots, "circuit_metadata": circuit_metadata}
+        if isinstance(pub, SamplerPub):
+            return PubData(sample(pub, self._engine, rng), pub.shape, metadata)
+        return PubData(estimate(pub, self._engine, rng), pub.shape, {"target_precision": pub.precision, **metadata})
