@@ -1,0 +1,211 @@
+import { randomBytes } from "node:crypto";
+import { Dealer } from "zeromq";
+import { causeOf, QrmiError } from "../core/errors.js";
+import { durationSetting, type Environment } from "../host/settings.js";
+import type { Replies } from "../protocol/replies.js";
+import type { Operation, Request } from "../protocol/requests.js";
+import { LIVENESS_OPTIONS, PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
+import { ensureEmbedded } from "./embedded.js";
+import { configuredEndpoint } from "./locate.js";
+
+export interface CallOptions {
+  /** Stops waiting for the reply. It does not undo the request. */
+  readonly signal?: AbortSignal | undefined;
+  readonly onProgress?: ((progress: string) => void) | undefined;
+  readonly body?: Uint8Array;
+  /** Never given up, however long the service is away: for what must reach it in the end, such as a release. */
+  readonly insistent?: boolean;
+}
+
+export interface Reply<Op extends Operation> {
+  readonly result: Replies[Op];
+  readonly body: Buffer | undefined;
+}
+
+interface Pending extends CallOptions {
+  readonly frames: (string | Uint8Array)[];
+  readonly since: number;
+  resolve(reply: { result: unknown; body: Buffer | undefined }): void;
+  reject(error: unknown): void;
+}
+
+/** One socket to the service. Each time it connects, it sends every unanswered request again, in order. */
+export class Connection {
+  /** Undefined until the embedded service has been found. */
+  endpoint: string | undefined;
+  readonly #embedded: boolean;
+  readonly #firstPatienceMs: number;
+  readonly #laterPatienceMs: number;
+  readonly #pending = new Map<string, Pending>();
+  #unsent = new Set<string>();
+  #lastId = 0;
+  #sending = false;
+  #starting = false;
+  #everConnected = false;
+  /** Null while connected. */
+  #awaySince: number | null = performance.now();
+  readonly #closing = new AbortController();
+  readonly #socket: Dealer;
+  readonly #watch: NodeJS.Timeout;
+
+  constructor(
+    private readonly env: Environment,
+    endpoint = configuredEndpoint(env),
+  ) {
+    this.#embedded = endpoint === undefined;
+    this.#firstPatienceMs = durationSetting(env, "QRMI_CONNECT_SECONDS", 10);
+    this.#laterPatienceMs = durationSetting(env, "QRMI_RECONNECT_SECONDS", 300);
+    this.#socket = new Dealer({
+      ...LIVENESS_OPTIONS,
+      // The service knows a holder by this name, which ZeroMQ presents again after every reconnection.
+      routingId: randomBytes(12).toString("hex"),
+      // Nothing queues while the service is away, so a request that we have given up cannot arrive later.
+      immediate: true,
+      sendTimeout: 200,
+      sendHighWaterMark: 0,
+      receiveHighWaterMark: 0,
+      reconnectInterval: 50,
+      reconnectMaxInterval: 500,
+      linger: 0,
+    });
+    this.#socket.events.on("handshake", () => {
+      this.#everConnected = true;
+      this.#awaySince = null;
+      this.#unsent = new Set(this.#pending.keys());
+      void this.#send();
+    });
+    this.#socket.events.on("disconnect", () => {
+      this.#awaySince ??= performance.now();
+    });
+    this.#watch = setInterval(() => this.#whileAway(), 250);
+    void this.#receive();
+    if (endpoint) this.#connect(endpoint);
+  }
+
+  get isConnected(): boolean {
+    return this.#awaySince === null;
+  }
+
+  call<Op extends Operation>(op: Op, args: Request<Op>, options: CallOptions = {}): Promise<Reply<Op>> {
+    const id = String(++this.#lastId);
+    const { signal, body } = options;
+    const abort = (): void => this.#take(id)?.reject(signal?.reason);
+    return new Promise<{ result: unknown }>((resolve, reject) => {
+      signal?.throwIfAborted();
+      this.#closing.signal.throwIfAborted();
+      const frames = [JSON.stringify({ v: PROTOCOL_VERSION, id, op, args }), ...(body ? [body] : [])];
+      this.#pending.set(id, { ...options, frames, since: performance.now(), resolve, reject });
+      this.#unsent.add(id);
+      signal?.addEventListener("abort", abort);
+      if (this.isConnected) void this.#send();
+      else void this.#startEmbedded();
+    }).finally(() => signal?.removeEventListener("abort", abort)) as Promise<Reply<Op>>;
+  }
+
+  close(): void {
+    this.#closing.abort(new QrmiError("service_unavailable", "the client was closed."));
+    clearInterval(this.#watch);
+    this.#socket.close();
+    for (const id of this.#pending.keys()) this.#take(id)?.reject(this.#closing.signal.reason);
+  }
+
+  #take(id: string): Pending | undefined {
+    const pending = this.#pending.get(id);
+    this.#pending.delete(id);
+    this.#unsent.delete(id);
+    return pending;
+  }
+
+  #connect(endpoint: string): void {
+    if (endpoint === this.endpoint) return;
+    try {
+      if (this.endpoint) this.#socket.disconnect(this.endpoint);
+      this.#socket.connect(endpoint);
+    } catch (error) {
+      this.close();
+      throw new QrmiError("invalid_config", `cannot connect to ${endpoint}: ${causeOf(error)}.`);
+    }
+    this.endpoint = endpoint;
+  }
+
+  async #send(): Promise<void> {
+    if (this.#sending) return;
+    this.#sending = true;
+    while (this.isConnected && this.#unsent.size > 0) {
+      const unsent = this.#unsent;
+      const [id = ""] = unsent;
+      // A send fails if the connection has just gone. The loop then ends with the "disconnect" event.
+      await this.#socket.send(this.#pending.get(id)?.frames ?? []).then(
+        () => unsent.delete(id),
+        () => {},
+      );
+    }
+    this.#sending = false;
+  }
+
+  async #receive(): Promise<void> {
+    for await (const [first, body] of this.#socket) {
+      const { id, result, error, progress } = parseHeader(first);
+      if (!id) continue;
+      if (progress !== undefined) this.#pending.get(id)?.onProgress?.(progress);
+      else if (error) this.#take(id)?.reject(QrmiError.from(error));
+      else if (result !== undefined) this.#take(id)?.resolve({ result, body });
+    }
+  }
+
+  #whileAway(): void {
+    const awaySince = this.#awaySince;
+    if (awaySince === null || this.#starting) return;
+    void this.#startEmbedded();
+    const patience = this.#everConnected || this.#embedded ? this.#laterPatienceMs : this.#firstPatienceMs;
+    const advice = this.#embedded ? "" : " Check that it is running, and that QRMI_ENDPOINT is right.";
+    for (const [id, pending] of this.#pending) {
+      const waited = performance.now() - Math.max(awaySince, pending.since);
+      if (waited > 1000) pending.onProgress?.(`waiting for the service at ${this.endpoint}`);
+      if (waited <= patience || pending.insistent) continue;
+      const message = `no service has answered at ${this.endpoint} for ${patience / 1000} s.${advice}`;
+      this.#take(id)?.reject(new QrmiError("service_unavailable", message));
+    }
+  }
+
+  async #startEmbedded(): Promise<void> {
+    if (!this.#embedded || this.#starting || this.#pending.size === 0) return;
+    this.#starting = true;
+    try {
+      const endpoint = await ensureEmbedded(this.env, this.#closing.signal);
+      if (!this.#closing.signal.aborted) this.#connect(endpoint);
+    } catch (error) {
+      for (const [id, { insistent }] of this.#pending) if (!insistent) this.#take(id)?.reject(error);
+    } finally {
+      this.#starting = false;
+    }
+  }
+}
+
+function parseHeader(frame: Buffer | undefined): Partial<ServiceHeader> {
+  try {
+    return JSON.parse(frame?.toString() ?? "") ?? {};
+  } catch {
+    return {};
+  }
+}
+
+/** How long a farewell may keep its caller waiting when the service is away. */
+const FAREWELL_MS = 5000;
+
+/**
+ * Sends a release or a cancel. If the service is away, the caller is let go after a few seconds and the request stays
+ * pending: dropped, it would leave a QPU held for as long as this process lives.
+ */
+export async function letGo<Op extends Operation>(
+  connection: Connection,
+  op: Op,
+  args: Request<Op>,
+): Promise<Replies[Op] | undefined> {
+  let timer: NodeJS.Timeout | undefined;
+  const impatience = new Promise<undefined>((resolve) => {
+    timer = setTimeout(() => resolve(undefined), connection.isConnected ? FAREWELL_MS : 0);
+  });
+  const reply = connection.call(op, args, { insistent: true });
+  return (await Promise.race([reply, impatience]).finally(() => clearTimeout(timer)))?.result;
+}

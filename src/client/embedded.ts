@@ -1,0 +1,82 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { closeSync, mkdirSync, openSync, readFileSync, renameSync, statSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { causeOf, QrmiError } from "../core/errors.js";
+import { PACKAGE_ROOT } from "../host/package.js";
+import { type Environment, embeddedStateFolder, homeFolder } from "../host/settings.js";
+import { EXIT_ALREADY_RUNNING, findService, readNotice } from "../protocol/address.js";
+
+const START_TIMEOUT_MS = 60_000;
+const MAX_LOG_BYTES = 4 * 2 ** 20;
+
+/**
+ * The endpoint of this user's embedded service, which is started if it is not up. Clients that race each start a
+ * process; the state folder's lock lets one of them become the service.
+ */
+export async function ensureEmbedded(env: Environment, signal?: AbortSignal): Promise<string> {
+  const folder = embeddedStateFolder(env);
+  const logFile = join(folder, "service.log");
+  const deadline = performance.now() + START_TIMEOUT_MS;
+  let attempt: Attempt | undefined;
+
+  for (;;) {
+    const service = await findService(folder);
+    if (service) {
+      if (attempt && attempt.child.pid !== service.pid) attempt.child.kill("SIGKILL");
+      return service.endpoint;
+    }
+    const exit = attempt && (attempt.child.exitCode ?? attempt.child.signalCode);
+    if (attempt && typeof exit === "number" && exit !== 0 && exit !== EXIT_ALREADY_RUNNING) {
+      const printed = readFileSync(logFile).subarray(attempt.logOffset).toString();
+      const cause = /^(?:qrun|\w*Error): (.*)/m.exec(printed)?.[1] ?? `it exited with code ${exit}.`;
+      throw new QrmiError("service_unavailable", `the embedded service did not start: ${cause} See ${logFile}.`);
+    }
+    if (performance.now() > deadline) throw unreachable(folder, logFile);
+    // The loser of a race tries again after a while, since the winner may have been a service on its way out.
+    if (!attempt || (exit !== null && performance.now() > attempt.at + 1000)) attempt = start(env, folder, logFile);
+    await sleep(20, undefined, signal && { signal });
+  }
+}
+
+interface Attempt {
+  readonly child: ChildProcess;
+  readonly at: number;
+  readonly logOffset: number;
+}
+
+function start(env: Environment, folder: string, logFile: string): Attempt {
+  let log: number;
+  try {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    if ((statSync(logFile, { throwIfNoEntry: false })?.size ?? 0) > MAX_LOG_BYTES)
+      renameSync(logFile, `${logFile}.old`);
+    log = openSync(logFile, "a", 0o600);
+  } catch (error) {
+    throw new QrmiError(
+      "service_unavailable",
+      `the embedded service cannot use ${folder}: ${causeOf(error)}. Set QRMI_HOME to a folder that you can write.`,
+    );
+  }
+  const logOffset = statSync(logFile).size;
+  const python = env.QRMI_PYTHON?.includes("/") ? resolve(env.QRMI_PYTHON) : env.QRMI_PYTHON;
+  const child = spawn(process.execPath, [join(PACKAGE_ROOT, "dist", "qrun", "main.js"), "serve", "--embedded"], {
+    // It outlives this client, so it keeps neither its folder, its terminal nor its pipes.
+    cwd: "/",
+    detached: true,
+    stdio: ["ignore", log, log],
+    env: { ...env, QRMI_HOME: homeFolder(env), QRMI_PYTHON: python },
+  });
+  closeSync(log);
+  child.on("error", () => {}).unref();
+  return { child, at: performance.now(), logOffset };
+}
+
+function unreachable(folder: string, logFile: string): QrmiError {
+  const notice = readNotice(folder);
+  const cause = notice
+    ? `process ${notice.pid} seems to hold ${folder}, but its socket ${notice.endpoint} cannot be reached from here. ` +
+      "If this job has a /tmp of its own, give it its own QRMI_HOME."
+    : `See ${logFile}.`;
+  return new QrmiError("service_unavailable", `the embedded service did not come up. ${cause}`);
+}

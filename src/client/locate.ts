@@ -1,0 +1,30 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { QrmiError } from "../core/errors.js";
+import { readText } from "../host/files.js";
+import type { Environment } from "../host/settings.js";
+import { checkEndpoint } from "../protocol/address.js";
+
+/** Any of these marks a job that was given QPUs. bindings/python/src/qrmi/_locate.py has the same list. */
+const JOB_VARIABLES = ["QRMI_LEASE", "SLURM_QPU_NAMES", "QRMI_JOB_QPU_RESOURCES", "SLURM_JOB_QPU_RESOURCES"];
+
+/**
+ * The service that the user or the site has named, or undefined if the embedded one is to be used.
+ * Where there is any sign of real QPUs it throws instead: simulated data must not pass for theirs.
+ */
+export function configuredEndpoint(env: Environment): string | undefined {
+  if (env.QRMI_ENDPOINT) return checkEndpoint(env.QRMI_ENDPOINT, "QRMI_ENDPOINT");
+
+  const site = env.QRMI_CONFIG_DIR || "/etc/qrmi";
+  const file = join(site, "endpoint");
+  if (existsSync(file)) return checkEndpoint(readText(file).trim(), file);
+
+  const variable = JOB_VARIABLES.find((name) => env[name]);
+  const config = join(site, "qpu.conf");
+  if (!variable && !existsSync(config)) return undefined;
+  const sign = variable ? `this job has QPUs (${variable} is set)` : `this site has QPUs (${config})`;
+  throw new QrmiError(
+    "service_unavailable",
+    `${sign}, but nothing names their service, and a simulator will not stand in. Set QRMI_ENDPOINT, or put the endpoint in ${file}.`,
+  );
+}

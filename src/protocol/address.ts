@@ -1,0 +1,79 @@
+/** How a service and its clients find each other: endpoints, and the notice that a service leaves in its state folder. */
+import { lstatSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { connect } from "node:net";
+import { dirname, join } from "node:path";
+import { QrmiError } from "../core/errors.js";
+
+const NOTICE_FILE = "service.json";
+
+/** The exit code of a service that found another on its state folder or socket. */
+export const EXIT_ALREADY_RUNNING = 7;
+
+export interface Notice {
+  readonly format_version: 1;
+  readonly pid: number;
+  readonly endpoint: string;
+}
+
+/** The size of `sun_path` on Linux, less its closing zero. */
+const MAX_SOCKET_PATH_BYTES = 107;
+
+export function checkEndpoint(endpoint: string, origin: string): string {
+  if (!/^(ipc:\/\/.+|tcp:\/\/.+:(\d+|\*))$/.test(endpoint)) {
+    throw new QrmiError(
+      "invalid_config",
+      `${origin}: "${endpoint}" is not an endpoint. Use ipc://PATH or tcp://HOST:PORT.`,
+    );
+  }
+  if (Buffer.byteLength(socketPath(endpoint) ?? "") > MAX_SOCKET_PATH_BYTES) {
+    throw new QrmiError(
+      "invalid_config",
+      `${origin}: the path in ${endpoint} is longer than the ${MAX_SOCKET_PATH_BYTES} bytes that a socket allows.`,
+    );
+  }
+  return endpoint;
+}
+
+export function socketPath(endpoint: string): string | undefined {
+  return endpoint.startsWith("ipc://") ? endpoint.slice("ipc://".length) : undefined;
+}
+
+export function isListening(path: string): Promise<boolean> {
+  return new Promise((resolve) => {
+    const socket = connect(path, () => {
+      socket.destroy();
+      resolve(true);
+    });
+    // EAGAIN is a full backlog: someone listens, and is busy.
+    socket.on("error", (error: NodeJS.ErrnoException) => resolve(error.code === "EAGAIN"));
+  });
+}
+
+/** Whether this is a real folder of ours that nobody else can enter. */
+export function isPrivateFolder(path: string): boolean {
+  const stats = lstatSync(path, { throwIfNoEntry: false });
+  return stats?.isDirectory() === true && stats.uid === process.getuid?.() && (stats.mode & 0o077) === 0;
+}
+
+export function writeNotice(stateFolder: string, endpoint: string): void {
+  const path = join(stateFolder, NOTICE_FILE);
+  const notice: Notice = { format_version: 1, pid: process.pid, endpoint };
+  writeFileSync(`${path}.new`, JSON.stringify(notice));
+  renameSync(`${path}.new`, path);
+}
+
+export function readNotice(stateFolder: string): Notice | undefined {
+  try {
+    const notice = JSON.parse(readFileSync(join(stateFolder, NOTICE_FILE), "utf8"));
+    return typeof notice.endpoint === "string" ? notice : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The service on this state folder, if one is up. After a reboot anyone may own the old socket's folder, so check. */
+export async function findService(stateFolder: string): Promise<Notice | undefined> {
+  const notice = readNotice(stateFolder);
+  const path = notice && socketPath(notice.endpoint);
+  return path && isPrivateFolder(dirname(path)) && (await isListening(path)) ? notice : undefined;
+}

@@ -1,0 +1,75 @@
+/** What each operation answers. Times are ISO 8601 in UTC. Later releases may add fields, and never remove one. */
+import type { Failure } from "../core/errors.js";
+import type { Lease, LeaseEnd, Mode } from "../core/lease.js";
+import type { Target } from "../core/resource.js";
+import type { Program, Source, TaskState, Usage } from "../core/task.js";
+
+export interface ResourceInfo {
+  readonly name: string;
+  readonly type: string;
+  readonly simulated: boolean;
+  readonly qubits: number;
+  readonly lanes: number;
+  readonly state: "idle" | "busy" | "locked" | "unavailable";
+  /** Why it is unavailable. */
+  readonly reason: string | null;
+  /** The newest QPY version that it reads. */
+  readonly qpy_version: number;
+  readonly max_lock_seconds: number;
+  readonly leases: Readonly<Record<Mode, number>>;
+  readonly waiting_leases: number;
+  readonly running_tasks: number;
+  readonly queued_tasks: number;
+}
+
+export interface LeaseInfo {
+  readonly id: string;
+  readonly mode: Mode;
+  readonly resources: readonly string[];
+  readonly state: Lease["state"];
+  readonly end_reason: LeaseEnd | null;
+}
+
+export interface TaskInfo {
+  readonly id: string;
+  readonly state: TaskState;
+  readonly program: Program;
+  readonly resource: string;
+  readonly resource_type: string;
+  readonly simulated: boolean;
+  readonly lease_id: string;
+  readonly vendor_id: string | null;
+  readonly calibrated_at: string | null;
+  readonly payload_sha256: string;
+  readonly source: Source | null;
+  readonly submitted_at: string;
+  readonly started_at: string | null;
+  readonly finished_at: string | null;
+  readonly queued_seconds: number | null;
+  readonly running_seconds: number | null;
+  readonly usage: Usage | null;
+  readonly error: Failure | null;
+}
+
+type Nothing = Record<string, never>;
+
+export interface Replies {
+  hello: { readonly version: string; readonly protocol: number; readonly pid: number; readonly embedded: boolean };
+  goodbye: Nothing;
+  "resource.list": readonly ResourceInfo[];
+  "resource.find": ResourceInfo;
+  "resource.target": Target & { readonly resource: ResourceInfo };
+  "lease.acquire": LeaseInfo;
+  "lease.status": LeaseInfo;
+  "lease.watch": LeaseInfo;
+  "lease.release": Nothing;
+  "lock.acquire": { readonly resources: readonly string[]; readonly expires_at: string | null };
+  "lock.release": Nothing;
+  "task.submit": TaskInfo;
+  "task.status": TaskInfo & { readonly progress: string | null };
+  "task.wait": TaskInfo;
+  "task.result": TaskInfo;
+  "task.logs": { readonly text: string };
+  "task.cancel": TaskInfo;
+  "task.list": readonly TaskInfo[];
+}

@@ -1,0 +1,127 @@
+import { z } from "zod";
+import { QrmiError } from "../core/errors.js";
+import { isObject } from "../core/json.js";
+import { MODES } from "../core/lease.js";
+import { PROGRAMS } from "../core/task.js";
+import { suggest } from "../core/wording.js";
+import { PROTOCOL_VERSION } from "./wire.js";
+
+const MAX_HEADER_BYTES = 64 * 1024;
+
+const newId = z.string().regex(/^\w[\w-]{7,63}$/, "must be 8 to 64 letters, digits, - or _");
+const newToken = z.string().regex(/^[\w-]{16,128}$/, "must be 16 to 128 letters, digits, - or _");
+const name = z.string().min(1).max(256);
+const names = z.array(name).min(1).max(64);
+const label = z
+  .string()
+  .max(120)
+  .regex(/^\P{Cc}*$/u, "must hold no control characters");
+const timeout = z.number().min(0).max(1e13).nullish();
+const holding = z.array(name).max(64).optional();
+const progress = z.boolean().optional();
+const selector = { resource: name.nullish(), index: z.int().nullish(), lease: name.nullish() };
+
+/** The arguments of each operation. Unknown fields are refused: to ignore one could change what a task means. */
+export const REQUESTS = {
+  hello: z.strictObject({}),
+  goodbye: z.strictObject({}),
+  "resource.list": z.strictObject({ lease: name.nullish() }),
+  "resource.find": z.strictObject(selector),
+  "resource.target": z.strictObject(selector),
+  "lease.acquire": z.strictObject({
+    lease: newToken,
+    resources: names.nullish(),
+    mode: z.enum(MODES).default("shared"),
+    timeout_ms: timeout,
+    label: label.optional(),
+    holding,
+    progress,
+  }),
+  "lease.status": z.strictObject({ lease: name }),
+  "lease.watch": z.strictObject({ lease: name }),
+  "lease.release": z.strictObject({ lease: name }),
+  "lock.acquire": z.strictObject({
+    lease: name,
+    lock: newId,
+    resources: names.nullish(),
+    timeout_ms: timeout,
+    progress,
+  }),
+  "lock.release": z.strictObject({ lease: name, lock: name }),
+  "task.submit": z.strictObject({
+    task: newId,
+    program: z.enum(PROGRAMS),
+    resource: name.nullish(),
+    lease: name.nullish(),
+    lock: name.nullish(),
+    label: label.optional(),
+    holding,
+    source: z
+      .strictObject({
+        name: z.string().max(4096),
+        form: z.enum(["json", "qasm", "qpy"]),
+        sha256: z.string().regex(/^[0-9a-f]{64}$/),
+      })
+      .optional(),
+  }),
+  "task.status": z.strictObject({ task: name }),
+  "task.wait": z.strictObject({ task: name, result: z.boolean().optional(), progress }),
+  "task.result": z.strictObject({ task: name }),
+  "task.logs": z.strictObject({ task: name }),
+  "task.cancel": z.strictObject({ task: name }),
+  "task.list": z.strictObject({ limit: z.int().min(1).max(1000).default(100), before: name.nullish() }),
+};
+
+export type Operation = keyof typeof REQUESTS;
+/** What a client sends. */
+export type Request<Op extends Operation> = z.input<(typeof REQUESTS)[Op]>;
+/** What the service's handler gets. */
+export type Arguments<Op extends Operation> = z.output<(typeof REQUESTS)[Op]>;
+
+export interface Envelope {
+  readonly id: string;
+  readonly v: unknown;
+  readonly op: unknown;
+  readonly args: unknown;
+}
+
+/** Reads a header as far as its `id`, so that any later refusal can be addressed to the request. */
+export function openEnvelope(frame: Buffer | undefined): Envelope {
+  if (frame && frame.length > MAX_HEADER_BYTES) {
+    throw malformed(`the header has ${frame.length} bytes, and the limit is ${MAX_HEADER_BYTES}`);
+  }
+  let header: unknown;
+  try {
+    header = JSON.parse(frame?.toString() ?? "");
+  } catch {
+    throw malformed("the first frame is not JSON");
+  }
+  if (!isObject(header)) throw malformed("the header is not a JSON object");
+  const { id, v, op, args } = header;
+  if (typeof id !== "string" || id.length > 64) throw malformed('"id" must be a string of at most 64 characters');
+  return { id, v, op, args };
+}
+
+export function parseOperation({ v, op }: Envelope): Operation {
+  if (v !== PROTOCOL_VERSION) {
+    const asked = typeof v === "number" ? `version ${v}` : 'no version ("v")';
+    throw new QrmiError(
+      "unsupported_version",
+      `this service speaks protocol version ${PROTOCOL_VERSION}, and the request has ${asked}. Upgrade the older side.`,
+    );
+  }
+  if (typeof op !== "string") throw malformed('"op" must be a string');
+  if (Object.hasOwn(REQUESTS, op)) return op as Operation;
+  throw malformed(`unknown operation "${op.slice(0, 64)}"`, suggest(op.slice(0, 64), Object.keys(REQUESTS)));
+}
+
+export function parseArguments<Op extends Operation>(op: Op, args: unknown): Arguments<Op> {
+  const parsed = REQUESTS[op].safeParse(args ?? {});
+  if (parsed.success) return parsed.data as Arguments<Op>;
+  const [issue] = parsed.error.issues;
+  throw malformed(`${[op, ...(issue?.path ?? [])].join(" ")}: ${issue?.message}`);
+}
+
+export function malformed(cause: string, advice = ""): QrmiError {
+  return new QrmiError("bad_request", `malformed request: ${cause}.${advice}`);
+}

@@ -1,0 +1,26 @@
+/** The parts of the protocol that a client needs at run time. No schemas here: loading zod would slow every `qrun`. */
+import type { Failure } from "../core/errors.js";
+
+export const PROTOCOL_VERSION = 1;
+
+/** Every header that the service sends has `v` and one of `result`, `error`, `progress` and `event`. */
+export interface ServiceHeader {
+  readonly v: number;
+  readonly id?: string | null;
+  readonly result?: unknown;
+  readonly error?: Failure;
+  readonly progress?: string;
+  readonly event?: "probe";
+}
+
+/**
+ * Over TCP the kernel notices a dead peer within 8 s, however busy or even stopped the peer's process is.
+ * ZeroMQ's own heartbeats are left off, because they would take the lease from a process stopped in a debugger.
+ */
+export const LIVENESS_OPTIONS = {
+  tcpKeepalive: 1,
+  tcpKeepaliveIdle: 2,
+  tcpKeepaliveInterval: 2,
+  tcpKeepaliveCount: 3,
+  tcpMaxRetransmitTimeout: 8000,
+} as const;

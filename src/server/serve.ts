@@ -1,0 +1,25 @@
+import { resolve } from "node:path";
+import { embeddedStateFolder, homeFolder } from "../host/settings.js";
+import { claimState } from "../store/claim.js";
+import type { ServiceOptions } from "./service.js";
+
+export type ServeOptions = Omit<ServiceOptions, "stateFolder" | "cacheFolder" | "claim"> & {
+  readonly stateFolder?: string | undefined;
+};
+
+/** Claims the state folder, and only then loads the service: the losers of a race to start should cost little. */
+export async function serve(options: ServeOptions): Promise<void> {
+  // State, spool and socket are for the service's user alone.
+  process.umask(0o077);
+  // A configured service keeps out of the embedded one's folder, whose `local` would otherwise replace its resources.
+  const usual = embeddedStateFolder(options.env) + (options.configFile ? ".serve" : "");
+  const stateFolder = resolve(options.stateFolder ?? usual);
+  const cacheFolder = options.stateFolder ? stateFolder : homeFolder(options.env);
+  const claim = claimState(stateFolder);
+  try {
+    const { runService } = await import("./service.js");
+    await runService({ ...options, stateFolder, cacheFolder, claim });
+  } finally {
+    claim.release();
+  }
+}

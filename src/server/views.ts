@@ -1,0 +1,79 @@
+/** The broker's records as clients see them. */
+import type { Resource } from "../broker/broker.js";
+import type { Lease, Mode } from "../core/lease.js";
+import type { Task } from "../core/task.js";
+import type { Snapshot } from "../core/waiting.js";
+import type { LeaseInfo, ResourceInfo, TaskInfo } from "../protocol/replies.js";
+
+export function isoTime(milliseconds: number | null): string | null {
+  return milliseconds === null ? null : new Date(milliseconds).toISOString();
+}
+
+function secondsBetween(from: number | null, to: number | null): number | null {
+  return from === null || to === null ? null : (to - from) / 1000;
+}
+
+export function resourceInfo({ definition, backend }: Resource, snapshot: Snapshot): ResourceInfo {
+  const { name } = definition;
+  const { simulated, qubits, qpyVersion, trouble } = backend.describe();
+  const leases = snapshot.leases.filter((lease) => lease.resources.includes(name));
+  const granted = leases.filter((lease) => lease.state !== "waiting");
+  const inMode = (mode: Mode): number => granted.filter((lease) => lease.mode === mode).length;
+  const tasks = snapshot.tasks.filter((task) => task.resource === name);
+  const running = tasks.filter((task) => task.dispatchedAt !== null).length;
+  const locked = snapshot.locks.some((lock) => lock.state === "held" && lock.resources.includes(name));
+  const use = granted.length > 0 ? "busy" : "idle";
+  return {
+    name,
+    type: definition.type,
+    simulated,
+    qubits,
+    lanes: definition.lanes,
+    state: trouble ? "unavailable" : locked ? "locked" : use,
+    reason: trouble,
+    qpy_version: qpyVersion,
+    max_lock_seconds: definition.maxLockSeconds,
+    leases: { shared: inMode("shared"), exclusive: inMode("exclusive"), "on-demand": inMode("on-demand") },
+    waiting_leases: leases.length - granted.length,
+    running_tasks: running,
+    queued_tasks: tasks.length - running,
+  };
+}
+
+export function leaseInfo({ id, mode, resources, state, endReason }: Lease): LeaseInfo {
+  return { id, mode, resources, state, end_reason: endReason };
+}
+
+export function taskInfo(task: Task): TaskInfo {
+  return {
+    id: task.id,
+    state: task.state,
+    program: task.program,
+    resource: task.resource,
+    resource_type: task.resourceType,
+    simulated: task.simulated,
+    lease_id: task.lease,
+    vendor_id: task.vendorId,
+    calibrated_at: task.calibratedAt,
+    payload_sha256: task.payloadSha256,
+    source: task.source,
+    submitted_at: new Date(task.submittedAt).toISOString(),
+    started_at: isoTime(task.startedAt),
+    finished_at: isoTime(task.finishedAt),
+    queued_seconds: secondsBetween(task.submittedAt, task.startedAt ?? task.finishedAt),
+    running_seconds: secondsBetween(task.startedAt, task.finishedAt),
+    usage: task.usage,
+    error: task.error,
+  };
+}
+
+/** The task's life as the service saw it, around what its backend wrote. */
+export function taskLog(task: Task, backendLog: string): string {
+  const line = (time: number | null, text: string): string => (time === null ? "" : `${isoTime(time)} ${text}\n`);
+  return (
+    line(task.submittedAt, `queued for ${task.resource} (${task.program})`) +
+    line(task.startedAt, "running") +
+    backendLog.replace(/[^\n]$/, "$&\n") +
+    line(task.finishedAt, task.error ? `${task.state}: ${task.error.message}` : task.state)
+  );
+}
