@@ -1,0 +1,34 @@
+import { jobEnvironment } from "../../src/client/job-environment.js";
+import { LEASE_ENDS, type Mode } from "../../src/core/lease.js";
+import { runCommand } from "../child.js";
+import { withClient } from "../client.js";
+import { interruptible } from "../exit.js";
+import { notice } from "../terminal/print.js";
+import { withProgress } from "../terminal/progress.js";
+
+interface Options {
+  readonly qpu?: readonly string[];
+  readonly mode: Mode;
+  readonly timeout?: number;
+}
+
+export async function hold(command: readonly string[], { qpu, mode, timeout }: Options): Promise<void> {
+  const timeoutMs = timeout === undefined ? undefined : timeout * 1000;
+  await withClient("hold", async (client) => {
+    const { lease, resources } = await interruptible(async (signal) => {
+      const lease = await withProgress((onProgress) => client.acquire(qpu, { mode, timeoutMs, signal, onProgress }));
+      const { result } = await client.connection.call("resource.list", { lease: lease.token }, { signal });
+      return { lease, resources: result };
+    });
+
+    let running = true;
+    lease.ended().then(
+      ({ end_reason }) =>
+        running && notice(`the lease ${LEASE_ENDS[end_reason ?? "released"]}. Further tasks will fail.`),
+      (error: Error) => running && notice(error.message),
+    );
+    const env = { ...process.env, ...jobEnvironment(client.connection.endpoint as string, lease.token, resources) };
+    process.exitCode = await runCommand(command, env);
+    running = false;
+  });
+}

@@ -1,0 +1,34 @@
+#!/usr/bin/env node
+import { CommanderError } from "commander";
+import { codeOf, QrmiError } from "../src/core/errors.js";
+import { EXIT, exitCodeOf, Interrupted } from "./exit.js";
+import { createProgram } from "./program.js";
+import { notice, printJson } from "./terminal/print.js";
+
+// `qrun tasks | head` closes the pipe early, which is no reason to drop what is being done.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on("error", (error) => {
+    if (codeOf(error) !== "EPIPE" && codeOf(error) !== "EIO") process.exitCode = EXIT.output;
+  });
+}
+
+const program = createProgram();
+let wantsJson = false;
+program.hook("preAction", (_, command) => {
+  wantsJson = command.opts().json === true;
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : EXIT.badInput;
+  } else if (error instanceof QrmiError || error instanceof Interrupted) {
+    notice(error.message);
+    if (wantsJson) printJson({ error: { code: error.code, message: error.message } });
+    process.exitCode = exitCodeOf(error);
+  } else {
+    notice(`internal error: ${error instanceof Error ? error.stack : error}`);
+    process.exitCode = EXIT.internal;
+  }
+}

@@ -1,0 +1,106 @@
+/** The commands and their options. Each command's code is loaded only when it is run, which keeps `qrun` quick. */
+import { Command, Option } from "commander";
+import { MODES } from "../src/core/lease.js";
+import { packageVersion } from "../src/host/package.js";
+import * as parse from "./arguments.js";
+
+const JSON_HELP = "print JSON, for scripts";
+
+export function createProgram(): Command {
+  const program = new Command("qrun")
+    .description("Run quantum circuits on a cluster's QPUs, or on a simulator if there are none.")
+    .version(packageVersion())
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, "qrun:")) });
+
+  const primitive = (name: string, description: string): Command =>
+    program
+      .command(name)
+      .description(description)
+      .argument("<payload>", "a JSON payload, or a .qasm or .qpy circuit")
+      .argument("<out>", "the folder for the results")
+      .option("--qpu <name>", "the resource (default: the job's first, or the only one)", parse.name)
+      .option("--shots <n>", "shots for every pub, whatever the payload says", parse.wholeNumber(1))
+      .option("--seed <n>", "make a simulator's result repeatable", parse.wholeNumber(0))
+      .option("--values <json>", "parameter values for a circuit file: a list, a list of lists, or a map", parse.json)
+      .option("--json", JSON_HELP);
+
+  primitive("sample", "run a Sampler payload and count the outcomes").action(async (payload, out, options) =>
+    (await import("./commands/run.js")).run("sampler", payload, out, options),
+  );
+
+  primitive("estimate", "run an Estimator payload for expectation values")
+    .addOption(
+      new Option("--precision <p>", "standard error for every pub; 0 is exact, on a simulator")
+        .argParser(parse.nonNegative)
+        .conflicts("shots"),
+    )
+    .option("--observable <pauli>", 'for a circuit file: ZZ, or {"ZZ": 0.5, "XX": 1}; repeatable', parse.observables)
+    .action(async (payload, out, options) =>
+      (await import("./commands/run.js")).run("estimator", payload, out, options),
+    );
+
+  program
+    .command("resources")
+    .description("list the resources that you can use, and their state")
+    .option("--json", JSON_HELP)
+    .action(async (options) => (await import("./commands/resources.js")).resources(options));
+
+  program
+    .command("target")
+    .description("show a resource's qubits, gates and calibration")
+    .argument("[name]", "the resource (default: the job's first, or the only one)", parse.name)
+    .option("--json", "print the whole configuration and properties (the default in a pipe)")
+    .action(async (name, options) => (await import("./commands/target.js")).target(name, options));
+
+  program
+    .command("hold")
+    .description("keep a lease for as long as a command runs")
+    .argument("<command...>", "the command and its arguments, after --")
+    .option("--qpu <name>", "a resource; repeat it, or separate names with commas", parse.names)
+    .addOption(new Option("--mode <mode>", "how much of each resource to hold").choices(MODES).default("shared"))
+    .option("--timeout <seconds>", "give up if the lease is not granted in this time", parse.nonNegative)
+    .passThroughOptions()
+    .action(async (command, options) => (await import("./commands/hold.js")).hold(command, options));
+
+  program
+    .command("tasks")
+    .description("list your tasks, oldest first")
+    .option("--limit <n>", "only the newest n (default: 50, or all with --json)", parse.wholeNumber(1))
+    .option("--json", JSON_HELP)
+    .action(async (options) => (await import("./commands/tasks.js")).tasks(options));
+
+  const onTask = (name: string, description: string): Command =>
+    program.command(name).description(description).argument("<id>", "from `qrun tasks`", parse.name);
+
+  onTask("result", "write a task's result to a folder, waiting for it if need be")
+    .argument("<out>", "the folder for the results")
+    .option("--json", JSON_HELP)
+    .action(async (id, out, options) => (await import("./commands/result.js")).result(id, out, options));
+
+  onTask("logs", "print a task's log")
+    .option("--json", JSON_HELP)
+    .action(async (id, options) => (await import("./commands/logs.js")).logs(id, options));
+
+  onTask("cancel", "cancel a task, and wait until it has stopped")
+    .option("--json", JSON_HELP)
+    .action(async (id, options) => (await import("./commands/cancel.js")).cancel(id, options));
+
+  program
+    .command("serve")
+    .description("run the service in the foreground")
+    .option("--config <file>", "the resources (default: one ideal simulator, `local`)")
+    .option("--state <dir>", "where leases, tasks and results are kept (default: under QRMI_HOME)")
+    .option("--listen <endpoint>", "ipc://PATH or tcp://127.0.0.1:PORT; repeatable", parse.repeated)
+    .addOption(new Option("--embedded", "exit when idle").hideHelp())
+    .action(async (options) => (await import("./commands/serve.js")).serve(options));
+
+  // The Python package calls this, so that the embedded service is started in one way only.
+  program
+    .command("endpoint")
+    .description("print the service's endpoint, starting the embedded service if that is the one in use")
+    .action(async () => (await import("./commands/endpoint.js")).endpoint());
+
+  return program;
+}

@@ -1,0 +1,100 @@
+import { basename } from "node:path";
+import { deflateSync } from "node:zlib";
+import { QrmiError } from "../core/errors.js";
+import { isObject, type JsonObject, parseJson } from "../core/json.js";
+import { PROGRAMS, type Program, type Source } from "../core/task.js";
+import { decodeText } from "../core/text.js";
+import { sha256 } from "../host/digest.js";
+import { readInput } from "../host/files.js";
+import { invalid, show } from "./arrays.js";
+import { checkInput, type Input, wrongProgram } from "./check.js";
+
+/** What the command line adds to a payload file. Each replaces what the file says, in every pub. */
+export interface Overrides {
+  readonly shots?: number | undefined;
+  readonly precision?: number | undefined;
+  readonly seed?: number | undefined;
+  /** Only for a circuit file, which has none of its own. */
+  readonly values?: unknown;
+  readonly observables?: unknown;
+}
+
+export interface PayloadFile {
+  readonly program: Program;
+  readonly bytes: Buffer;
+  readonly source: Source;
+}
+
+/** Makes a checked primitive input from a JSON, OpenQASM or QPY file. The content tells which, not the name. */
+export function readPayload(path: string, program: Program, overrides: Overrides = {}): PayloadFile {
+  const file = readInput(path);
+  const isQpy = file.toString("latin1", 0, 6) === "QISKIT";
+  if (!isQpy && /\.qpy$/i.test(path)) throw invalid(`${path} is not a QPY file: it does not begin with "QISKIT".`);
+  const text = isQpy ? "" : decodeText(file, path);
+  if (!isQpy && text.trim() === "") throw invalid(`${path} is empty.`);
+  const isJson = /^\s*[{[]/.test(text) || (/\.json$/i.test(path) && !/^\s*OPENQASM\b/m.test(text));
+  const form = isQpy ? "qpy" : isJson ? "json" : "qasm";
+  const source = { name: basename(path), form, sha256: sha256(file) } as const;
+  const json = form === "json" ? parseJson(text, path) : undefined;
+
+  try {
+    const circuit = isQpy ? { __type__: "QuantumCircuit", __value__: deflateSync(file).toString("base64") } : text;
+    const given = form === "json" ? unwrap(json, program, overrides) : aroundCircuit(circuit, program, overrides);
+    const input = checkInput(given, program);
+    const changed = applyOverrides(input, program, overrides);
+    // Untouched JSON goes as it is, so that the payload's hash is the file's.
+    const asItIs = given === json && !changed;
+    return { program, source, bytes: Buffer.from(asItIs ? text : JSON.stringify(input)) };
+  } catch (error) {
+    throw error instanceof QrmiError ? inFile(error, path, form) : error;
+  }
+}
+
+/** Puts the file's name on a fault in a payload, in place of the pub where the file is just one circuit. */
+export function inFile(error: QrmiError, path: string, form: Source["form"]): QrmiError {
+  const [, line, rest] = (form === "qasm" && /^pub 0(?:, line (\d+))?(:? .*)$/s.exec(error.message)) || [];
+  if (rest === undefined) return new QrmiError(error.code, `${path}: ${error.message}`);
+  return new QrmiError(error.code, `${path}${line ? `:${line}` : ""}${rest}`);
+}
+
+function unwrap(json: unknown, program: Program, { values, observables }: Overrides): unknown {
+  if (values !== undefined || observables !== undefined) {
+    throw invalid("--values and --observable are for .qasm and .qpy files. A JSON payload has its own in each pub.");
+  }
+  if (!isObject(json) || !("program_id" in json || "parameters" in json)) return json;
+  const { program_id: named = program, parameters, params } = json;
+  if (named !== program) {
+    const other = PROGRAMS.find((known) => known === named);
+    if (other) throw wrongProgram(other, `its program_id is "${other}"`);
+    throw invalid(`program_id is ${show(named)}. It must be "sampler" or "estimator".`);
+  }
+  // "params" is the name in a Qiskit Runtime job request.
+  const inner = parameters ?? params;
+  if (inner == null) throw invalid('a payload with "program_id" needs its pubs inside "parameters".');
+  return typeof inner === "string" ? parseJson(inner, '"parameters"') : inner;
+}
+
+function aroundCircuit(circuit: unknown, program: Program, { values = null, observables }: Overrides): JsonObject {
+  if (program === "estimator" && observables === undefined) {
+    throw invalid("a circuit file has no observables. Give them with --observable, as in --observable ZZ.");
+  }
+  const pub = program === "sampler" ? [circuit, values] : [circuit, observables, values];
+  return { pubs: [pub], version: 2, support_qiskit: true };
+}
+
+function applyOverrides(input: Input, program: Program, { shots, precision, seed }: Overrides): boolean {
+  if (program === "sampler" && shots !== undefined) {
+    input.pubs = input.pubs.map(([circuit, values = null]) => [circuit, values, shots]);
+    if ("shots" in input) input.shots = shots;
+  }
+  const wanted = precision ?? (shots === undefined ? undefined : 1 / Math.sqrt(shots));
+  if (program === "estimator" && wanted !== undefined) {
+    input.pubs = input.pubs.map(([circuit, observables, values = null]) => [circuit, observables, values, wanted]);
+    if ("precision" in input) input.precision = wanted;
+  }
+  if (seed !== undefined) {
+    const simulator = isObject(input.options?.simulator) ? input.options.simulator : {};
+    input.options = { ...input.options, simulator: { ...simulator, seed_simulator: seed } };
+  }
+  return (shots ?? precision ?? seed) !== undefined;
+}
