@@ -1,5 +1,5 @@
 /** How a service and its clients find each other: endpoints, and the notice that a service leaves in its state folder. */
-import { lstatSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { lstatSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { dirname, join } from "node:path";
 import { QrmiError } from "../core/errors.js";
@@ -62,6 +62,11 @@ export function writeNotice(stateFolder: string, endpoint: string): void {
   renameSync(`${path}.new`, path);
 }
 
+/** Call before listening, so that a live socket is never found beside the pid of an earlier service. */
+export function removeNotice(stateFolder: string): void {
+  rmSync(join(stateFolder, NOTICE_FILE), { force: true });
+}
+
 export function readNotice(stateFolder: string): Notice | undefined {
   try {
     const notice = JSON.parse(readFileSync(join(stateFolder, NOTICE_FILE), "utf8"));
@@ -73,7 +78,10 @@ export function readNotice(stateFolder: string): Notice | undefined {
 
 /** The service on this state folder, if one is up. After a reboot anyone may own the old socket's folder, so check. */
 export async function findService(stateFolder: string): Promise<Notice | undefined> {
+  const endpoint = readNotice(stateFolder)?.endpoint;
+  const path = socketPath(endpoint ?? "");
+  if (!path || !isPrivateFolder(dirname(path)) || !(await isListening(path))) return undefined;
+  // Read again: the first may have been left by the predecessor of the service that has just answered.
   const notice = readNotice(stateFolder);
-  const path = notice && socketPath(notice.endpoint);
-  return path && isPrivateFolder(dirname(path)) && (await isListening(path)) ? notice : undefined;
+  return notice?.endpoint === endpoint ? notice : undefined;
 }

@@ -6,7 +6,7 @@ import { parseResources } from "../config/resources.js";
 import { QrmiError } from "../core/errors.js";
 import { readText } from "../host/files.js";
 import { durationSetting, type Environment } from "../host/settings.js";
-import { socketPath, writeNotice } from "../protocol/address.js";
+import { removeNotice, socketPath, writeNotice } from "../protocol/address.js";
 import type { StateClaim } from "../store/claim.js";
 import { Store } from "../store/store.js";
 import { createHandlers } from "./handlers.js";
@@ -45,6 +45,7 @@ export async function runService(options: ServiceOptions): Promise<void> {
   let broker: Broker | undefined;
   try {
     const endpoints = options.listen.length > 0 ? options.listen : [privateEndpoint(stateFolder)];
+    removeNotice(stateFolder);
     for (const endpoint of endpoints) await listener.bind(endpoint);
     for (const definition of definitions) {
       resources.push({ definition, backend: createBackend(definition, { log, env, stateFolder, cacheFolder }) });

@@ -102,12 +102,12 @@ def made_up_device(path, basis=("rz", "sx", "x", "cx"), error=0.01, readout=(0.0
         "dt": 4,
         "max_shots": 100_000,
     }
-    gates = [
-        {"gate": name, "qubits": on, "parameters": entries(gate_error=error / 10 ** (2 - len(on)), gate_length=50)}
-        for name in basis
-        for on in places[name]
-        if name != "rz"
-    ]
+
+    def calibration(name, on):
+        is_virtual = name == "rz"
+        return entries(gate_error=0 if is_virtual else error / 10 ** (2 - len(on)), gate_length=0 if is_virtual else 50)
+
+    gates = [{"gate": name, "qubits": on, "parameters": calibration(name, on)} for name in basis for on in places[name]]
     qubits = [entries(**qubit, **({"operational": 0} if q in faulty else {})) for q in range(width)]
     properties = {**common, "last_update_date": "2026-01-01T00:00:00Z", "qubits": qubits, "gates": gates, "general": []}
     return {"configuration": configuration, "properties": properties}

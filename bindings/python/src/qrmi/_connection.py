@@ -106,8 +106,10 @@ class Connection:
         """Sends a release or a cancel. If the service is away it stays pending, and the caller is not kept waiting:
         dropped, it would leave a QPU held for as long as this process lives."""
         with contextlib.suppress(QrmiError):
-            away = self._away_since is not None and (self._ever_connected or self._service.endpoint is not None)
-            self.send(op, args, insistent=True).wait(0 if away else _FAREWELL_SECONDS)
+            call = self.send(op, args, insistent=True)
+            while self._away_since is None and time.monotonic() < call.since + _FAREWELL_SECONDS:
+                if call.wait(0.05):
+                    return
 
     def close(self) -> None:
         """Ends this process's leases at once, rather than a few seconds later when the service misses it."""

@@ -136,7 +136,7 @@ class SamplerV2(_Primitive, BaseSamplerV2):
         coerced = [SamplerPub.coerce(pub, self._default_shots if shots is None else shots) for pub in pubs]
         for pub in coerced:
             # Raises for a register with a name that a result cannot have, before any QPU time is spent on it.
-            DataBin(**{register.name: None for register in pub.circuit.cregs})
+            DataBin(**{register.name: None for register in pub.circuit.cregs}, shape=())
         if any(not pub.circuit.cregs for pub in coerced):
             message = "A circuit has no output classical registers, so its result will be empty. Add measurements."
             warnings.warn(message, UserWarning, stacklevel=2)

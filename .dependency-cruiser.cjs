@@ -1,0 +1,45 @@
+/** What each folder of src/ may import, beside itself and core. docs/architecture.md gives the reasons. */
+const MAY_IMPORT = {
+  core: [],
+  host: [],
+  config: [],
+  protocol: [],
+  payload: ["host"],
+  result: ["host", "protocol"],
+  store: ["host"],
+  backends: ["host", "config"],
+  broker: ["host", "backends", "store"],
+  server: ["host", "config", "protocol", "store", "backends", "broker"],
+  client: ["host", "protocol"],
+};
+
+const rule = (name, from, to) => ({ name, severity: "error", from, to });
+const folders = (names) => `^src/(${names.join("|")})/`;
+
+module.exports = {
+  forbidden: [
+    ...Object.entries(MAY_IMPORT).map(([folder, allowed]) =>
+      rule(
+        `${folder}-imports`,
+        { path: folders([folder]) },
+        { path: "^(src|qrun)/", pathNot: folders([folder, "core", ...allowed]) },
+      ),
+    ),
+    rule("folder-has-no-rule", { path: "^src/", pathNot: folders(Object.keys(MAY_IMPORT)) }, {}),
+    rule("core-does-no-io", { path: "^src/core/" }, { dependencyTypes: ["core"], pathNot: "^(module|zlib)$" }),
+    rule("broker-knows-no-vendor", { path: "^src/broker/" }, { path: "^src/backends/", pathNot: "/backend\\.ts$" }),
+    rule(
+      "commands-start-quickly",
+      { path: "^(qrun/|src/(client|payload|result)/)" },
+      { path: "node_modules/(zod|pino|better-sqlite3)/|^src/protocol/requests", dependencyTypesNot: ["type-only"] },
+    ),
+    rule("no-cycles", {}, { circular: true }),
+    rule("no-dev-dependencies", {}, { dependencyTypes: ["npm-dev"], dependencyTypesNot: ["type-only"] }),
+    rule("no-missing-modules", {}, { couldNotResolve: true }),
+  ],
+  options: {
+    doNotFollow: { path: "node_modules" },
+    tsPreCompilationDeps: true,
+    enhancedResolveOptions: { exportsFields: ["exports"], conditionNames: ["import", "require", "node", "default"] },
+  },
+};

@@ -1,0 +1,53 @@
+import { execFileSync } from "node:child_process";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { pino } from "pino";
+import { expect, onTestFinished, test } from "vitest";
+import { WorkerPool } from "../../../src/backends/simulator/pool.js";
+import { WORKER_FOLDER } from "../../../src/backends/simulator/worker.js";
+import { BELL, sampler } from "../../support/payloads.js";
+import { isolatedEnv, PYTHON } from "../../support/processes.js";
+import { scratch } from "../../support/scratch.js";
+
+/** Tests have no network, so real pip installs small wheels of the right names, which lead to the checkout's Aer. */
+const MAKE_WHEELS = `
+import sys, sysconfig, zipfile
+for name, version in (each.replace("-", "_").split("~=") for each in sys.argv[2:]):
+    with zipfile.ZipFile(f"{sys.argv[1]}/{name}-{version}-py3-none-any.whl", "w") as wheel:
+        info = f"{name}-{version}.dist-info"
+        wheel.writestr(f"{name}.pth", sysconfig.get_path("purelib"))
+        wheel.writestr(f"{info}/METADATA", f"Metadata-Version: 2.1\\nName: {name}\\nVersion: {version}\\n")
+        wheel.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\\nRoot-Is-Purelib: true\\nTag: py3-none-any\\n")
+        wheel.writestr(f"{info}/RECORD", "")
+`;
+
+test("with no Python that has Aer, the simulator makes one, shows its progress, and leaves nothing if it cannot", async () => {
+  const [wheels, cacheFolder] = [scratch(), scratch()];
+  const PATH = `${join(PYTHON, "..")}:${process.env.PATH}`;
+  const env = {
+    ...isolatedEnv(cacheFolder),
+    PATH,
+    PIP_NO_INDEX: "1",
+    PIP_FIND_LINKS: wheels,
+    PIP_CONFIG_FILE: "/dev/null",
+  };
+  const setup = { name: "sim", memory_mb: 100, max_result_bytes: 1e6, qpy_version: 17, device: null };
+  const context = { log: pino({ level: "silent" }), env, cacheFolder, stateFolder: cacheFolder };
+  const pool = new WorkerPool(setup, { candidates: ["/no/such/python"], chosenBy: null }, context);
+  onTestFinished(() => pool.close());
+  const progress = [];
+  const take = () => pool.take(new AbortController().signal, (step) => progress.push(step));
+
+  await expect(take()).rejects.toThrow(
+    /could not install one in .*No matching distribution found for qiskit.*Set QRMI_PYTHON/,
+  );
+  expect(readdirSync(cacheFolder)).toEqual([]);
+
+  const requirements = readFileSync(join(WORKER_FOLDER, "requirements.txt"), "utf8").match(/^\w.*/gm);
+  execFileSync(PYTHON, ["-c", MAKE_WHEELS, wheels, ...requirements]);
+  const worker = await take();
+  expect(await worker.run("sampler", sampler(BELL, null, 7).bytes, () => {})).toMatchObject({ usage: { shots: 7 } });
+  expect(progress).toContain("installing Qiskit Aer for the simulator (once only): installing collected packages");
+  expect(readdirSync(cacheFolder)).toEqual([expect.stringMatching(/^python-\w+-\w{8}$/)]);
+  expect(pool.trouble).toBeNull();
+});

@@ -1,0 +1,95 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { PACKAGE_ROOT } from "../../src/host/package.js";
+
+export const QRUN = join(PACKAGE_ROOT, "dist", "qrun", "main.js");
+export const PYTHON = join(PACKAGE_ROOT, ".venv", "bin", "python");
+
+/** An environment that leads to no service, site or job of the machine's. */
+export function isolatedEnv(folder: string): NodeJS.ProcessEnv {
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(QRMI_|SLURM_)/.test(name));
+  return {
+    ...Object.fromEntries(inherited),
+    QRMI_HOME: join(folder, "home"),
+    QRMI_CONFIG_DIR: join(folder, "etc"),
+    AWS_EC2_METADATA_DISABLED: "true",
+  };
+}
+
+/** A child whose output is kept, and can be waited for. */
+export class Running {
+  readonly child: ChildProcess;
+  readonly done: Promise<{ code: number | null; stdout: string; stderr: string }>;
+  stdout = "";
+  stderr = "";
+
+  constructor(command: string, args: string[], cwd: string, env: NodeJS.ProcessEnv) {
+    this.child = spawn(command, args, { cwd, env });
+    for (const name of ["stdout", "stderr"] as const) {
+      this.child[name]?.setEncoding("utf8").on("data", (text) => {
+        this[name] += text;
+        this.child.emit("printed");
+      });
+    }
+    this.done = new Promise((resolve) => {
+      this.child.on("close", (code) => resolve({ code, stdout: this.stdout, stderr: this.stderr }));
+    });
+  }
+
+  printed(pattern: RegExp) {
+    return new Promise<RegExpExecArray>((resolve, reject) => {
+      const look = () => {
+        const match = pattern.exec(this.stdout + this.stderr);
+        if (match) resolve(match);
+      };
+      look();
+      this.child.on("printed", look);
+      this.done.then(() => reject(new Error(`ended without printing ${pattern}:\n${this.stdout}${this.stderr}`)));
+    });
+  }
+
+  /** Ends it, and whatever of its children is waiting for input. */
+  async kill(signal: NodeJS.Signals = "SIGKILL") {
+    this.child.kill(signal);
+    if (signal === "SIGKILL") this.child.stdin?.end();
+    return this.done;
+  }
+}
+
+function procFile(pid: number, name: string) {
+  try {
+    return readFileSync(`/proc/${pid}/${name}`, "utf8");
+  } catch {
+    return "";
+  }
+}
+
+export function isRunning(pid: number) {
+  return /^State:\s+[^Z\s]/m.test(procFile(pid, "status"));
+}
+
+export function childrenOf(parent: number | undefined) {
+  return allPids().filter((pid) => procFile(pid, "status").includes(`\nPPid:\t${parent}\n`) && isRunning(pid));
+}
+
+/** The embedded services that this test's clients started, known by their private home. */
+export function embeddedServices(env: NodeJS.ProcessEnv) {
+  return allPids().filter(
+    (pid) =>
+      procFile(pid, "cmdline").endsWith("--embedded\0") &&
+      procFile(pid, "environ").includes(`QRMI_HOME=${env.QRMI_HOME}\0`),
+  );
+}
+
+export function environmentOf(pid: number) {
+  return procFile(pid, "environ");
+}
+
+export function residentMb(pid: number) {
+  return Number(/^VmRSS:\s+(\d+)/m.exec(procFile(pid, "status"))?.[1]) / 1000;
+}
+
+function allPids() {
+  return readdirSync("/proc").map(Number).filter(Number.isInteger);
+}

@@ -1,0 +1,95 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { onTestFinished } from "vitest";
+import { Client } from "../../src/client/index.js";
+import { childrenOf, embeddedServices, isolatedEnv, isRunning, QRUN, Running } from "./processes.js";
+import { eventually, scratch } from "./scratch.js";
+
+/** A user's folder and environment. With no service started here, their programs use the embedded one. */
+export class Account {
+  readonly folder = scratch();
+  readonly env = isolatedEnv(this.folder);
+  readonly #running: Running[] = [];
+  readonly #clients: Client[] = [];
+
+  constructor() {
+    onTestFinished(async () => {
+      for (const client of this.#clients) client.connection.close();
+      await Promise.all(this.#running.map((each) => each.kill()));
+      const services = embeddedServices(this.env);
+      for (const pid of services) process.kill(pid, "SIGKILL");
+      await eventually(() => !services.some(isRunning));
+    });
+  }
+
+  spawn(command: string, args: string[], env = {}) {
+    const running = new Running(command, args, this.folder, { ...this.env, ...env });
+    this.#running.push(running);
+    return running;
+  }
+
+  start(args: string[], env = {}) {
+    return this.spawn(process.execPath, [QRUN, ...args], env);
+  }
+
+  qrun(...args: string[]) {
+    return this.start(args).done;
+  }
+
+  async json(...args: string[]) {
+    return JSON.parse((await this.qrun(...args, "--json")).stdout);
+  }
+
+  connect(env = {}) {
+    const client = new Client({ env: { ...this.env, ...env }, name: "test" });
+    this.#clients.push(client);
+    return client;
+  }
+
+  /** A `qrun hold` that has its lease, and keeps it until its input ends. */
+  async hold(...options: string[]) {
+    const holder = this.start(["hold", ...options, "--", "sh", "-c", 'echo "token=$QRMI_LEASE."; cat']);
+    const [, token] = await holder.printed(/token=(\w+)\./);
+    return Object.assign(holder, { token });
+  }
+
+  write(name: string, content: unknown) {
+    writeFileSync(join(this.folder, name), typeof content === "string" ? content : JSON.stringify(content));
+    return name;
+  }
+
+  read(name: string) {
+    return JSON.parse(readFileSync(join(this.folder, name), "utf8"));
+  }
+}
+
+/** `qrun serve` on a real socket and a real state folder. */
+export class Site extends Account {
+  readonly endpoint = `ipc://${this.folder}/socket`;
+  service!: Running;
+
+  async serve(config?: string, ...options: string[]) {
+    if (config) this.write("qpu.conf", config);
+    this.env.QRMI_ENDPOINT = this.endpoint;
+    this.service = this.start([
+      "serve",
+      "--config",
+      "qpu.conf",
+      "--state",
+      "state",
+      "--listen",
+      this.endpoint,
+      ...options,
+    ]);
+    await this.service.printed(/For clients/);
+    return this;
+  }
+
+  workers() {
+    return childrenOf(this.service.child.pid);
+  }
+}
+
+export function startSite(config = "name=sim type=simulator") {
+  return new Site().serve(config);
+}
