@@ -9,6 +9,9 @@ import type { Environment } from "../host/settings.js";
  * `run` and `resume` than the resource has lanes.
  */
 export interface Backend {
+  /** A task costs nothing and dies with the service, so it may start before its dispatch has reached the disk. */
+  readonly isFree?: boolean;
+
   /** What is known without asking the vendor. */
   describe(): Description;
 
@@ -49,8 +52,8 @@ export interface Execution {
   /** Aborted when the task is to be cancelled. */
   readonly signal: AbortSignal;
   payload(): Promise<Buffer>;
-  /** Stores the vendor's id for the task, and returns once that is on the disk. */
-  accepted(vendorId: string): void;
+  /** Stores the vendor's id for the task, and resolves once that is on the disk. */
+  accepted(vendorId: string): Promise<void>;
   /** Tells the user what the task is waiting for. */
   waiting(reason: string): void;
   running(): void;

@@ -16,7 +16,6 @@ export interface Caller {
 
 /**
  * The live leases, locks and tasks: in memory in arrival order, and written through to the store.
- * Nobody hears of a change until it is on the disk.
  */
 export class Ledger {
   readonly leases = new Map<string, Lease>();

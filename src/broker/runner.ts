@@ -46,6 +46,7 @@ export class Runner {
 
   async cleanUp(task: Task): Promise<void> {
     await this.#persevere(task, "clean up after", async () => {
+      await this.#ledger.store.durable();
       await this.backends.get(task.resource)?.cleanUp?.(task);
       if (!this.#stop.signal.aborted) this.#ledger.commit(() => this.#ledger.putTask({ ...task, needsCleanUp: false }));
     });
@@ -69,6 +70,8 @@ export class Runner {
     let outcome: Outcome | undefined;
     let error: unknown;
     try {
+      if (!backend.isFree) await this.#ledger.store.durable();
+      if (this.#stop.signal.aborted) return;
       outcome = await (task.interruptions > 0 ? backend.resume(execution) : backend.run(execution));
     } catch (thrown) {
       error = thrown;
@@ -104,14 +107,17 @@ export class Runner {
         if (payload) return payload;
         throw storageError("it is missing from the store", "read the task's payload");
       },
-      accepted: (vendorId) => ledger.commit(() => ledger.putTask({ ...this.#current(task), vendorId })),
+      accepted: async (vendorId) => {
+        ledger.commit(() => ledger.putTask({ ...this.#current(task), vendorId }));
+        await ledger.store.durable();
+      },
       waiting: (reason) => {
         flight.waitingFor = reason;
       },
       running: () => {
         flight.waitingFor = null;
         const current = this.#current(task);
-        // Not worth a wait for the disk: it is stored with the outcome, and after a crash `resume` reports it anew.
+        // Not worth a write of its own: it is stored with the outcome, and after a crash `resume` reports it anew.
         ledger.tasks.set(task.id, { ...current, state: "running", startedAt: current.startedAt ?? Date.now() });
       },
       log: (text) => {

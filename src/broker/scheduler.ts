@@ -23,7 +23,7 @@ export class Scheduler {
       // A task that is live again belongs to a commit that was rolled back, and still needs its payload.
       const spent = this.#spentPayloads.filter(({ task }) => !this.ledger.tasks.has(task));
       this.#spentPayloads = [];
-      for (const payload of spent) void store.contents.discard(payload);
+      for (const payload of spent) void store.durable().then(() => store.contents.discard(payload));
     });
   }
 

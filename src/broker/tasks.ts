@@ -37,7 +37,6 @@ export class Tasks {
     this.#ledger = scheduler.ledger;
   }
 
-  /** Resolves once the task is on the disk. */
   submit(caller: Caller, submission: Submission): Promise<Task> {
     const { id } = submission;
     const earlier = this.#arriving.get(id);

@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import { QrmiError, toFailure } from "../core/errors.js";
 import { malformed, type Operation, openEnvelope, parseArguments, parseOperation } from "../protocol/requests.js";
+import type { Store } from "../store/store.js";
 import type { Call, Handlers } from "./handlers.js";
 import type { Listener } from "./listener.js";
 
@@ -13,10 +14,13 @@ export class Requests {
   lastActivity = performance.now();
   /** Requests not yet answered. */
   open = 0;
+  /** Called once a client that is leaving has had its answer. */
+  afterGoodbye = (): void => {};
 
   constructor(
     private readonly listener: Listener,
     private readonly handlers: Handlers,
+    private readonly store: Pick<Store, "durable">,
     private readonly log: Logger,
   ) {}
 
@@ -54,7 +58,8 @@ export class Requests {
       const allowed = op === "task.submit" ? 2 : 1;
       if (frames.length > allowed) throw malformed(`${op} came in ${frames.length} frames, and takes ${allowed}`);
       const result = await this.#handle(op, envelope.args, call);
-      void this.listener.send(peer, { id, result }, attachment);
+      const sent = this.listener.send(peer, { id, result }, attachment);
+      if (op === "goodbye") void sent.then(this.afterGoodbye);
     } catch (error) {
       if (!(error instanceof QrmiError) || error.code === "storage_failed")
         this.log.error({ err: error }, "request failed");
@@ -66,7 +71,12 @@ export class Requests {
     }
   }
 
-  #handle<Op extends Operation>(op: Op, args: unknown, call: Call): unknown {
-    return this.handlers[op](parseArguments(op, args), call);
+  /** Whatever an answer or a refusal reveals is on the disk before it is sent. */
+  async #handle<Op extends Operation>(op: Op, args: unknown, call: Call): Promise<unknown> {
+    try {
+      return await this.handlers[op](parseArguments(op, args), call);
+    } finally {
+      await this.store.durable();
+    }
   }
 }

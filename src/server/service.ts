@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { destination, type Logger, pino } from "pino";
 import { BACKEND_TYPES, createBackend } from "../backends/types.js";
 import { Broker, type Resource } from "../broker/broker.js";
@@ -10,10 +9,10 @@ import { removeNotice, socketPath, writeNotice } from "../protocol/address.js";
 import type { StateClaim } from "../store/claim.js";
 import { Store } from "../store/store.js";
 import { createHandlers } from "./handlers.js";
-import { HolderWatch } from "./holders.js";
 import { Listener } from "./listener.js";
 import { Requests } from "./requests.js";
 import { privateEndpoint } from "./socket-folder.js";
+import { supervise } from "./supervise.js";
 
 /** Two lanes, so that one long simulation does not hold up the user's other programs. */
 const DEFAULT_CONFIG = "name=local type=simulator lanes=2";
@@ -42,6 +41,7 @@ export async function runService(options: ServiceOptions): Promise<void> {
   const store = new Store(stateFolder);
   const listener = new Listener();
   const resources: Resource[] = [];
+  const stopped = new AbortController();
   let broker: Broker | undefined;
   try {
     const endpoints = options.listen.length > 0 ? options.listen : [privateEndpoint(stateFolder)];
@@ -51,47 +51,29 @@ export async function runService(options: ServiceOptions): Promise<void> {
       resources.push({ definition, backend: createBackend(definition, { log, env, stateFolder, cacheFolder }) });
     }
     broker = new Broker(store, resources, log);
-    const requests = new Requests(listener, createHandlers(broker, options.embedded), log);
+    const requests = new Requests(listener, createHandlers(broker, options.embedded), store, log);
     writeNotice(stateFolder, listener.endpoints.find(socketPath) ?? (listener.endpoints[0] as string));
     if (!listener.endpoints.every(socketPath))
       log.warn("any user of this machine can connect over TCP, and acts as you");
     options.onReady(listener.endpoints, [...broker.resources.keys()]);
 
-    const parts = { broker, listener, requests, log };
-    log.info(`stopping: ${await Promise.race([requests.serve(), supervise(parts, options, idleMs)])}`);
+    const supervised = supervise({
+      ...options,
+      stop: AbortSignal.any([options.stop, stopped.signal]),
+      broker,
+      listener,
+      requests,
+      log,
+      idleMs,
+    });
+    const reason = await Promise.race([requests.serve(), supervised, store.failure]);
+    if (reason instanceof QrmiError) throw reason;
+    log.info(`stopping: ${reason}`);
   } finally {
+    stopped.abort();
     listener.close();
     await (broker ? broker.close() : Promise.all(resources.map(({ backend }) => backend.close())));
-    store.close();
-  }
-}
-
-interface Parts {
-  readonly broker: Broker;
-  readonly listener: Listener;
-  readonly requests: Requests;
-  readonly log: Logger;
-}
-
-/** The service's once-a-second duties. Resolves with the reason to stop. */
-async function supervise(parts: Parts, { claim, embedded, stop }: ServiceOptions, idleMs: number): Promise<string> {
-  const { broker, listener, requests, log } = parts;
-  const holders = new HolderWatch(broker, listener, log);
-  let lastBusy = performance.now();
-  for (;;) {
-    await sleep(1000, undefined, { signal: stop }).catch(() => {});
-    if (stop.aborted) return "told to";
-    if (!claim.isIntact()) return "the state folder was deleted";
-    await holders.probe().catch((error: unknown) => log.error({ err: error }, "cannot end a lease; will try again"));
-    if (!embedded) continue;
-
-    // Clients start another, which makes a new socket and takes up the stored state.
-    if (!listener.isReachable()) return "the socket was deleted";
-    if (!broker.isIdle() || requests.open > 0) lastBusy = performance.now();
-    const idleFor = performance.now() - Math.max(lastBusy, requests.lastActivity);
-    // If it cannot run tasks it makes way at once, so that the next client's mended environment takes effect.
-    const useless = [...broker.resources.values()].every(({ backend }) => backend.describe().trouble !== null);
-    if (idleFor > Math.max(useless ? 0 : idleMs, 500)) return useless ? "no resource works" : "idle";
+    await store.close();
   }
 }
 

@@ -5,6 +5,7 @@ import type { Lease } from "../core/lease.js";
 import type { Lock } from "../core/lock.js";
 import type { Task } from "../core/task.js";
 import { Contents } from "./contents.js";
+import { LogSync } from "./log-sync.js";
 import { migrate } from "./migrations.js";
 import { type Columns, Table } from "./table.js";
 
@@ -65,17 +66,34 @@ export class Store {
   readonly locks: Table<Lock>;
   readonly tasks: Table<Task>;
   readonly contents: Contents;
-  /** Runs `work` all or nothing, and returns once its changes are on the disk. */
-  readonly transaction: (work: () => void) => void;
+  /** Resolves if the disk can no longer be trusted. The service must then stop. */
+  readonly failure: Promise<QrmiError>;
   readonly #db: Database.Database;
+  readonly #sync: LogSync;
+  readonly #atomically: (work: () => void) => void;
 
   constructor(folder: string) {
     this.#db = openDatabase(join(folder, "state.db"));
-    this.leases = new Table(this.#db, "leases", LEASE_COLUMNS);
-    this.locks = new Table(this.#db, "locks", LOCK_COLUMNS);
-    this.tasks = new Table(this.#db, "tasks", TASK_COLUMNS);
+    this.leases = new Table(this.#db, "leases", LEASE_COLUMNS, ["id"]);
+    this.locks = new Table(this.#db, "locks", LOCK_COLUMNS, ["id", "lease"]);
+    this.tasks = new Table(this.#db, "tasks", TASK_COLUMNS, ["id", "lease", "owner"]);
     this.contents = new Contents(this.#db, join(folder, "spool"));
-    this.transaction = this.#db.transaction((work: () => void) => work());
+    this.#atomically = this.#db.transaction((work: () => void) => work());
+    this.#sync = new LogSync(`${this.#db.name}-wal`);
+    this.failure = this.#sync.failure.then(storageError);
+    // An earlier process may have died between a commit and its sync.
+    this.#sync.request();
+  }
+
+  /** Runs `work` all or nothing. Its changes survive this process at once, and a power cut when `durable` says so. */
+  transaction(work: () => void): void {
+    this.#atomically(work);
+    this.#sync.request();
+  }
+
+  /** Resolves when all changes so far are on the disk. No client or vendor may hear of one before that. */
+  durable(): Promise<void> {
+    return this.#sync.reached();
   }
 
   liveLeases(): Lease[] {
@@ -101,7 +119,8 @@ export class Store {
     );
   }
 
-  close(): void {
+  async close(): Promise<void> {
+    await this.#sync.close();
     this.#db.close();
   }
 }
@@ -112,8 +131,12 @@ function openDatabase(path: string): Database.Database {
     db = new Database(path);
     migrate(db);
     db.pragma("journal_mode = WAL");
-    // In WAL mode only FULL survives a power cut, and a forgotten task would be paid for twice.
-    db.pragma("synchronous = FULL");
+    // This keeps the file sound through a power cut. LogSync adds what keeps the latest commits.
+    db.pragma("synchronous = NORMAL");
+    // In KiB. The live records are in memory anyway, and the kernel caches the rest.
+    db.pragma("cache_size = -2000");
+    // The first read makes the log's file.
+    db.pragma("user_version");
     return db;
   } catch (error) {
     db?.close();

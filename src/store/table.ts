@@ -11,14 +11,18 @@ export class Table<R extends { readonly id: string }> {
   readonly #queries = new Map<string, Statement>();
   readonly #update: Statement;
   readonly #insert: Statement;
+  readonly #changing: boolean[];
 
-  constructor(db: Database, name: string, columns: Columns<R>) {
+  /** `keys` never change. Setting one, even to its own value, makes SQLite rewrite indexes and scan for references. */
+  constructor(db: Database, name: string, columns: Columns<R>, keys: readonly (keyof R)[]) {
     this.#db = db;
     this.#fields = Object.entries(columns) as [keyof R & string, Columns<R>[keyof R]][];
     const names = this.#fields.map(([field]) => field.replace(/[A-Z]/g, "_$&").toLowerCase());
     this.#select = `SELECT ${names.join(", ")} FROM ${name}`;
     this.#insert = db.prepare(`INSERT INTO ${name} (${names.join(", ")}) VALUES (${names.map(() => "?").join(", ")})`);
-    this.#update = db.prepare(`UPDATE ${name} SET ${names.map((column) => `${column} = ?`).join(", ")} WHERE id = ?`);
+    this.#changing = this.#fields.map(([field]) => !keys.includes(field));
+    const assignments = names.filter((_, index) => this.#changing[index]).map((column) => `${column} = ?`);
+    this.#update = db.prepare(`UPDATE ${name} SET ${assignments.join(", ")} WHERE id = ?`);
   }
 
   put(record: R): void {
@@ -27,7 +31,8 @@ export class Table<R extends { readonly id: string }> {
       if (value === null || kind === "plain") return value;
       return kind === "json" ? JSON.stringify(value) : Number(value);
     });
-    if (this.#update.run(values, record.id).changes === 0) this.#insert.run(values);
+    const changes = values.filter((_, index) => this.#changing[index]);
+    if (this.#update.run(changes, record.id).changes === 0) this.#insert.run(values);
   }
 
   get(id: string): R | undefined {

@@ -157,7 +157,7 @@ describe("a task runs once", () => {
   test("after a restart the backend is asked to resume it, with the vendor's id", async () => {
     await using rig = new Rig(scratch(), { a: 1 });
     for (const id of ["t1", "t2"]) await rig.submit(id, null);
-    rig.backend.running.get("t1").execution.accepted("vendor-7");
+    await rig.backend.running.get("t1").execution.accepted("vendor-7");
     await rig.restart({ a: 1 });
     expect(rig.backend.running.get("t1").execution.task.vendorId).toBe("vendor-7");
     await runAll(rig);

@@ -1,7 +1,6 @@
 /** Random histories on the real broker and store, watched by a model that keeps only plain lists. */
 import { mkdtempSync } from "node:fs";
 import { join } from "node:path";
-import { setImmediate as nextTurn } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { MODES } from "../../src/core/lease.js";
@@ -95,7 +94,7 @@ class World {
     } else if (kind === "restart") {
       await this.rig.restart(LANES);
     }
-    await nextTurn();
+    await this.rig.quiet();
     this.observe();
   }
 

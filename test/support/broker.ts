@@ -13,6 +13,8 @@ export class ScriptedBackend implements Backend {
   readonly calls: string[] = [];
   cleanUp?: Backend["cleanUp"];
 
+  constructor(private readonly quiet: () => Promise<void>) {}
+
   describe() {
     return { simulated: false, qubits: 1, qpyVersion: 17, trouble: null };
   }
@@ -41,7 +43,7 @@ export class ScriptedBackend implements Backend {
     const outcome = result ?? (task.execution.signal.aborted ? new Error("stopped") : Buffer.from(id));
     if (outcome instanceof Error) task.reject(outcome);
     else task.resolve({ result: outcome, usage: { seconds: 1, shots: 1 }, calibratedAt: null });
-    await nextTurn();
+    await this.quiet();
   }
 
   #begin(call: string, execution: Execution) {
@@ -57,7 +59,7 @@ export const caller = (holder: string, owner = "user") => ({ owner, holder });
 
 /** The real broker on a real SQLite file. */
 export class Rig {
-  readonly backend = new ScriptedBackend();
+  readonly backend = new ScriptedBackend(() => this.quiet());
   store!: Store;
   broker!: Broker;
 
@@ -78,10 +80,17 @@ export class Rig {
     this.broker = new Broker(this.store, resources, pino({ level: "silent" }));
   }
 
+  /** Resolves when the broker has done all that the last change set off. */
+  async quiet() {
+    await nextTurn();
+    await this.store.durable();
+    await nextTurn();
+  }
+
   async restart(lanes: Record<string, number>) {
     await this[Symbol.asyncDispose]();
     this.#open(lanes);
-    await nextTurn();
+    await this.quiet();
   }
 
   /** The lease's token is also the name of its holder. */
@@ -92,7 +101,7 @@ export class Rig {
   async submit(id: string, lease: string | null, more = {}, holder = lease ?? "nobody") {
     const submission = { id, lease, program: "sampler", payload: Buffer.from(id), resource: "a", ...more } as const;
     const task = await this.broker.tasks.submit(caller(holder), submission);
-    await nextTurn();
+    await this.quiet();
     return task;
   }
 
@@ -106,6 +115,6 @@ export class Rig {
 
   async [Symbol.asyncDispose]() {
     await this.broker.close();
-    this.store.close();
+    await this.store.close();
   }
 }

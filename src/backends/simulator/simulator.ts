@@ -30,6 +30,7 @@ export const simulatorType: BackendType<typeof SETTINGS> = {
 
 /** Qiskit Aer, in a Python worker for each lane in use. */
 class Simulator implements Backend {
+  readonly isFree = true;
   readonly #device: Device;
   readonly #pool: WorkerPool;
 

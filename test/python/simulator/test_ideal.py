@@ -62,6 +62,7 @@ STANDARD = [gate for gate in library.get_standard_gate_name_mapping().values() i
 
 @pytest.mark.parametrize("method", ["statevector", "matrix_product_state", "density_matrix"])
 def test_every_standard_gate_under_every_method(method, monkeypatch):
+    monkeypatch.setattr(Engine, "is_quick", lambda *_: False)
     monkeypatch.setattr(Engine, "plan", lambda _, point, shots: (method, point.circuit()))
     for gate in STANDARD:
         circuit = scrambled(5)
@@ -183,6 +184,7 @@ def test_a_rotation_just_short_of_a_clifford_is_not_rounded_to_one():
 @pytest.mark.parametrize("seed", range(4))
 def test_the_stabilizer_method_takes_any_spelling_of_a_clifford(seed, monkeypatch, methods):
     monkeypatch.setattr("qrmi_simulator.engine._QUICK_STATEVECTOR", 0)
+    monkeypatch.setattr("qrmi_simulator.engine.NARROW", 0)
     assert_same_state(
         transpile(
             random_clifford_circuit(5, 30, seed=seed), basis_gates=["rx", "rz", "rzz", "ecr"], optimization_level=1
@@ -236,7 +238,16 @@ def test_shots_are_in_a_random_order_and_agree_across_registers():
     assert 1800 < np.count_nonzero(np.diff(data.a.array[:, 0])) < 2200
 
 
-def test_more_shots_than_one_call_to_aer_takes(monkeypatch):
+def test_a_bit_that_is_measured_twice_keeps_the_later_value():
+    circuit = QuantumCircuit(3, 2)
+    circuit.x([1, 2])
+    circuit.measure([1, 0, 2], [0, 0, 1])
+    assert worker.counts(circuit, shots=5) == {"10": 5}
+
+
+@pytest.mark.parametrize("quick", [True, False])
+def test_more_shots_than_are_taken_at_once(quick, monkeypatch):
+    monkeypatch.setattr(Engine, "is_quick", lambda *_: quick)
     monkeypatch.setattr("qrmi_simulator.sampler._MAX_SHOTS_AT_ONCE", 700)
     circuit = bell()
     circuit.data.insert(2, circuit.data[0].replace(operation=library.XGate()))

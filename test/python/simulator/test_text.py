@@ -33,7 +33,7 @@ def test_a_vector_of_12_parameters_binds_in_the_order_declared():
 
 
 @pytest.mark.parametrize(
-    "values", [[np.pi, 0], {"b": 0, "a": np.pi}, {"b": [0], "a": [np.pi]}, encode_array([np.pi, 0])], ids=str
+    "values", [[np.pi, 0], {"b": 0, "a": np.pi}, {"b": [0], "a": [np.pi]}, encode_array(np.array([np.pi, 0]))], ids=str
 )
 def test_values_come_as_a_list_a_map_or_an_array(values):
     assert worker.counts(TWO, values, shots=9) == {"01": 9}
@@ -151,7 +151,7 @@ def opaque():
         ([TWO, {"a": 1, "b": 1, "c": 1}], 'pub 1 has a value for "c", which is not one of its parameters.'),
         ([TWO, [[1, 2], [1]]], "pub 1: its values cannot be read: their lists differ in length."),
         ([TWO, [1, "2"]], "pub 1 has a value that is not a finite number."),
-        ([TWO, encode_array([1, np.nan])], "pub 1 has a value that is not a finite number."),
+        ([TWO, encode_array(np.array([1, np.nan]))], "pub 1 has a value that is not a finite number."),
         ([TWO, [1, 2], 0], "pub 1: shots must be a whole number above 0, not 0."),
         ([TWO, [1, 2], 1, 1], "pub 1 has 4 parts."),
     ],

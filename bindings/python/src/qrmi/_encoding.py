@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import base64
 import io
+import re
 import zlib
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 #: Followed by a unit, this is the label of a delay in QPY, which has no other place for one.
 DELAY_LABEL = "qrmi unit "
+
+_NPY_1 = b"\x93NUMPY\x01\x00"
+_USUAL_NPY = re.compile(
+    _NPY_1 + rb"..\{'descr': '(\|u1|<f8)', 'fortran_order': False, 'shape': \(([\d, ]*)\), \} *\n", re.DOTALL
+)
 
 
 def typed(kind: str, value: Any) -> dict[str, Any]:
@@ -27,16 +33,23 @@ def pack(data: bytes) -> str:
     return base64.b64encode(zlib.compress(data, 1)).decode()
 
 
-def unpack(text: str) -> io.BytesIO:
-    return io.BytesIO(zlib.decompress(base64.b64decode(text)))
+def unpack(text: str) -> bytes:
+    return zlib.decompress(base64.b64decode(text))
 
 
-def encode_array(array: ArrayLike) -> dict[str, Any]:
-    file = io.BytesIO()
-    np.save(file, np.asarray(array, order="C"), allow_pickle=False)
-    return typed("ndarray", pack(file.getvalue()))
+def encode_array(array: NDArray[Any]) -> dict[str, Any]:
+    """Written here, as `np.save` and `np.load` take longer over a small array than a small circuit takes to run."""
+    header = f"{{'descr': '{array.dtype.str}', 'fortran_order': False, 'shape': {array.shape}, }}".encode()
+    header += b" " * (-(len(header) + 11) % 64) + b"\n"
+    return typed("ndarray", pack(_NPY_1 + len(header).to_bytes(2, "little") + header + array.tobytes()))
 
 
 def decode_array(value: str | list[Any]) -> NDArray[Any]:
-    array: NDArray[Any] = np.load(unpack(value), allow_pickle=False) if isinstance(value, str) else np.array(value)
+    if not isinstance(value, str):
+        return np.array(value)
+    file = unpack(value)
+    if usual := _USUAL_NPY.match(file):
+        shape = [int(length) for length in usual[2].replace(b",", b" ").split()]
+        return np.frombuffer(file, usual[1].decode(), offset=usual.end()).reshape(shape).copy()
+    array: NDArray[Any] = np.load(io.BytesIO(file), allow_pickle=False)
     return array

@@ -16,7 +16,7 @@ from qiskit_aer.noise import NoiseModel
 from .errors import TaskError, TooLargeError, cause_of
 from .layout import NARROW, bond_bits
 from .lowering import lower
-from .program import Point
+from .program import Point, Runnable
 from .steps import Step, assemble
 
 # Up to here one pass over a statevector takes milliseconds.
@@ -38,14 +38,18 @@ class Engine:
         """Whether a statevector of this width fits. A density matrix is as large as one of twice its width."""
         return bool(16 * 2**qubits <= self.memory_mb * 2**20)
 
+    def is_quick(self, runnable: Runnable) -> bool:
+        """Whether one pass over a small statevector tells all there is to know."""
+        once = runnable.is_static and runnable.noise is None
+        return once and runnable.width <= _QUICK_STATEVECTOR and self.fits(runnable.width + 1)
+
     def plan(self, point: Point, shots: int) -> tuple[str, QuantumCircuit]:
         """The method for `shots` shots of a point, and its circuit in the form for that method."""
         runnable, circuit = point.runnable, point.circuit()
         width = runnable.width
-        once = runnable.is_static and runnable.noise is None
         if runnable.noise and runnable.is_static and 2**width <= shots and self.fits(2 * width):
             return "density_matrix", circuit
-        if width <= (_QUICK_STATEVECTOR if once else NARROW) and self.fits(width):
+        if self.is_quick(runnable) or width <= NARROW:
             return "statevector", circuit
         if runnable.noise is None:
             steps, classical = lower(circuit) if point.values else (runnable.steps, runnable.classical)
@@ -69,7 +73,10 @@ class Engine:
         self, circuits: Sequence[QuantumCircuit], method: str, shots: int, seed: int, noise: NoiseModel | None
     ) -> list[dict[str, Any]]:
         """What Aer saved for each circuit."""
-        options = {"noise_model": noise} if noise else {}
+        options: dict[str, Any] = {"noise_model": noise} if noise else {}
+        if shots == 1 and circuits[0].num_qubits <= NARROW and method == "statevector":
+            # Waking threads takes longer than the work.
+            options["max_parallel_threads"] = 1
         try:
             result = self._aer.run(
                 list(circuits),

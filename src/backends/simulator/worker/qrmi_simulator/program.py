@@ -11,6 +11,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit_aer.library import SaveProbabilities
 from qiskit_aer.noise import NoiseModel
 
 from .device import Device, needs_values
@@ -46,6 +47,18 @@ class Runnable:
     def circuit(self) -> QuantumCircuit:
         return assemble(self.steps, self.width, self.classical)
 
+    @cached_property
+    def readout(self) -> dict[int, int]:
+        """For a static circuit: the qubit that each written bit ends up with, by the bit's index."""
+        places = {bit: place for place, bit in enumerate(self.classical.clbits)}
+        return {places[step.clbits[0]]: step.qubits[0] for step in self.steps if step.name == "measure"}
+
+    @cached_property
+    def probability_circuit(self) -> QuantumCircuit:
+        """For a static circuit: one that saves the distribution of `readout`'s qubits instead of measuring them."""
+        save = Step("save", SaveProbabilities(len(self.readout)), tuple(self.readout.values()))
+        return assemble([*(step for step in self.steps if step.name != "measure"), save], self.width, Classical([]))
+
 
 @dataclass(frozen=True)
 class Point:
@@ -57,6 +70,10 @@ class Point:
     def circuit(self) -> QuantumCircuit:
         """A copy, which the caller may change."""
         return _bind(self.runnable.circuit, self.values)
+
+    def bind(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Not always a copy."""
+        return _bind(circuit, self.values) if self.values else circuit
 
 
 class Program:

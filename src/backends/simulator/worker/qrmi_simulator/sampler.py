@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 
 from .engine import Engine
@@ -19,6 +18,9 @@ from .pubs import SamplerPub
 # Aer keeps some hundred bytes for each shot of a run.
 _MAX_SHOTS_AT_ONCE = 1_000_000
 _MAX_CIRCUITS_AT_ONCE = 128
+
+#: A row of bits for each outcome, with classical bit 0 first, and how often each came up.
+_Counts = tuple[NDArray[np.uint8], NDArray[np.int64]]
 
 
 def new_seed(rng: np.random.Generator) -> int:
@@ -33,57 +35,54 @@ def result_bytes(pub: SamplerPub, typed: bool) -> int:
 
 
 def sample(pub: SamplerPub, engine: Engine, rng: np.random.Generator) -> dict[str, BitArray]:
-    source = pub.program.source
-    places = {bit: place for place, bit in enumerate(source.circuit.clbits)}
-    columns = {name: [places[bit] for bit in bits] for name, bits in source.registers.items()}
+    columns = pub.program.source.columns
     arrays = {name: np.zeros((len(pub.rows), pub.shots, (len(at) + 7) // 8), np.uint8) for name, at in columns.items()}
-
-    for index, start, counts in _counts(pub, engine, rng) if any(columns.values()) else ():
-        outcomes = _bit_matrix([int(key, 16) for key in counts], len(places))
+    for index, start, (outcomes, counts) in _all_counts(pub, engine, rng) if any(columns.values()) else ():
         # Shots are independent, so counts in a random order are as good as Aer's own list, and far quicker to get.
-        order = rng.permutation(np.repeat(np.arange(len(counts)), list(counts.values())))
+        order = np.repeat(np.arange(len(counts)), counts)
+        rng.shuffle(order)
         for name, at in columns.items():
             packed = np.packbits(outcomes[:, at], axis=1, bitorder="little")[:, ::-1]
             arrays[name][index, start : start + len(order)] = packed[order]
-    return {
-        name: BitArray(array.reshape(pub.shape + array.shape[1:]), len(columns[name])) for name, array in arrays.items()
-    }
+    return {name: BitArray(a.reshape(pub.shape + a.shape[1:]), len(columns[name])) for name, a in arrays.items()}
 
 
-def _counts(pub: SamplerPub, engine: Engine, rng: np.random.Generator) -> Iterator[tuple[int, int, dict[str, int]]]:
-    """The counts of each point, with its index and the number of the first shot that they cover."""
-    for first, point, method, circuits in _batches(pub, engine):
-        for start in range(0, pub.shots, _MAX_SHOTS_AT_ONCE):
-            shots = min(pub.shots - start, _MAX_SHOTS_AT_ONCE)
-            saved: list[Any] = engine.run(circuits, method, shots, new_seed(rng), point.runnable.noise)
-            for offset, data in enumerate(saved):
-                yield first + offset, start, data.get("counts") or {"0x0": shots}
-
-
-def _batches(pub: SamplerPub, engine: Engine) -> Iterator[tuple[int, Point, str, list[QuantumCircuit]]]:
-    """Points that can share a call to Aer. Where it simulates shot by shot they cannot: it seeds shots with successive
-    numbers and circuits only 2113 apart, so that two points would share their randomness."""
-    size = min(_MAX_CIRCUITS_AT_ONCE, _MAX_SHOTS_AT_ONCE // pub.shots)
-    batch: tuple[int, Point, str, list[QuantumCircuit]] | None = None
-    for index, values in enumerate(pub.rows):
-        point = pub.program.at(values)
-        method, circuit = engine.plan(point, pub.shots)
+def _all_counts(pub: SamplerPub, engine: Engine, rng: np.random.Generator) -> Iterator[tuple[int, int, _Counts]]:
+    """Counts, each with the index of its point and the number of the first shot that it covers."""
+    parts = [(start, min(pub.shots - start, _MAX_SHOTS_AT_ONCE)) for start in range(0, pub.shots, _MAX_SHOTS_AT_ONCE)]
+    points = (pub.program.at(values) for values in pub.rows)
+    index = 0
+    for point in points:
         runnable = point.runnable
-        shares = runnable.is_static and runnable.noise is None and runnable.width <= NARROW
-        if batch and shares and batch[1].runnable is runnable and len(batch[3]) < size:
-            batch[3].append(circuit)
-            continue
-        if batch:
-            yield batch
-        batch = (index, point, method, [circuit])
-    if batch:
-        yield batch
+        if engine.is_quick(runnable) and runnable.readout:
+            # Nothing but the measurement is random, so Aer gives the probabilities and the shots are drawn from those.
+            others = itertools.islice(points, _MAX_CIRCUITS_AT_ONCE - 1 if runnable.width <= NARROW else 0)
+            # Points that have values all share one runnable.
+            batch = [point, *others] if point.values else [point]
+            circuits = [each.bind(runnable.probability_circuit) for each in batch]
+            for saved in engine.run(circuits, "statevector", 1, 0, None):
+                yield from ((index, start, _draw(point, saved["probabilities"], shots, rng)) for start, shots in parts)
+                index += 1
+        else:
+            # A call each: Aer seeds a call's circuits 2113 apart and their shots 1 apart, so the seeds would overlap.
+            method, circuit = engine.plan(point, pub.shots)
+            for start, shots in parts:
+                [saved] = engine.run([circuit], method, shots, new_seed(rng), runnable.noise)
+                yield index, start, _read(saved.get("counts") or {"0x0": shots}, len(runnable.classical.clbits))
+            index += 1
 
 
-def _bit_matrix(outcomes: list[int], width: int) -> NDArray[np.uint8]:
-    """A row for each outcome, with classical bit 0 first."""
+def _draw(point: Point, probabilities: NDArray[np.float64], shots: int, rng: np.random.Generator) -> _Counts:
+    counts = rng.multinomial(shots, probabilities / probabilities.sum())
+    [states] = counts.nonzero()
+    readout = point.runnable.readout
+    outcomes = np.zeros((len(states), len(point.runnable.classical.clbits)), np.uint8)
+    outcomes[:, list(readout)] = states[:, np.newaxis] >> np.arange(len(readout)) & 1
+    return outcomes, counts[states]
+
+
+def _read(counts: dict[str, int], width: int) -> _Counts:
     length = (width + 7) // 8
-    # The bits beyond the circuit's own are hidden ones of ours.
-    mask = (1 << width) - 1
-    packed = np.frombuffer(b"".join((outcome & mask).to_bytes(length, "little") for outcome in outcomes), np.uint8)
-    return np.unpackbits(packed.reshape(len(outcomes), length), axis=1, bitorder="little")
+    packed = np.frombuffer(b"".join(int(key, 16).to_bytes(length, "little") for key in counts), np.uint8)
+    outcomes = np.unpackbits(packed.reshape(len(counts), length), axis=1, bitorder="little")
+    return outcomes, np.array(list(counts.values()))

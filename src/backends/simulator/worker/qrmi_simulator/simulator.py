@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import time
 import traceback
@@ -27,6 +26,7 @@ class Simulator:
         self._device = Device(name, device["configuration"], device["properties"]) if device else None
         self._engine = Engine(memory_mb)
         self._programs = Programs(self._device)
+        self._unseeded = np.random.default_rng()
         self._max_result_bytes = min(max_result_bytes, memory_mb * 2**20)
 
     def answer(self, kind: str, payload: bytes) -> tuple[dict[str, Any], bytes]:
@@ -64,18 +64,16 @@ class Simulator:
                 f"the result could take {size // 2**20} MiB of memory, and the limit is "
                 f"{self._max_result_bytes // 2**20} MiB. Split the shots or the sweep over several tasks."
             )
-        # Each pub has its own stream, so equal pubs get independent samples and one pub's size does not move another's.
-        streams = np.random.SeedSequence(settings.seed).spawn(len(pubs))
         results = []
-        for index, (pub, stream) in enumerate(zip(pubs, streams, strict=True)):
+        for index, pub in enumerate(pubs):
+            # With a seed each pub has its own stream, so that one pub's size does not move another's samples.
+            rng = self._unseeded if settings.seed is None else np.random.default_rng([index, settings.seed])
             with about_pub(index):
-                results.append(self._run_pub(pub, np.random.default_rng(stream)))
+                results.append(self._run_pub(pub, rng))
         return encode_result(results, kind, settings.typed), sum(pub.shots * len(pub.rows) for pub in pubs)
 
     def _run_pub(self, pub: Pub, rng: np.random.Generator) -> PubData:
-        # Through JSON, which also turns any NaN that the result could not carry into null.
-        circuit_metadata = json.loads(json.dumps(pub.program.source.circuit.metadata), parse_constant=lambda _: None)
-        metadata = {"shots": pub.shots, "circuit_metadata": circuit_metadata}
+        metadata = {"shots": pub.shots, "circuit_metadata": pub.program.source.metadata}
         if isinstance(pub, SamplerPub):
             return PubData(sample(pub, self._engine, rng), pub.shape, metadata)
         return PubData(estimate(pub, self._engine, rng), pub.shape, {"target_precision": pub.precision, **metadata})

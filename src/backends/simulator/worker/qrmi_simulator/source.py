@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import importlib.util
+import io
+import json
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from qiskit import QuantumCircuit, qasm2, qpy
@@ -26,6 +29,17 @@ class Source:
     registers: dict[str, list[Clbit]]
     #: Text on physical qubits (`$5`) does not say how wide its device is, so observables may be wider than it.
     open_width: bool = False
+
+    @cached_property
+    def metadata(self) -> Any:
+        """The circuit's, with null for any NaN, which a result could not carry."""
+        return json.loads(json.dumps(self.circuit.metadata), parse_constant=lambda _: None)
+
+    @cached_property
+    def columns(self) -> dict[str, list[int]]:
+        """`registers`, with each bit as its index in the circuit."""
+        places = {bit: place for place, bit in enumerate(self.circuit.clbits)}
+        return {name: [places[bit] for bit in bits] for name, bits in self.registers.items()}
 
 
 def circuit_text(value: Any) -> str:
@@ -58,7 +72,7 @@ def _as_it_is(circuit: QuantumCircuit) -> Source:
 
 def _load_qpy(text: str) -> list[QuantumCircuit]:
     try:
-        circuits = qpy.load(unpack(text))
+        circuits = qpy.load(io.BytesIO(unpack(text)))
     except MemoryError:
         raise
     # Qiskit's Rust code reports some damage as a panic, which is no Exception.

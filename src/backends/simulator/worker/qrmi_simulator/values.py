@@ -18,6 +18,8 @@ def read_values(value: Any, names: Sequence[str]) -> NDArray[np.float64]:
     """An array whose last axis runs over `names`. The axes before it are the sweep's."""
     if isinstance(value, dict) and type_of(value) is None:
         return _by_name(value, names)
+    if value is None and not names:
+        return np.zeros(0)
     array = _numbers([] if value is None else value)
     given = array.shape[-1] if array.ndim else 1
     if given == len(names) and array.ndim:
