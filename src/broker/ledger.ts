@@ -5,6 +5,7 @@ import type { ResourceDefinition } from "../core/resource.js";
 import { isFinal, type Task } from "../core/task.js";
 import type { Snapshot } from "../core/waiting.js";
 import { type Store, storageError } from "../store/store.js";
+import type { Table } from "../store/table.js";
 
 /** Who is asking. */
 export interface Caller {
@@ -22,7 +23,8 @@ export class Ledger {
   readonly locks = new Map<string, Lock>();
   readonly tasks = new Map<string, Task>();
   readonly lanes: Lanes;
-  readonly #changed = new Set<string>();
+  /** How to store each record that this commit has changed. One that changes twice is written once. */
+  readonly #changed = new Map<string, () => void>();
   readonly #listeners: ((ids: readonly string[]) => void)[] = [];
   readonly #waiters = new Map<string, Set<() => void>>();
 
@@ -42,31 +44,29 @@ export class Ledger {
       this.store.transaction(() => {
         change();
         this.settle();
+        for (const write of this.#changed.values()) write();
       });
     } catch (error) {
       this.#changed.clear();
       this.#load();
       throw error instanceof QrmiError ? error : storageError(error);
     }
-    const ids = [...this.#changed];
+    const ids = [...this.#changed.keys()].map((key) => key.slice(key.indexOf(" ") + 1));
     this.#changed.clear();
     for (const listener of this.#listeners) listener(ids);
     for (const id of ids) for (const wake of this.#waiters.get(id) ?? []) wake();
   }
 
   putLease(lease: Lease): void {
-    this.store.leases.put(lease);
-    this.#track(this.leases, lease, lease.state !== "ended");
+    this.#track(this.leases, this.store.leases, lease, lease.state !== "ended");
   }
 
   putLock(lock: Lock): void {
-    this.store.locks.put(lock);
-    this.#track(this.locks, lock, lock.state !== "ended");
+    this.#track(this.locks, this.store.locks, lock, lock.state !== "ended");
   }
 
   putTask(task: Task): void {
-    this.store.tasks.put(task);
-    this.#track(this.tasks, task, !isFinal(task));
+    this.#track(this.tasks, this.store.tasks, task, !isFinal(task));
   }
 
   lease(id: string): Lease | undefined {
@@ -107,10 +107,11 @@ export class Ledger {
     });
   }
 
-  #track<R extends { readonly id: string }>(live: Map<string, R>, record: R, isLive: boolean): void {
+  #track<R extends { readonly id: string }>(live: Map<string, R>, table: Table<R>, record: R, isLive: boolean): void {
     if (isLive) live.set(record.id, record);
     else live.delete(record.id);
-    this.#changed.add(record.id);
+    // Clients choose ids, so a lock and a task may have the same one.
+    this.#changed.set(`${table.name} ${record.id}`, () => table.put(record));
   }
 
   #load(): void {

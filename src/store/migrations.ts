@@ -67,7 +67,7 @@ export const MIGRATIONS: readonly string[] = [
 
   -- A task's payload, result and log. Where "bytes" is NULL they are in the spool, in the file TASK.KIND.
   CREATE TABLE contents (
-    task TEXT NOT NULL REFERENCES tasks (id),
+    task TEXT NOT NULL REFERENCES tasks (id) DEFERRABLE INITIALLY DEFERRED,
     kind TEXT NOT NULL,
     bytes BLOB,
     PRIMARY KEY (task, kind)

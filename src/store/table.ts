@@ -14,7 +14,12 @@ export class Table<R extends { readonly id: string }> {
   readonly #changing: boolean[];
 
   /** `keys` never change. Setting one, even to its own value, makes SQLite rewrite indexes and scan for references. */
-  constructor(db: Database, name: string, columns: Columns<R>, keys: readonly (keyof R)[]) {
+  constructor(
+    db: Database,
+    readonly name: string,
+    columns: Columns<R>,
+    keys: readonly (keyof R)[],
+  ) {
     this.#db = db;
     this.#fields = Object.entries(columns) as [keyof R & string, Columns<R>[keyof R]][];
     const names = this.#fields.map(([field]) => field.replace(/[A-Z]/g, "_$&").toLowerCase());

@@ -33,6 +33,7 @@ def test_vqe():
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/protocol.md"])
-def test_the_python_on_a_page_runs(page):
+def test_the_python_on_a_page_runs(page, monkeypatch):
+    monkeypatch.setenv("PATH", str(ROOT / ".venv" / "bin"), prepend=":")
     blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
     assert run("-c", "\n".join(blocks))

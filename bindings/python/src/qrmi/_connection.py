@@ -78,6 +78,11 @@ class Connection:
         self._thread = threading.Thread(target=self._serve, name="qrmi", daemon=True)
         self._thread.start()
 
+    @property
+    def is_quiet(self) -> bool:
+        """Whether every request has been answered."""
+        return not self._pending
+
     def send(self, op: str, args: dict[str, Any], body: bytes | None = None, *, insistent: bool = False) -> Call:
         request_id = str(next(self._ids))
         header = json.dumps({"v": PROTOCOL_VERSION, "id": request_id, "op": op, "args": args}).encode()

@@ -52,12 +52,10 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         """
         if self._result is not None:
             return self._result
-        pid = os.getpid()
-        request = {"task": self.job_id(), "result": True, "progress": True}
-        call = self._waits.get(pid) or self._waits.setdefault(pid, connection(self._service).send("task.wait", request))
+        call = self._wait()
         if not call.wait(timeout):
             raise QrmiTimeoutError(f"task {self.job_id()} has not ended after {timeout} s. {call.progress}".strip())
-        self._waits.pop(pid, None)
+        self._waits.pop(os.getpid(), None)
         self._final = info = call.get()
         if call.body is None:
             kind = TaskCancelledError if info["state"] == "cancelled" else TaskFailedError
@@ -108,6 +106,25 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         if info["finished_at"] is not None:
             self._final = info
         return dict(info)
+
+    def _submit(self, request: dict[str, Any], payload: bytes) -> None:
+        link = connection(self._service)
+        is_alone = link.is_quiet
+        call = link.send("task.submit", request, payload)
+        # A loop that runs one task at a time asks for the result next. Asking now saves it a round trip.
+        if is_alone:
+            self._wait()
+        try:
+            call.get()
+        finally:
+            link.forget(call)
+
+    def _wait(self) -> Call:
+        call = self._waits.get(os.getpid())
+        if call is None or call.error is not None:
+            request = {"task": self.job_id(), "result": True, "progress": True}
+            call = self._waits[os.getpid()] = connection(self._service).send("task.wait", request)
+        return call
 
     def _state(self) -> str:
         return str(self.metrics()["state"])

@@ -94,8 +94,9 @@ class _Primitive:
         request = {"task": task, "program": program, "resource": resource.name}
         with undone_if_unanswered(self._service, "task.cancel", {"task": task}):
             request |= terms(self._service, resource.name, task, self._lease)
-            connection(self._service).call("task.submit", request, payload)
-        return Job(self._service, task, [pub.circuit.metadata for pub in pubs])
+            job: Job[Any] = Job(self._service, task, [pub.circuit.metadata for pub in pubs])
+            job._submit(request, payload)
+        return job
 
 
 class SamplerV2(_Primitive, BaseSamplerV2):
