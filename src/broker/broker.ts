@@ -61,6 +61,13 @@ export class Broker {
     return new Set([...leases.filter((lease) => lease.endReason === null), ...locks].map(({ holder }) => holder));
   }
 
+  /** Tells which holders have no connection now. Until the first call, that is all from before the start. */
+  setAbsent(holders: ReadonlySet<string>): void {
+    const before = this.#scheduler.absent;
+    this.#scheduler.absent = holders;
+    if ([...before].some((holder) => !holders.has(holder))) this.#tick();
+  }
+
   /** Ends all that a connection holds or waits for. */
   dropHolder(holder: string, reason: "released" | "holder-lost"): void {
     if (!this.holders().has(holder)) return;
@@ -100,6 +107,7 @@ export class Broker {
   #recover(): void {
     const ledger = this.#ledger;
     const open = ledger.store.openTasks();
+    this.#scheduler.absent = this.holders();
     ledger.commit(() => {
       for (const task of ledger.tasks.values()) {
         if (this.resources.get(task.resource)?.definition.type !== task.resourceType) {
@@ -118,22 +126,24 @@ export class Broker {
     for (const task of open) if (isFinal(task)) void this.#runner.cleanUp(task);
   }
 
-  /** An empty commit at the next deadline lets the scheduler end whatever has timed out. */
-  #setAlarm(notBeforeMs = 0): void {
+  /** An empty commit lets the scheduler act on what has changed outside the ledger, such as the time. */
+  #tick(): void {
+    try {
+      this.#ledger.commit();
+    } catch (error) {
+      this.log.error({ err: error }, "cannot move the queues on; will try again");
+      clearTimeout(this.#alarm);
+      this.#alarm = setTimeout(() => this.#tick(), 1000);
+    }
+  }
+
+  #setAlarm(): void {
     clearTimeout(this.#alarm);
     let next = Number.POSITIVE_INFINITY;
     for (const live of [this.#ledger.leases, this.#ledger.locks]) {
       for (const { deadline } of live.values()) next = Math.min(next, deadline ?? next);
     }
     if (next === Number.POSITIVE_INFINITY) return;
-    const ring = (): void => {
-      try {
-        this.#ledger.commit();
-      } catch (error) {
-        this.log.error({ err: error }, "cannot record a timeout; will try again");
-        this.#setAlarm(1000);
-      }
-    };
-    this.#alarm = setTimeout(ring, Math.min(Math.max(next - Date.now(), notBeforeMs), MAX_TIMER_MS));
+    this.#alarm = setTimeout(() => this.#tick(), Math.min(Math.max(next - Date.now(), 0), MAX_TIMER_MS));
   }
 }

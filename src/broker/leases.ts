@@ -48,6 +48,7 @@ export class Leases {
   /** A new, checked record that is not yet in the ledger. */
   draft(caller: Caller, id: string, request: LeaseRequest): Lease {
     const now = Date.now();
+    const held = (request.holding ?? []).map(leaseId);
     const names = request.resources ?? [undefined];
     const lease: Lease = {
       id,
@@ -56,7 +57,8 @@ export class Leases {
       mode: request.mode,
       resources: [...new Set(names.map((resource) => this.choose(caller, { resource })))],
       automatic: false,
-      holding: (request.holding ?? []).map(leaseId),
+      // A lease that was taken from within others keeps those waiting too.
+      holding: [...new Set(held.flatMap((each) => [each, ...(this.#ledger.leases.get(each)?.holding ?? [])]))],
       state: "waiting",
       requestedAt: now,
       deadline: request.timeoutMs == null ? null : now + Math.ceil(request.timeoutMs),

@@ -35,6 +35,13 @@ export class Locks {
 
     const chosen = named?.map((resource) => this.leases.choose(caller, { resource, lease: token }));
     const resources = [...new Set(chosen ?? lease.resources)];
+    for (const other of this.#ledger.locks.values()) {
+      if (other.lease !== lease.id || String(other.resources.toSorted()) === String(resources.toSorted())) continue;
+      throw new QrmiError(
+        "invalid_lock",
+        `this lease already locks ${other.resources.join(", ")}. Locks of one lease that overlap in time must name the same resources.`,
+      );
+    }
     for (const task of this.#ledger.tasks.values()) {
       if (task.lease !== lease.id || resources.includes(task.resource)) continue;
       throw new QrmiError(

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import type { Backend, Execution, Outcome } from "../backends/backend.js";
-import { QrmiError, toFailure } from "../core/errors.js";
+import { causeOf, QrmiError, toFailure } from "../core/errors.js";
 import type { Task } from "../core/task.js";
 import type { Staged } from "../store/contents.js";
 import { storageError } from "../store/store.js";
@@ -137,6 +137,8 @@ export class Runner {
       try {
         return await step();
       } catch (error) {
+        const flight = this.#flights.get(task.id);
+        if (flight) flight.waitingFor = `waiting for the service to store the outcome: ${causeOf(error)}`;
         this.log.error({ err: error, task: task.id }, `cannot ${action} a task; will try again`);
         await sleep(delayMs, undefined, { signal }).catch(() => {});
       }

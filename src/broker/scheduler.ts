@@ -16,6 +16,8 @@ export class Scheduler {
   /** See `planLocks`. */
   readonly #owed = new Set<string>();
   #spentPayloads: Staged[] = [];
+  /** Holders that may be dead. No task of theirs starts, since nobody may want it any more. */
+  absent: ReadonlySet<string> = new Set();
 
   constructor(store: Store, resources: ReadonlyMap<string, ResourceDefinition>) {
     this.ledger = new Ledger(store, resources, () => this.#settle());
@@ -112,7 +114,7 @@ export class Scheduler {
       const turn = this.#turns.get(task.id) ?? ++this.#lastTurn;
       this.#turns.set(task.id, turn);
       if (task.dispatchedAt !== null) floor?.running.push(task);
-      else if (lease?.state === "held") {
+      else if (lease?.state === "held" && !this.absent.has(lease.holder)) {
         floor?.queued.push({ task, lease: lease.id, mode: lease.mode, party: partyOf(lease), turn });
       }
     }

@@ -30,7 +30,10 @@ export interface Payload {
 export interface SubmitOptions extends WaitOptions {
   /** By default the first of the lease, or the service's only one. */
   readonly resource?: string | undefined;
-  /** By default the job's, from QRMI_LEASE. With neither, the task gets an on-demand lease of its own. */
+  /**
+   * By default the newest that this client holds on the resource, for which the task might otherwise wait, or else
+   * the job's, from QRMI_LEASE. With neither, the task gets an on-demand lease of its own.
+   */
   readonly lease?: Lease | undefined;
   /** A submit that repeats an id starts no second task. */
   readonly id?: string;
@@ -48,6 +51,7 @@ export class Client implements AsyncDisposable {
   readonly #jobLease: string | undefined;
   readonly #label: string;
   #mayHold = false;
+  #leases: Lease[] = [];
 
   constructor({ endpoint, env = process.env, name = basename(process.argv[1] ?? "node") }: ClientOptions = {}) {
     this.connection = new Connection(env, endpoint);
@@ -81,7 +85,10 @@ export class Client implements AsyncDisposable {
     };
     this.#mayHold = true;
     try {
-      return new Lease(this.connection, token, (await this.connection.call("lease.acquire", request, options)).result);
+      const { result } = await this.connection.call("lease.acquire", request, options);
+      const lease = new Lease(this.connection, token, result);
+      this.#leases = [...this.#leases.filter(({ isReleased }) => !isReleased), lease];
+      return lease;
     } catch (error) {
       if (isUnanswered(error)) await letGo(this.connection, "lease.release", { lease: token });
       throw error;
@@ -96,7 +103,9 @@ export class Client implements AsyncDisposable {
         `the payload has ${bytes.length} bytes, and the limit is ${MAX_BODY_BYTES}.`,
       );
     }
-    const { id: task = randomId(), resource, lease } = options;
+    const { id: task = randomId(), resource } = options;
+    const covers = (held: Lease): boolean => !held.isReleased && (!resource || held.resources.includes(resource));
+    const lease = options.lease ?? this.#leases.findLast(covers);
     const request = { task, program, resource, source, label: this.#label };
     const within = { lease: lease?.token ?? this.#jobLease, lock: lease?.lockId };
     this.#mayHold = true;

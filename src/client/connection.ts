@@ -4,7 +4,7 @@ import { causeOf, QrmiError } from "../core/errors.js";
 import { durationSetting, type Environment } from "../host/settings.js";
 import type { Replies } from "../protocol/replies.js";
 import type { Operation, Request } from "../protocol/requests.js";
-import { LIVENESS_OPTIONS, PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
+import { LIVENESS_OPTIONS, MAX_HEADER_BYTES, PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
 import { ensureEmbedded } from "./embedded.js";
 import { configuredEndpoint } from "./locate.js";
 
@@ -13,7 +13,7 @@ export interface CallOptions {
   readonly signal?: AbortSignal | undefined;
   readonly onProgress?: ((progress: string) => void) | undefined;
   readonly body?: Uint8Array;
-  /** Never given up, however long the service is away: for what must reach it in the end, such as a release. */
+  /** Never given up, however long the service is away or its disk full: for a release or a cancel. */
   readonly insistent?: boolean;
 }
 
@@ -23,7 +23,7 @@ export interface Reply<Op extends Operation> {
 }
 
 interface Pending extends CallOptions {
-  readonly frames: (string | Uint8Array)[];
+  readonly frames: Uint8Array[];
   readonly since: number;
   resolve(reply: { result: unknown; body: Buffer | undefined }): void;
   reject(error: unknown): void;
@@ -86,6 +86,11 @@ export class Connection {
     return this.#awaySince === null;
   }
 
+  /** Whether it was connected once, and is not now. */
+  get isLost(): boolean {
+    return this.#everConnected && !this.isConnected;
+  }
+
   call<Op extends Operation>(op: Op, args: Request<Op>, options: CallOptions = {}): Promise<Reply<Op>> {
     const id = String(++this.#lastId);
     const { signal, body } = options;
@@ -93,7 +98,9 @@ export class Connection {
     return new Promise<{ result: unknown }>((resolve, reject) => {
       signal?.throwIfAborted();
       this.#closing.signal.throwIfAborted();
-      const frames = [JSON.stringify({ v: PROTOCOL_VERSION, id, op, args }), ...(body ? [body] : [])];
+      const header = Buffer.from(JSON.stringify({ v: PROTOCOL_VERSION, id, op, args }));
+      if (header.length > MAX_HEADER_BYTES) throw new QrmiError("bad_request", `the arguments of ${op} are too long.`);
+      const frames = [header, ...(body ? [body] : [])];
       this.#pending.set(id, { ...options, frames, since: performance.now(), resolve, reject });
       this.#unsent.add(id);
       signal?.addEventListener("abort", abort);
@@ -143,11 +150,20 @@ export class Connection {
     this.#sending = false;
   }
 
+  #sendLater(id: string): void {
+    const again = (): void => {
+      if (this.#pending.has(id)) this.#unsent.add(id);
+      void this.#send();
+    };
+    setTimeout(again, 1000).unref();
+  }
+
   async #receive(): Promise<void> {
     for await (const [first, body] of this.#socket) {
       const { id, result, error, progress } = parseHeader(first);
       if (!id) continue;
       if (progress !== undefined) this.#pending.get(id)?.onProgress?.(progress);
+      else if (error?.code === "storage_failed" && this.#pending.get(id)?.insistent) this.#sendLater(id);
       else if (error) this.#take(id)?.reject(QrmiError.from(error));
       else if (result !== undefined) this.#take(id)?.resolve({ result, body });
     }

@@ -22,6 +22,7 @@ export class Lease implements AsyncDisposable {
   readonly resources: readonly string[];
   /** The lock that this object holds or waits for. */
   lockId: string | undefined;
+  isReleased = false;
 
   constructor(
     private readonly connection: Connection,
@@ -62,6 +63,7 @@ export class Lease implements AsyncDisposable {
 
   /** Cancels the lease's unfinished tasks. */
   async release(): Promise<void> {
+    this.isReleased = true;
     await letGo(this.connection, "lease.release", { lease: this.token });
   }
 

@@ -4,9 +4,7 @@ import { isObject } from "../core/json.js";
 import { MODES } from "../core/lease.js";
 import { PROGRAMS } from "../core/task.js";
 import { suggest } from "../core/wording.js";
-import { PROTOCOL_VERSION } from "./wire.js";
-
-const MAX_HEADER_BYTES = 64 * 1024;
+import { MAX_HEADER_BYTES, PROTOCOL_VERSION } from "./wire.js";
 
 const newId = z.string().regex(/^\w[\w-]{7,63}$/, "must be 8 to 64 letters, digits, - or _");
 const newToken = z.string().regex(/^[\w-]{16,128}$/, "must be 16 to 128 letters, digits, - or _");

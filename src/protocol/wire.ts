@@ -3,6 +3,9 @@ import type { Failure } from "../core/errors.js";
 
 export const PROTOCOL_VERSION = 1;
 
+/** For requests. The service does not read a longer one, so its refusal could not name the request. */
+export const MAX_HEADER_BYTES = 64 * 1024;
+
 /** Every header that the service sends has `v` and one of `result`, `error`, `progress` and `event`. */
 export interface ServiceHeader {
   readonly v: number;

@@ -31,6 +31,7 @@ export class HolderWatch {
       missesLeft.set(holder, (this.#missesLeft.get(holder) ?? MISSES) - 1);
     }
     this.#missesLeft = missesLeft;
+    this.broker.setAbsent(new Set(missesLeft.keys()));
     for (const [holder, left] of missesLeft) {
       if (left > 0) continue;
       this.log.info({ holder }, "a holder has gone; ending its leases");

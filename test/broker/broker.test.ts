@@ -129,6 +129,25 @@ describe("leases", () => {
     expect(rig.backend.running.get("t1").execution.signal.aborted).toBe(false);
   });
 
+  test("no task starts for a holder that has not come back after a restart", async () => {
+    await using rig = new Rig(scratch(), { a: 1 });
+    await rig.submit("t1", null, {}, "gone");
+    await rig.submit("t2", null, {}, "gone");
+    await rig.submit("t3", null, {}, "back");
+    await rig.restart({ a: 3 }, ["gone"]);
+    expect(rig.running).toEqual(["t1", "t3"]);
+    rig.broker.setAbsent(new Set());
+    await rig.quiet();
+    expect(rig.running).toEqual(["t1", "t3", "t2"]);
+  });
+
+  test("a request from within two leases is refused if it waits for the outer one", async () => {
+    await using rig = new Rig(scratch(), { a: 1, b: 1 });
+    rig.request("outer", "shared", ["a"]);
+    rig.request("inner", "shared", ["b"], { holding: ["outer"] });
+    expect(() => rig.request("third", "shared", ["a"], { holding: ["inner"] })).toThrow("would never end");
+  });
+
   test("a lock ends with the process that took it, although the lease lives on", async () => {
     await using rig = new Rig(scratch(), { a: 1 });
     rig.request("job", "on-demand");

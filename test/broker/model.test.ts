@@ -67,7 +67,9 @@ class World {
     } else if (kind === "lock" && lease) {
       const named = pick % 2 ? lease.resources : [choose(lease.resources)];
       const request = () => broker.locks.request(caller(lease.token), { id, lease: lease.token, resources: named });
-      if (this.live(this.tasks).some((task) => task.lease === lease && !named.includes(task.resource)))
+      if (own.some((lock) => lock.resources.length !== named.length || !overlap(lock, { resources: named })))
+        expect(request).toThrow("already locks");
+      else if (this.live(this.tasks).some((task) => task.lease === lease && !named.includes(task.resource)))
         expect(request).toThrow("unfinished task");
       else this.locks.push({ id: request().id, lease, resources: named, state: "waiting" });
     } else if (kind === "unlock" && this.live(this.locks).length > 0) {

@@ -113,16 +113,54 @@ test("a large payload and a large result arrive whole", async () => {
 });
 
 test("the client's lock keeps other tasks out, and does not nest", async () => {
-  const client = (await startSite("name=sim type=simulator lanes=2")).connect();
+  const site = await startSite("name=sim type=simulator lanes=2");
+  const [client, other] = [site.connect(), site.connect()];
   await using lease = await client.acquire("sim", { mode: "on-demand" });
   const outside = await lease.lock(async () => {
-    const { id } = await client.submit(sampler(BELL));
-    await client.run(sampler(BELL), { lease });
+    const { id } = await other.submit(sampler(BELL));
+    await client.run(sampler(BELL));
     await expect(lease.lock(() => {})).rejects.toThrow("do not nest");
     return client.status(id);
   });
   expect(outside).toMatchObject({ state: "queued", progress: expect.stringContaining("locked by test") });
   expect((await client.wait(outside.id)).task.state).toBe("completed");
+});
+
+test("a release that the service cannot store is sent again until it can", async () => {
+  const site = await startSite();
+  const client = site.connect();
+  const lease = await client.acquire();
+  await site.limit("fsize", 1);
+  await expect(client.submit(sampler(BELL))).rejects.toMatchObject({ code: "storage_failed" });
+  await lease.release();
+  await site.limit("fsize", "unlimited");
+  await site.connect().acquire("sim", { timeoutMs: 15_000 });
+});
+
+test("a worker that cannot be started fails its task, and the service stays up", async () => {
+  const site = await startSite("name=sim type=simulator lanes=2");
+  const client = site.connect();
+  const { id } = await client.submit(sampler(ENDLESS));
+  await eventually(isRunningTask(client, id));
+  await site.limit("nofile", 20);
+  expect((await client.run(sampler(BELL))).task.error).toMatchObject({ message: expect.stringContaining("EMFILE") });
+  await site.limit("nofile", 1000);
+  expect((await client.run(sampler(BELL))).task.state).toBe("completed");
+});
+
+test("a task that was stopped while the service was away does not run when it is back", async () => {
+  const site = await startSite();
+  const client = site.connect();
+  const lease = await client.acquire("sim", { mode: "exclusive" });
+  const run = site.start(["sample", site.write("bell.qasm", BELL), "out"]);
+  await run.printed(/held exclusively/);
+  await site.service.kill();
+  await run.printed(/waiting for the service/);
+  const [, id] = /If it has task (\w+)/.exec((await run.kill("SIGTERM")).stderr);
+  await lease.release();
+  await site.serve();
+  expect((await client.wait(id)).task).toMatchObject({ state: "cancelled", started_at: null });
+  await expect(client.status("x".repeat(70_000))).rejects.toThrow("too long");
 });
 
 test("a service that cannot start names the cause, and leaves a running one alone", async () => {

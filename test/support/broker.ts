@@ -87,9 +87,10 @@ export class Rig {
     await nextTurn();
   }
 
-  async restart(lanes: Record<string, number>) {
+  async restart(lanes: Record<string, number>, absent: string[] = []) {
     await this[Symbol.asyncDispose]();
     this.#open(lanes);
+    this.broker.setAbsent(new Set(absent));
     await this.quiet();
   }
 

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { onTestFinished } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { Client } from "../../src/client/index.js";
 import { childrenOf, embeddedServices, isolatedEnv, isRunning, QRUN, Running } from "./processes.js";
 import { eventually, scratch } from "./scratch.js";
@@ -83,6 +83,12 @@ export class Site extends Account {
     ]);
     await this.service.printed(/For clients/);
     return this;
+  }
+
+  /** Sets a soft limit of the service's, as a full disk or a busy machine would. */
+  async limit(resource: string, value: number | string) {
+    const { code } = await this.spawn("prlimit", [`--pid=${this.service.child.pid}`, `--${resource}=${value}:`]).done;
+    expect(code).toBe(0);
   }
 
   workers() {

@@ -71,15 +71,15 @@ async function install(context: BackendContext, signal: AbortSignal, report: (st
   const run = (command: string, args: string[]): Promise<void> =>
     new Promise((done, fail) => {
       const child = spawn(command, args, { env: context.env, signal, stdio: ["ignore", "pipe", "pipe"] });
+      child.on("error", fail);
       let last = "";
-      for (const input of [child.stdout, child.stderr]) {
+      for (const input of [child.stdout, child.stderr].filter(Boolean)) {
         createInterface({ input }).on("line", (line) => {
           if (line.trim() && !line.startsWith("[notice]")) last = line.trim();
           const step = /^(Collecting [\w.-]+|Installing collected packages)/.exec(line)?.[1];
           if (step) report(step.toLowerCase());
         });
       }
-      child.on("error", fail);
       child.on("close", (code) =>
         code === 0 ? done() : fail(new Error(last || `${command} exited with code ${code}`)),
       );

@@ -58,22 +58,6 @@ export class Worker {
       // Out of the terminal's process group: a Ctrl-C that stops the service must not look like a crash.
       detached: true,
     });
-    const { stdin, stdout, stderr, stdio } = this.#process;
-    stdin?.on("error", () => {});
-    for (const stream of [stdout, stderr]) {
-      stream?.setEncoding("utf8").on("data", (text: string) => {
-        this.#printed = (this.#printed + text).slice(-8192);
-      });
-    }
-    const reader = new FrameReader();
-    (stdio[3] as Readable).on("data", (chunk: Buffer) => {
-      try {
-        for (const { header, body } of reader.push(chunk)) this.#onReply?.({ ...REPLY.parse(header), body });
-      } catch {
-        this.#printed += "\nits reply could not be read\n";
-        void this.kill();
-      }
-    });
     this.ended = new Promise<string>((resolve) => {
       this.#process.on("error", (error) => resolve(`could not be started (${causeOf(error)})`));
       this.#process.on("close", (code, signal) =>
@@ -83,6 +67,23 @@ export class Worker {
       this.#death = how;
       this.#onDeath?.(how);
       return how;
+    });
+    // With no descriptors left there are no pipes, and the "error" event follows.
+    const { stdin, stdout, stderr, stdio } = this.#process;
+    stdin?.on("error", () => {});
+    for (const stream of [stdout, stderr]) {
+      stream?.setEncoding("utf8").on("data", (text: string) => {
+        this.#printed = (this.#printed + text).slice(-8192);
+      });
+    }
+    const reader = new FrameReader();
+    (stdio?.[3] as Readable | undefined)?.on("data", (chunk: Buffer) => {
+      try {
+        for (const { header, body } of reader.push(chunk)) this.#onReply?.({ ...REPLY.parse(header), body });
+      } catch {
+        this.#printed += "\nits reply could not be read\n";
+        void this.kill();
+      }
     });
   }
 

@@ -93,7 +93,7 @@ def test_a_result_is_still_delivered_after_the_service_was_killed(start_site):
 def test_the_embedded_service_is_started_again_when_it_has_gone(tmp_path, monkeypatch):
     monkeypatch.setenv("QRMI_HOME", str(tmp_path))
     try:
-        with qrmi.acquire() as qpu:
+        with qrmi.acquire(timeout=0) as qpu:
             [notice] = tmp_path.glob("*/service.json")
             os.kill(pid := json.loads(notice.read_text())["pid"], signal.SIGKILL)
             eventually(lambda: not is_running(pid))

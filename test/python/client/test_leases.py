@@ -1,6 +1,8 @@
 """Leases and locks from Python, against a real service."""
 
 import os
+import pickle
+import resource
 import signal
 import subprocess
 import sys
@@ -79,6 +81,49 @@ def test_a_lock_keeps_other_leases_tasks_out(start_site):
         running.cancel()
         with qpu.lock(timeout=0):
             assert qrmi.resources()[0].state == "locked"
+
+
+def test_nothing_inside_a_lock_waits_for_that_lock(start_site):
+    start_site(TWO)
+    with acquire("a", mode="on-demand") as qpu, qpu.lock(), acquire("a", mode="on-demand") as inner:
+        assert len(SamplerV2().run([bell()]).result()) == 1
+        with pytest.raises(qrmi.LockError, match="until you leave your lock"):
+            SamplerV2(inner).run([bell()]).result()
+        with pytest.raises(qrmi.LeaseError, match="covers a but not b"):
+            SamplerV2("b").run([bell()])
+    with acquire("a", mode="exclusive") as qpu:
+        program = f"import pickle, qrmi, qiskit\nwith pickle.loads({pickle.dumps(qpu)!r}):\n"
+        program += " print(qrmi.EstimatorV2().run([(qiskit.QuantumCircuit(1), 'Z')]).result()[0].data.evs)"
+        assert subprocess.check_output([sys.executable, "-c", program]) == b"1.0\n"
+
+
+def test_a_child_forked_inside_a_lock_neither_releases_it_nor_clings_to_it(start_site):
+    program = start_site().python("""
+import os, sys, qrmi, qiskit
+with qrmi.acquire() as qpu:
+    reader, writer = os.pipe()
+    with qpu.lock():
+        if os.fork() == 0:
+            sys.exit(0)
+        os.wait()
+        print(qrmi.resources()[0].state)
+        if os.fork() == 0:
+            os.read(reader, 1)
+            print(qrmi.EstimatorV2().run([(qiskit.QuantumCircuit(1), "Z")]).result()[0].data.evs)
+            os._exit(0)
+    os.write(writer, b"!")
+    os.wait()
+""")
+    assert program.stdout.read().split() == ["locked", "1.0"]
+
+
+def test_a_release_that_the_service_cannot_store_is_sent_again(start_site):
+    pid = start_site().process.pid
+    with acquire():
+        before = resource.prlimit(pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
+    assert qrmi.resources()[0].state == "busy"
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, before)
+    acquire(timeout=15).release()
 
 
 def test_a_lock_that_passes_the_time_limit_ends_and_its_holder_is_told(start_site):
@@ -168,10 +213,13 @@ def test_in_a_job_acquire_gives_the_jobs_own_lease(start_site):
     start_site(TWO + "\nname=c type=simulator")
     program = """
 import qrmi
+from concurrent.futures import ThreadPoolExecutor
 from qiskit import QuantumCircuit
 print([each.name for each in qrmi.resources()], qrmi.get_backend().name, qrmi.get_backend(index=1).name)
 with qrmi.acquire("a", mode="on-demand") as qpu, qpu.lock():
     print(qpu, qrmi.EstimatorV2().run([(QuantumCircuit(1), "Z")]).result()[0].data.evs)
+    with ThreadPoolExecutor() as pool:
+        print(qrmi.get_backend(index=0).name, pool.submit(qrmi.get_backend).result().name)
 print(qrmi.EstimatorV2().run([(QuantumCircuit(1), "Z")]).metrics()["resource"])
 for arguments, mode in ((["c"], None), ([], "exclusive")):
     try: qrmi.acquire(*arguments, mode=mode)
@@ -181,6 +229,7 @@ for arguments, mode in ((["c"], None), ([], "exclusive")):
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines() == [
         "['b', 'a'] b a",
         "<Lease shared on a> 1.0",
+        "a a",
         "b",
         "your lease covers b, a but not c",
         "this job's lease is shared, and cannot become exclusive",

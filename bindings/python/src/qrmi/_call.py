@@ -20,7 +20,7 @@ class Call:
     def __init__(self, request_id: str, frames: list[bytes], insistent: bool) -> None:
         self.id = request_id
         self.frames = frames
-        #: Never given up, however long the service is away: for what must reach it in the end, such as a release.
+        #: Never given up, however long the service is away or its disk full: for a release or a cancel.
         self.insistent = insistent
         self.since = time.monotonic()
         self.progress = ""

@@ -17,10 +17,11 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from ._call import Call
-from ._errors import ConfigError, QrmiError, ServiceUnavailableError, from_reply
+from ._errors import ConfigError, InvalidInputError, QrmiError, ServiceUnavailableError, from_reply
 from ._locate import Service, ensure_embedded
 
 PROTOCOL_VERSION = 1
+_MAX_HEADER_BYTES = 64 * 1024
 
 # How long a release or a cancel may keep its caller waiting.
 _FAREWELL_SECONDS = 5.0
@@ -86,13 +87,14 @@ class Connection:
     def send(self, op: str, args: dict[str, Any], body: bytes | None = None, *, insistent: bool = False) -> Call:
         request_id = str(next(self._ids))
         header = json.dumps({"v": PROTOCOL_VERSION, "id": request_id, "op": op, "args": args}).encode()
+        if len(header) > _MAX_HEADER_BYTES:
+            raise InvalidInputError(f"the arguments of {op} are too long.", "bad_request")
         call = Call(request_id, [header] if body is None else [header, body], insistent)
         with self._lock:
             if self._closed:
                 raise ServiceUnavailableError("the connection to the service is closed.")
             self._pending[request_id] = call
-            self._unsent.append(call)
-        self._wake()
+        self._queue(call)
         return call
 
     def call(self, op: str, args: dict[str, Any], body: bytes | None = None) -> Any:
@@ -101,6 +103,11 @@ class Connection:
             return call.get()
         finally:
             self.forget(call)
+
+    def reach(self) -> None:
+        """Waits for the first contact, which may take the start of the embedded service."""
+        if not self._ever_connected:
+            self.call("hello", {})
 
     def forget(self, call: Call) -> None:
         """Stops sending it and listening for its answer. It does not undo the request."""
@@ -123,6 +130,11 @@ class Connection:
         self._closed = True
         self._wake()
         self._thread.join(1)
+
+    def _queue(self, call: Call) -> None:
+        with self._lock:
+            self._unsent.append(call)
+        self._wake()
 
     def _wake(self) -> None:
         # A full buffer means that it has been woken already.
@@ -165,6 +177,10 @@ class Connection:
             return
         if "progress" in header:
             call.progress = header["progress"]
+        elif call.insistent and header.get("error", {}).get("code") == "storage_failed":
+            retry = threading.Timer(1, self._queue, [call])
+            retry.daemon = True
+            retry.start()
         elif "error" in header:
             self._fail(call, from_reply(header["error"]))
         elif "result" in header:

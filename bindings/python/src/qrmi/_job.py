@@ -10,7 +10,8 @@ from qiskit.primitives import BasePrimitiveJob, PrimitiveResult
 from qiskit.providers import JobStatus
 
 from ._call import Call
-from ._errors import QrmiTimeoutError, TaskCancelledError, TaskFailedError
+from ._errors import LockError, QrmiTimeoutError, TaskCancelledError, TaskFailedError
+from ._lease import is_locked_out
 from ._locate import Service
 from ._process import connection
 from ._result import decode_result
@@ -33,13 +34,15 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         super().__init__(task)
         self._service = service
         self._circuit_metadata = circuit_metadata
+        self._token: str | None = None
+        self._resource = ""
         self._final: dict[str, Any] | None = None
         self._result: ResultT | None = None
         # One open request serves every call of `result`, by the process that sent it.
         self._waits: dict[int, Call] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_waits": {}}
+        return {**self.__dict__, "_waits": {}, "_token": None, "_resource": ""}
 
     def __repr__(self) -> str:
         return f"<Job {self.job_id()}>"
@@ -52,6 +55,8 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         """
         if self._result is not None:
             return self._result
+        if timeout is None and is_locked_out(self._token, self._resource) and not self.in_final_state():
+            raise LockError("this task is under another lease, so it cannot run until you leave your lock.")
         call = self._wait()
         if not call.wait(timeout):
             raise QrmiTimeoutError(f"task {self.job_id()} has not ended after {timeout} s. {call.progress}".strip())
@@ -108,6 +113,7 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         return dict(info)
 
     def _submit(self, request: dict[str, Any], payload: bytes) -> None:
+        self._token, self._resource = request.get("lease"), request["resource"]
         link = connection(self._service)
         is_alone = link.is_quiet
         call = link.send("task.submit", request, payload)

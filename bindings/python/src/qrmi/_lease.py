@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 import secrets
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from ._errors import (
     InvalidInputError,
@@ -15,6 +15,7 @@ from ._errors import (
     LockError,
     QrmiError,
     QrmiTimeoutError,
+    ResourceNotFoundError,
     ServiceUnavailableError,
     TaskNotFoundError,
 )
@@ -29,12 +30,22 @@ Names = str | Resource | Iterable[str | Resource]
 _TIMEOUT_MARGIN_SECONDS = 1.0
 
 
+class _Lock(NamedTuple):
+    lease: Lease
+    id: str
+    resources: Sequence[str]
+    pid: int
+
+
 class _ThisThread(threading.local):
     def __init__(self) -> None:
         #: The leases whose `with` blocks it is in. It cannot release them while it waits for another.
         self.entered: list[Lease] = []
-        #: The token and id of the lock that it holds.
-        self.lock: tuple[str, str] | None = None
+        self.lock: _Lock | None = None
+
+    def own_lock(self) -> _Lock | None:
+        """A forked child inherits the record of its parent's lock, but not the lock."""
+        return self.lock if self.lock and self.lock.pid == os.getpid() else None
 
 
 _thread = _ThisThread()
@@ -57,6 +68,7 @@ class Lease:
         self._owner = owner
         self._thread = threading.get_ident()
         self._guests: list[str] = []
+        self._is_open = True
 
     @property
     def name(self) -> str:
@@ -89,23 +101,27 @@ class Lease:
         ...     print(qpu)
         <Lease on-demand on local>
         """
-        if _thread.lock is not None:
+        if _thread.own_lock():
             raise LockError("locks do not nest. Name all the resources in one call to lock().")
-        ids = {"lease": self._token, "lock": secrets.token_hex(10)}
-        _wait_in_line(self._service, "lock", ids, {"resources": _names(resources)}, timeout)
-        _thread.lock = (self._token, ids["lock"])
+        lock = _Lock(self, secrets.token_hex(10), _names(resources) or self.resources, os.getpid())
+        ids = {"lease": self._token, "lock": lock.id}
+        _wait_in_line(self._service, "lock", ids, {"resources": lock.resources}, timeout)
+        _thread.lock = lock
         try:
             yield self
         except BaseException:
-            connection(self._service).let_go("lock.release", ids)
+            if lock.pid == os.getpid():
+                connection(self._service).let_go("lock.release", ids)
             raise
         finally:
             _thread.lock = None
-        # Not `let_go`: only the answer tells whether the lock held to the end.
-        with undone_if_unanswered(self._service, "lock.release", ids):
-            connection(self._service).call("lock.release", ids)
+        if lock.pid == os.getpid():
+            # Not `let_go`: only the answer tells whether the lock held to the end.
+            with undone_if_unanswered(self._service, "lock.release", ids):
+                connection(self._service).call("lock.release", ids)
 
     def _release(self, patient: bool) -> None:
+        self._is_open = False
         if self in _open:
             _open.remove(self)
         if self._owner != os.getpid():
@@ -170,6 +186,8 @@ def _wait_in_line(service: Service, kind: str, ids: dict[str, str], args: dict[s
         raise InvalidInputError(f"timeout must be None or 0 or more seconds, not {timeout!r}.")
     limit = None if timeout is None or timeout > 1e9 else float(timeout)
     request = {**ids, **args, "timeout_ms": None if limit is None else limit * 1000, "progress": True}
+    if limit is not None:
+        connection(service).reach()
     with undone_if_unanswered(service, f"{kind}.release", ids):
         call = connection(service).send(f"{kind}.acquire", request)
         try:
@@ -188,7 +206,7 @@ def undone_if_unanswered(service: Service, undo: str, ids: dict[str, str]) -> It
     try:
         yield
     except BaseException as error:
-        if not isinstance(error, QrmiError) or error.code == ServiceUnavailableError.code:
+        if isinstance(error, ServiceUnavailableError) or not isinstance(error, QrmiError):
             connection(service).let_go(undo, ids)
         raise
 
@@ -201,16 +219,24 @@ def holding(service: Service) -> list[str]:
 def _of_this_thread(service: Service) -> list[Lease]:
     """Its open leases, the innermost last."""
     acquired = [lease for lease in _open if lease._thread == threading.get_ident()]
-    return [lease for lease in acquired + _thread.entered if lease._service == service and lease in _open]
+    locked = [lock.lease] if (lock := _thread.own_lock()) else []
+    return [lease for lease in acquired + _thread.entered + locked if lease._service == service and lease._is_open]
 
 
 def selector(service: Service, name: str | None, index: int | None = None) -> dict[str, Any]:
-    """Asks for a resource by name, or else from this thread's innermost lease, the job's, or the whole service."""
+    """Asks for a resource by name, or else from this thread's innermost lease, the process's, the job's, or all."""
     if name is not None:
         return {"resource": name}
-    if not (mine := _of_this_thread(service)):
+    leases = _of_this_thread(service)[-1:] or [lease for lease in _open if lease._service == service]
+    choices = {lease.resources for lease in leases}
+    if not choices:
         return {"lease": job_lease(), "index": index}
-    return {"resource": mine[-1].name} if index is None else {"lease": mine[-1]._token, "index": index}
+    if len(choices) > 1:
+        raise ResourceNotFoundError('other threads hold leases on different QPUs, so name one with qpu="NAME".')
+    [names] = choices
+    if not -len(names) <= (index or 0) < len(names):
+        raise ResourceNotFoundError(f"there is no QPU with index {index}: your lease has {', '.join(names)}.")
+    return {"resource": names[index or 0]}
 
 
 def terms(service: Service, resource: str, task: str, lease: Lease | None) -> dict[str, Any]:
@@ -219,6 +245,9 @@ def terms(service: Service, resource: str, task: str, lease: Lease | None) -> di
     A task that names no lease uses one that this process holds on the resource, since it might otherwise wait for
     that very lease to end. If that is another thread's, the task is its guest, and the release waits for it.
     """
+    lock = _thread.own_lock()
+    if lease is None and lock and lock.lease._service == service:
+        lease = lock.lease
     if lease is None:
         mine = [each for each in _of_this_thread(service) if resource in each.resources]
         fitting = mine or [each for each in _open if each._service == service and resource in each.resources]
@@ -228,4 +257,10 @@ def terms(service: Service, resource: str, task: str, lease: Lease | None) -> di
     token = lease._token if lease else job_lease()
     if token is None:
         return {"label": label(), "holding": holding(service)}
-    return {"lease": token, "lock": _thread.lock[1] if _thread.lock and _thread.lock[0] == token else None}
+    return {"lease": token, "lock": lock.id if lock and lock.lease._token == token else None}
+
+
+def is_locked_out(token: str | None, resource: str) -> bool:
+    """Whether a task under that token cannot start until this very thread leaves its lock."""
+    lock = _thread.own_lock()
+    return lock is not None and lock.lease._token != token and resource in lock.resources
