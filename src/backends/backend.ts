@@ -40,6 +40,7 @@ export interface Backend {
 export interface Description {
   readonly simulated: boolean;
   readonly qubits: number;
+  readonly needsTranspiling: boolean;
   /** The newest QPY version that the resource reads. */
   readonly qpyVersion: number;
   /** Why tasks would fail at present. */

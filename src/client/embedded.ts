@@ -1,8 +1,9 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { closeSync, mkdirSync, openSync, readFileSync, renameSync, statSync } from "node:fs";
+import { closeSync, openSync, readFileSync, renameSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf, QrmiError } from "../core/errors.js";
+import { makeFolder } from "../host/files.js";
 import { PACKAGE_ROOT } from "../host/package.js";
 import { type Environment, embeddedStateFolder, homeFolder } from "../host/settings.js";
 import { EXIT_ALREADY_RUNNING, findService, readNotice } from "../protocol/address.js";
@@ -48,7 +49,7 @@ interface Attempt {
 function start(env: Environment, folder: string, logFile: string): Attempt {
   let log: number;
   try {
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    makeFolder(folder, 0o700);
     if ((statSync(logFile, { throwIfNoEntry: false })?.size ?? 0) > MAX_LOG_BYTES)
       renameSync(logFile, `${logFile}.old`);
     log = openSync(logFile, "a", 0o600);

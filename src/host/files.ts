@@ -1,6 +1,7 @@
-import { readFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
-import { causeOf, QrmiError } from "../core/errors.js";
+import { dirname } from "node:path";
+import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { decodeText } from "../core/text.js";
 
 /** Reads a file that a user or an admin named. */
@@ -14,6 +15,16 @@ export function readInput(path: string): Buffer {
 
 export function readText(path: string): string {
   return decodeText(readInput(path), path);
+}
+
+/** Like `mkdir -p`. Node's own never returns where a parent exists but takes no children, as in /proc. */
+export function makeFolder(path: string, mode = 0o777): void {
+  if (!existsSync(dirname(path)) && dirname(path) !== path) makeFolder(dirname(path), mode);
+  try {
+    mkdirSync(path, { mode });
+  } catch (error) {
+    if (codeOf(error) !== "EEXIST" || !statSync(path).isDirectory()) throw error;
+  }
 }
 
 /** Resolves once the bytes are on the disk. */

@@ -35,6 +35,9 @@ export function checkInput(input: unknown, program: Program): Input {
     checkPub(pub, program, `pub ${index}`);
   });
   if (program === "sampler" && input.precision != null) throw wrongProgram("estimator", 'it has "precision"');
+  if (program === "sampler" && pubs.every(([circuit]) => typeof circuit === "string" && isUnmeasured(circuit))) {
+    throw invalid("nothing is measured, so there would be nothing to count. Add measurements.");
+  }
   checkShots(input.shots, '"shots"');
   checkPrecision(input.precision, '"precision"');
   return { ...input, pubs };
@@ -77,6 +80,11 @@ function declaredInputs(qasm: string): string[] | undefined {
   const statements = code.match(/(?<![\p{L}\p{N}_])input\s[^;]*/gu) ?? [];
   const names = statements.map((text) => /^input\s+(?:float|angle)(?:\s*\[[^\]]*\]\s*|\s+)(\S+)\s*$/.exec(text)?.[1]);
   return names.every((name) => name !== undefined) ? names : undefined;
+}
+
+/** Text that does not even declare qubits is left to Qiskit, which can say what is wrong with it. */
+function isUnmeasured(qasm: string): boolean {
+  return /\b(qubit|qreg)\b|\$\d/.test(qasm) && !/\b(measure|bit|creg)/.test(qasm);
 }
 
 function firstLeaf(value: unknown): unknown {

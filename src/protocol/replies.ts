@@ -9,6 +9,8 @@ export interface ResourceInfo {
   readonly type: string;
   readonly simulated: boolean;
   readonly qubits: number;
+  /** Whether it takes only circuits that fit its target. */
+  readonly needs_transpiling: boolean;
   readonly lanes: number;
   readonly state: "idle" | "busy" | "locked" | "unavailable";
   /** Why it is unavailable. */

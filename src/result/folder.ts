@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
-import { mkdir, rename, rm, stat, writeFile } from "node:fs/promises";
+import { rename, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
-import { syncFolder, writeDurably } from "../host/files.js";
+import { makeFolder, syncFolder, writeDurably } from "../host/files.js";
 import type { TaskInfo } from "../protocol/replies.js";
 import { type Summary, summarize } from "./decode.js";
 
@@ -16,7 +16,7 @@ const FILES = ["task.json", "result.json", ...Object.values(SUMMARY_FILES)];
 export async function prepareFolder(folder: string): Promise<void> {
   const probe = draftPath(folder, "probe");
   try {
-    await mkdir(folder, { recursive: true });
+    makeFolder(folder);
     await writeFile(probe, "x").finally(() => rm(probe, { force: true }));
     for (const name of FILES) {
       if ((await stat(join(folder, name)).catch(() => undefined))?.isDirectory())
@@ -47,7 +47,7 @@ export async function writeFolder(folder: string, task: TaskInfo, result: Buffer
 
   const files = [...contents].map(([name, bytes]) => ({ name, bytes, draft: draftPath(folder, name) }));
   try {
-    await mkdir(folder, { recursive: true });
+    makeFolder(folder);
     for (const { draft, bytes } of files) await writeDurably(draft, bytes);
     for (const name of FILES)
       if (name === "task.json" || !contents.has(name)) await rm(join(folder, name), { force: true });

@@ -1,8 +1,9 @@
-import { lstatSync, mkdirSync, rmSync } from "node:fs";
+import { lstatSync, rmSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { Router } from "zeromq";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { MAX_BODY_BYTES } from "../core/task.js";
+import { makeFolder } from "../host/files.js";
 import { checkEndpoint, isListening, socketPath } from "../protocol/address.js";
 import { LIVENESS_OPTIONS, PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
 
@@ -79,7 +80,7 @@ export class Listener {
 
 /** ZeroMQ deletes whatever is at the path, be it a live service's socket or somebody's file. */
 async function prepareSocketFile(path: string): Promise<void> {
-  mkdirSync(dirname(path), { recursive: true });
+  makeFolder(dirname(path));
   if (lstatSync(path, { throwIfNoEntry: false })?.isSocket() === false) {
     throw new QrmiError("invalid_config", `cannot listen on ${path}: it exists and is not a socket.`);
   }

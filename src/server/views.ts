@@ -15,7 +15,7 @@ function secondsBetween(from: number | null, to: number | null): number | null {
 
 export function resourceInfo({ definition, backend }: Resource, snapshot: Snapshot): ResourceInfo {
   const { name } = definition;
-  const { simulated, qubits, qpyVersion, trouble } = backend.describe();
+  const { simulated, qubits, needsTranspiling, qpyVersion, trouble } = backend.describe();
   const leases = snapshot.leases.filter((lease) => lease.resources.includes(name));
   const granted = leases.filter((lease) => lease.state !== "waiting");
   const inMode = (mode: Mode): number => granted.filter((lease) => lease.mode === mode).length;
@@ -28,6 +28,7 @@ export function resourceInfo({ definition, backend }: Resource, snapshot: Snapsh
     type: definition.type,
     simulated,
     qubits,
+    needs_transpiling: needsTranspiling,
     lanes: definition.lanes,
     state: trouble ? "unavailable" : locked ? "locked" : use,
     reason: trouble,

@@ -1,7 +1,8 @@
-import { mkdirSync, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import { join } from "node:path";
 import Database from "better-sqlite3";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
+import { makeFolder } from "../host/files.js";
 
 export interface StateClaim {
   /** False once the folder has been deleted or replaced, after which another service could claim it. */
@@ -17,7 +18,7 @@ export function claimState(folder: string): StateClaim {
   const path = join(folder, "service.lock");
   let db: Database.Database | undefined;
   try {
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    makeFolder(folder, 0o700);
     // With no patience at all, two that race can each see the other's shared lock, and both give up.
     db = new Database(path, { timeout: 250 });
     db.pragma("journal_mode = MEMORY");

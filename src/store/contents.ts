@@ -1,8 +1,8 @@
-import { mkdirSync, readdirSync, rmSync } from "node:fs";
+import { readdirSync, rmSync } from "node:fs";
 import { readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { Database, Statement } from "better-sqlite3";
-import { syncFolder, writeDurably } from "../host/files.js";
+import { makeFolder, syncFolder, writeDurably } from "../host/files.js";
 
 export type ContentKind = "payload" | "result" | "log";
 
@@ -28,7 +28,7 @@ export class Contents {
     this.#insert = db.prepare("INSERT OR REPLACE INTO contents (task, kind, bytes) VALUES (?, ?, ?)");
     this.#select = db.prepare("SELECT bytes FROM contents WHERE task = ? AND kind = ?").pluck();
     this.#delete = db.prepare("DELETE FROM contents WHERE task = ? AND kind = ? RETURNING bytes IS NULL").pluck();
-    mkdirSync(spool, { recursive: true, mode: 0o700 });
+    makeFolder(spool, 0o700);
     this.#sweep();
   }
 

@@ -88,6 +88,7 @@ describe("sample and estimate", () => {
       [[site.write("broken.json", '{"pubs": [}'), "out"], 2, "qrun: broken.json:1:11: broken JSON"],
       [["absent.json", "out"], 2, "cannot read absent.json: no such file"],
       [[bell, "qpu.conf/out"], 6, "cannot write to the output folder qpu.conf/out"],
+      [[bell, "/proc/new/out"], 6, "cannot write to the output folder /proc/new/out"],
       [[bell, "/proc"], 6, "cannot write to the output folder /proc"],
       [[bell, "out", "--qpu", "sin"], 2, 'qrun: unknown QPU "sin". Did you mean sim?\n'],
       [[bell, "out", "--shots", "1e3"], 2, "must be a whole number of 1 or more"],

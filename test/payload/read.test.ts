@@ -51,8 +51,8 @@ test.each([
   [TWO_ANGLES, { b: [1, 2], a: 0 }],
   [TWO_ANGLES, [[[1, 2]], [[3, 4]]]],
   [`${BELL}// input float a;\n/* input float b; */ my_input q;`, null],
-  ["input angle[32]X; qubit q;", { X: 1 }],
-  ["input float[64] θ; qubit q;", [0.1, 0.2, 0.3]],
+  ["input angle[32]X; qubit q; bit c;", { X: 1 }],
+  ["input float[64] θ; qubit q; bit c;", [0.1, 0.2, 0.3]],
 ])("values that fit pass: %#", (circuit, values) => {
   expect(read({ pubs: [[circuit, values]] }).pubs).toHaveLength(1);
 });
@@ -65,6 +65,7 @@ test.each([
   [" \n", "sampler", "p.json is empty."],
   [[BELL], "sampler", "p.json: a payload needs a list of pubs"],
   [{ pubs: [] }, "sampler", '"pubs" is empty'],
+  [{ pubs: ["qubit q; U(1, 2, 3) q;"] }, "sampler", "nothing is measured"],
   [{ pubs: [[7]] }, "sampler", "pub 0 must begin with a circuit"],
   [{ pubs: [BELL, [TWO_ANGLES, [1, 2, 3]]] }, "sampler", "p.json: pub 1 has 2 parameters but 3 values."],
   [{ pubs: [TWO_ANGLES] }, "sampler", "pub 0 has 2 parameters but 0 values."],

@@ -16,7 +16,7 @@ export class ScriptedBackend implements Backend {
   constructor(private readonly quiet: () => Promise<void>) {}
 
   describe() {
-    return { simulated: false, qubits: 1, qpyVersion: 17, trouble: null };
+    return { simulated: false, qubits: 1, needsTranspiling: true, qpyVersion: 17, trouble: null };
   }
 
   async target() {

@@ -17,7 +17,7 @@ export class Account {
       for (const client of this.#clients) client.connection.close();
       await Promise.all(this.#running.map((each) => each.kill()));
       const services = embeddedServices(this.env);
-      for (const pid of services) process.kill(pid, "SIGKILL");
+      for (const pid of services) process.kill(pid, "SIGTERM");
       await eventually(() => !services.some(isRunning));
     });
   }

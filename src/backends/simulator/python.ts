@@ -1,11 +1,13 @@
 /** Where the simulator's Python comes from. */
+
 import { spawn } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
-import { mkdir, rename, rm } from "node:fs/promises";
+import { rename, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { sha256 } from "../../host/digest.js";
+import { makeFolder } from "../../host/files.js";
 import { PACKAGE_ROOT } from "../../host/package.js";
 import type { BackendContext } from "../backend.js";
 import { WORKER_FOLDER } from "./worker.js";
@@ -86,7 +88,7 @@ async function install(context: BackendContext, signal: AbortSignal, report: (st
     });
 
   try {
-    await mkdir(context.cacheFolder, { recursive: true });
+    makeFolder(context.cacheFolder);
     await rm(draft, { recursive: true, force: true });
     report("making a virtual environment");
     await run("python3", ["-m", "venv", draft]);

@@ -48,7 +48,8 @@ class Simulator implements Backend {
   }
 
   describe(): Description {
-    return { simulated: true, qubits: this.#device.qubits, qpyVersion: QPY_VERSION, trouble: this.#pool.trouble };
+    const { qubits, restricted: needsTranspiling } = this.#device;
+    return { simulated: true, qubits, needsTranspiling, qpyVersion: QPY_VERSION, trouble: this.#pool.trouble };
   }
 
   async target(): Promise<Target> {

@@ -52,6 +52,13 @@ def test_a_task_that_names_no_lease_does_not_wait_for_its_own_programs(start_sit
     assert guest.status() == JobStatus.DONE
 
 
+def test_a_child_that_waits_for_its_parents_lease_is_warned(start_site):
+    site = start_site()
+    with acquire():
+        child = site.python("import sys, qrmi; sys.stderr = sys.stdout; qrmi.acquire()")
+        assert "That is this process's parent" in child.stdout.readline()
+
+
 def test_a_wait_that_could_never_end_is_refused(start_site):
     site = start_site(TWO)
     with acquire("a"), pytest.raises(qrmi.LeaseError, match="would never end"):

@@ -15,7 +15,7 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from circuits import QASM3, Worker, assert_follows, bell, made_up_device
-from qrmi._circuit import encode_circuit
+from qrmi._circuit import encode_circuit, portable
 from qrmi._target import build_target
 from qrmi_simulator.engine import Engine
 
@@ -26,6 +26,11 @@ line = Worker(made_up_device([0, 1, 2]))
 def manila(shared):
     parts = ("configuration", "properties")
     return {part: json.loads((shared / "ibm" / f"backend-manila.{part}.json").read_text()) for part in parts}
+
+
+def as_the_client_sends(circuit):
+    resource = SimpleNamespace(simulated=True, needs_transpiling=True, qpy_version=17)
+    return encode_circuit(portable(circuit, resource), resource)
 
 
 def reference_state(circuit):
@@ -69,7 +74,7 @@ def test_a_delay_relaxes_a_qubit_whether_its_length_is_a_number_or_a_parameter()
     circuit.x(0)
     circuit.delay(Parameter("t"), 0, "us")
     expected = 1 - 2 * np.exp([0, -0.5, -1])
-    sent = encode_circuit(circuit, SimpleNamespace(simulated=True, qpy_version=17))
+    sent = as_the_client_sends(circuit)
     np.testing.assert_allclose(line.evs(sent, "Z", [0, 50, 100]), expected, atol=0.005)
     for length in ("25000dt", "100us", "0.1ms"):
         assert line.evs(QASM3 + f"x $0; delay[{length}] $0;", "Z") == pytest.approx(expected[2], abs=0.005)
@@ -83,7 +88,7 @@ def test_a_delay_whose_unit_qpy_has_lost_is_refused_where_it_matters(length, uni
     values = [100] * circuit.num_parameters
     assert "QPY has lost the unit" in line.refusal("estimator", [[circuit, "Z", values]])
     assert Worker().evs(circuit, "Z", values) == -1
-    sent = encode_circuit(circuit, SimpleNamespace(simulated=True, qpy_version=17))
+    sent = as_the_client_sends(circuit)
     assert line.evs(sent, "Z", values) == pytest.approx(1 - 2 / np.e, abs=0.005)
 
 
@@ -135,6 +140,7 @@ def test_gates_that_the_text_has_to_define_count_as_the_devices_own():
         ([QASM3 + "cx $1, $0;"], "pub 0: qpu cannot run 'cx' on qubits (1, 0)."),
         ([QASM3 + "bit c; c = measure $1; if (c) cx $0, $2;"], "pub 0: qpu cannot run 'cx' on qubits (0, 2)."),
         ([QASM3 + "bit c; while (c) { c = measure $0; }"], "pub 0: qpu has no instruction 'while_loop'"),
+        ([QASM3 + "for int i in [0:1] { x $0; }"], "pub 0: qpu has no instruction 'for_loop'"),
         ([QASM3 + "x $3;"], "pub 0: the circuit has 4 qubits, and qpu has 3."),
         ([QASM3 + "x $0;", None, 100_001], "pub 0 has 100001 shots, and qpu takes at most 100000."),
     ],

@@ -145,6 +145,18 @@ def test_an_evolution_whose_time_is_a_parameter_is_exact():
     assert_same_state(circuit, [1.7])
 
 
+def test_an_evolution_too_wide_to_be_exact_is_refused():
+    circuit = QuantumCircuit(13)
+    circuit.append(library.PauliEvolutionGate(SparsePauliOp(["X" + "I" * 12, "Z" * 13])), range(13))
+    assert "Transpile or decompose" in worker.refusal("estimator", [[circuit, "Z" * 13]])
+
+
+def test_a_qpy_file_that_has_lost_an_inverse_is_refused():
+    circuit = QuantumCircuit(1)
+    circuit.prepare_state([0.6, 0.8])
+    assert "lost the inverse" in worker.refusal("estimator", [[circuit.inverse(), "Z"]])
+
+
 def ghz(width):
     circuit = QuantumCircuit(width)
     circuit.h(0)

@@ -60,6 +60,11 @@ def test_named_values_sweep_and_broadcast():
         ("x q[1]; c = measure q; switch (c) { case 1 { x q[0]; } case 2, 3 { x q[2]; } }", "110"),
         ("while (!(c[0] && c[1])) { h q[0]; h q[1]; c = measure q; }", "011"),
         ("for int i in [1:3] { rx(i * pi / 6) q[2]; }", "100"),
+        ("x q[0]; for uint i in [0:1] { cx q[i], q[i + 1]; }", "111"),
+        ("x q[2]; for int i in [2:-1:2] { cx q[i], q[i - 1]; } for int i in {1} { rx(i / 2 * pi) q[0]; }", "110"),
+        ("x q[2:-1:1];", "110"),
+        ("x q[0]; c = measure q[2:-1:0]; if (c == 4) x q[1];", "011"),
+        ("for int i in [3:-1:1] { rx(i * pi / 6) q[0]; if (c[2]) break; }", "001"),
         ("let pair = q[1:2]; x pair; delay[10ns] q; barrier q; reset q[1];", "100"),
     ],
 )
@@ -68,7 +73,9 @@ def test_openqasm_3_as_people_write_it(body, expected):
 
 
 def test_results_have_the_names_that_the_text_declares():
-    text = QASM3 + "qubit q; bit[2] Out; bit single; bit[1] _my_reg; x q; Out[1] = measure q; single = measure q;"
+    text = (
+        QASM3 + "qubit q; output bit[2] Out; bit single; bit[1] _my_reg; x q; Out[1] = measure q; single = measure q;"
+    )
     data = worker.run("sampler", [[text, None, 3]])[0].data
     assert {name: bits.get_counts() for name, bits in data.items()} == {
         "Out": {"10": 3},
@@ -124,6 +131,11 @@ def test_options_for_hardware_are_noted_in_the_log():
     assert (header["type"], header["log"]) == ("done", "The simulator does not act on twirling, resilience_level.\n")
 
 
+def test_an_integer_division_is_noted_in_the_log():
+    header, _ = worker.answer("estimator", [[QASM3 + "qubit q; rx(1/2*pi) q;", "Z"]])
+    assert header["log"] == "In OpenQASM 3, 1/2 is 0: integers divide to an integer.\n"
+
+
 def opaque():
     circuit = QuantumCircuit(1)
     circuit.append(Gate("mystery", 1, []), [0])
@@ -135,7 +147,8 @@ def opaque():
     [
         ([QASM3 + "qubit q;\nh q\nx q;"], "pub 1, line 5: broken OpenQASM 3: unexpected 'x'"),
         ([QASM3 + "qubit q;\nrx(1"], "pub 1, line 4: broken OpenQASM 3: the text ends too early"),
-        ([QASM3 + "qubit q;\n`"], "pub 1, line 4: broken OpenQASM 3: token recognition error"),
+        ([QASM3 + "qubit q;\n`"], "pub 1, line 4: broken OpenQASM 3: unexpected '`'"),
+        ([QASM3 + "qubit\u00a0q;"], "pub 1, line 3: broken OpenQASM 3: unexpected character U+00A0."),
         ([QASM3 + "qubit q;\nfoo q;"], "pub 1, line 4: in OpenQASM 3: gate 'foo' is not defined."),
         ([QASM3 + "qubit[2] q;\n\nh q[5];"], "pub 1, line 5: in OpenQASM 3: index out of range."),
         ([QASM3 + "def f() {}"], "pub 1, line 3: in OpenQASM 3: Qiskit cannot import a SubroutineDefinition."),
@@ -144,7 +157,7 @@ def opaque():
         (["// nothing"], "pub 1: the circuit is empty."),
         ([42], "pub 1: it must begin with a circuit"),
         ([typed("QuantumCircuit", pack(b"QISKIT\x11 and so on"))], "pub 1: its QPY cannot be read"),
-        ([encode(opaque())], "pub 1: the instruction 'mystery' has no definition"),
+        ([encode(opaque())], "pub 1: 'mystery' cannot be simulated: it has no definition"),
         ([TWO, [1, 2, 3]], "pub 1 has 2 parameters but 3 values."),
         ([TWO], "pub 1 has 2 parameters but 0 values."),
         ([TWO, {"a": 1}], 'pub 1 has no value for its parameter "b".'),

@@ -8,10 +8,11 @@ from qiskit.providers import BackendV2, Options
 from qiskit.transpiler import Target
 
 from ._errors import InvalidInputError
-from ._lease import Lease, selector
+from ._lease import Lease
 from ._locate import locate
 from ._process import connection
 from ._resource import Resource, to_resource
+from ._scope import selector
 from ._target import build_target
 
 # A Target's description is the one place for a name that survives copying and pickling.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import threading
 import time
 from typing import Any
@@ -40,8 +41,7 @@ class Call:
         while not self._done.wait(max(min(deadline - time.monotonic(), _PROGRESS_SECONDS), 0)):
             if (progress := self.progress) != self._logged:
                 self._logged = progress
-                # An install takes a minute that needs explaining, and warnings show with no set-up.
-                logger.log(logging.WARNING if progress.startswith("installing") else logging.INFO, "%s", progress)
+                _log(progress)
             if time.monotonic() >= deadline:
                 return False
         return True
@@ -51,3 +51,11 @@ class Call:
         if self.error is not None:
             raise self.error
         return self.result
+
+
+def _log(progress: str) -> None:
+    """A wait that needs explaining is a warning, since those show with no set-up."""
+    if f"(pid {os.getppid()})" in progress:
+        logger.warning("%s. That is this process's parent: if it waits for you, have it pass you its lease.", progress)
+    else:
+        logger.log(logging.WARNING if progress.startswith("installing") else logging.INFO, "%s", progress)

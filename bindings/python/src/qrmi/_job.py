@@ -11,10 +11,10 @@ from qiskit.providers import JobStatus
 
 from ._call import Call
 from ._errors import LockError, QrmiTimeoutError, TaskCancelledError, TaskFailedError
-from ._lease import is_locked_out
 from ._locate import Service
 from ._process import connection
 from ._result import decode_result
+from ._scope import is_locked_out
 
 _STATUSES = {
     "queued": JobStatus.QUEUED,

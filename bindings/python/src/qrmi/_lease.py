@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 import secrets
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from ._errors import (
     InvalidInputError,
@@ -15,41 +15,19 @@ from ._errors import (
     LockError,
     QrmiError,
     QrmiTimeoutError,
-    ResourceNotFoundError,
     ServiceUnavailableError,
     TaskNotFoundError,
 )
 from ._locate import Service, job_lease, label, locate
 from ._process import connection
 from ._resource import Resource
+from ._scope import HeldLock, holding, open_leases, this_thread
 
 Mode = Literal["shared", "exclusive", "on-demand"]
 Names = str | Resource | Iterable[str | Resource]
 
 # The service times a wait. The client's own limit is for a service that is away, and so comes this much later.
 _TIMEOUT_MARGIN_SECONDS = 1.0
-
-
-class _Lock(NamedTuple):
-    lease: Lease
-    id: str
-    resources: Sequence[str]
-    pid: int
-
-
-class _ThisThread(threading.local):
-    def __init__(self) -> None:
-        #: The leases whose `with` blocks it is in. It cannot release them while it waits for another.
-        self.entered: list[Lease] = []
-        self.lock: _Lock | None = None
-
-    def own_lock(self) -> _Lock | None:
-        """A forked child inherits the record of its parent's lock, but not the lock."""
-        return self.lock if self.lock and self.lock.pid == os.getpid() else None
-
-
-_thread = _ThisThread()
-_open: list[Lease] = []
 
 
 class Lease:
@@ -79,12 +57,12 @@ class Lease:
         return f"<Lease {self.mode} on {', '.join(self.resources)}>"
 
     def __enter__(self) -> Lease:
-        _thread.entered.append(self)
+        this_thread.entered.append(self)
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if self in _thread.entered:
-            _thread.entered.remove(self)
+        if self in this_thread.entered:
+            this_thread.entered.remove(self)
         self._release(patient=kind is None)
 
     def release(self) -> None:
@@ -101,12 +79,12 @@ class Lease:
         ...     print(qpu)
         <Lease on-demand on local>
         """
-        if _thread.own_lock():
+        if this_thread.own_lock():
             raise LockError("locks do not nest. Name all the resources in one call to lock().")
-        lock = _Lock(self, secrets.token_hex(10), _names(resources) or self.resources, os.getpid())
+        lock = HeldLock(self, secrets.token_hex(10), _names(resources) or self.resources, os.getpid())
         ids = {"lease": self._token, "lock": lock.id}
         _wait_in_line(self._service, "lock", ids, {"resources": lock.resources}, timeout)
-        _thread.lock = lock
+        this_thread.lock = lock
         try:
             yield self
         except BaseException:
@@ -114,7 +92,7 @@ class Lease:
                 connection(self._service).let_go("lock.release", ids)
             raise
         finally:
-            _thread.lock = None
+            this_thread.lock = None
         if lock.pid == os.getpid():
             # Not `let_go`: only the answer tells whether the lock held to the end.
             with undone_if_unanswered(self._service, "lock.release", ids):
@@ -122,8 +100,8 @@ class Lease:
 
     def _release(self, patient: bool) -> None:
         self._is_open = False
-        if self in _open:
-            _open.remove(self)
+        if self in open_leases:
+            open_leases.remove(self)
         if self._owner != os.getpid():
             return
         self._owner = None
@@ -154,7 +132,7 @@ def acquire(*resources: Names, mode: Mode | None = None, timeout: float | None =
     token = secrets.token_hex(24)
     request = {"resources": names, "mode": mode or "shared", "label": label(), "holding": holding(service)}
     lease = Lease(service, token, _wait_in_line(service, "lease", {"lease": token}, request, timeout), os.getpid())
-    _open.append(lease)
+    open_leases.append(lease)
     return lease
 
 
@@ -170,7 +148,7 @@ def _join(service: Service, token: str, names: list[str] | None, mode: Mode | No
             "Ask for that mode when you start the job, or use lock()."
         )
     lease = Lease(service, token, {**info, "resources": names or covered}, owner=None)
-    _open.append(lease)
+    open_leases.append(lease)
     return lease
 
 
@@ -209,58 +187,3 @@ def undone_if_unanswered(service: Service, undo: str, ids: dict[str, str]) -> It
         if isinstance(error, ServiceUnavailableError) or not isinstance(error, QrmiError):
             connection(service).let_go(undo, ids)
         raise
-
-
-def holding(service: Service) -> list[str]:
-    """The tokens that this thread cannot release while it waits, from which the service finds deadlocks."""
-    return [lease._token for lease in _thread.entered if lease._service == service]
-
-
-def _of_this_thread(service: Service) -> list[Lease]:
-    """Its open leases, the innermost last."""
-    acquired = [lease for lease in _open if lease._thread == threading.get_ident()]
-    locked = [lock.lease] if (lock := _thread.own_lock()) else []
-    return [lease for lease in acquired + _thread.entered + locked if lease._service == service and lease._is_open]
-
-
-def selector(service: Service, name: str | None, index: int | None = None) -> dict[str, Any]:
-    """Asks for a resource by name, or else from this thread's innermost lease, the process's, the job's, or all."""
-    if name is not None:
-        return {"resource": name}
-    leases = _of_this_thread(service)[-1:] or [lease for lease in _open if lease._service == service]
-    choices = {lease.resources for lease in leases}
-    if not choices:
-        return {"lease": job_lease(), "index": index}
-    if len(choices) > 1:
-        raise ResourceNotFoundError('other threads hold leases on different QPUs, so name one with qpu="NAME".')
-    [names] = choices
-    if not -len(names) <= (index or 0) < len(names):
-        raise ResourceNotFoundError(f"there is no QPU with index {index}: your lease has {', '.join(names)}.")
-    return {"resource": names[index or 0]}
-
-
-def terms(service: Service, resource: str, task: str, lease: Lease | None) -> dict[str, Any]:
-    """The lease and lock under which a task is to be sent.
-
-    A task that names no lease uses one that this process holds on the resource, since it might otherwise wait for
-    that very lease to end. If that is another thread's, the task is its guest, and the release waits for it.
-    """
-    lock = _thread.own_lock()
-    if lease is None and lock and lock.lease._service == service:
-        lease = lock.lease
-    if lease is None:
-        mine = [each for each in _of_this_thread(service) if resource in each.resources]
-        fitting = mine or [each for each in _open if each._service == service and resource in each.resources]
-        lease = fitting[-1] if fitting else None
-        if lease is not None and not mine:
-            lease._guests.append(task)
-    token = lease._token if lease else job_lease()
-    if token is None:
-        return {"label": label(), "holding": holding(service)}
-    return {"lease": token, "lock": lock.id if lock and lock.lease._token == token else None}
-
-
-def is_locked_out(token: str | None, resource: str) -> bool:
-    """Whether a task under that token cannot start until this very thread leaves its lock."""
-    lock = _thread.own_lock()
-    return lock is not None and lock.lease._token != token and resource in lock.resources

@@ -15,14 +15,15 @@ from qiskit.primitives.containers import EstimatorPub, EstimatorPubLike, Sampler
 from qiskit.transpiler import Target
 
 from ._backend import ResourceLike, name_of
-from ._circuit import encode_circuit
+from ._circuit import encode_circuit, portable
 from ._encoding import encode_array
 from ._errors import InvalidInputError
 from ._job import Job
-from ._lease import Lease, selector, terms, undone_if_unanswered
+from ._lease import Lease, undone_if_unanswered
 from ._locate import locate
 from ._process import connection
 from ._resource import Resource, to_resource
+from ._scope import selector, terms
 
 Seed = np.random.Generator | int | None
 
@@ -78,14 +79,13 @@ class _Primitive:
             self._found[key] = to_resource(connection(self._service).call("resource.find", wanted))
         return self._found[key]
 
-    def _submit(self, program: str, pubs: Sequence[SamplerPub | EstimatorPub], rest: list[list[Any]]) -> Job[Any]:
-        """`rest` holds what follows the circuit in each pub."""
+    def _submit(self, program: str, pubs: Sequence[SamplerPub | EstimatorPub]) -> Job[Any]:
         resource = self._find()
         options = dict(self._run_options)
         if self._seed is not None and resource.simulated:
             seed = self._seed.integers(2**53) if isinstance(self._seed, np.random.Generator) else self._seed
             options["simulator"] = {**options.get("simulator", {}), "seed_simulator": int(seed)}
-        encoded = [[encode_circuit(pub.circuit, resource), *parts] for pub, parts in zip(pubs, rest, strict=True)]
+        encoded = [_encode_pub(pub, resource) for pub in pubs]
         payload = json.dumps({"pubs": encoded, "options": options, "version": 2, "support_qiskit": True}).encode()
         if len(payload) > _MAX_PAYLOAD_BYTES:
             raise InvalidInputError(f"the pubs take {len(payload)} bytes, and the limit is {_MAX_PAYLOAD_BYTES}.")
@@ -141,7 +141,7 @@ class SamplerV2(_Primitive, BaseSamplerV2):
         if any(not pub.circuit.cregs for pub in coerced):
             message = "A circuit has no output classical registers, so its result will be empty. Add measurements."
             warnings.warn(message, UserWarning, stacklevel=2)
-        return self._submit("sampler", coerced, [[_encode_values(pub), int(pub.shots or 1024)] for pub in coerced])
+        return self._submit("sampler", coerced)
 
 
 class EstimatorV2(_Primitive, BaseEstimatorV2):
@@ -182,8 +182,7 @@ class EstimatorV2(_Primitive, BaseEstimatorV2):
     ) -> Job[PrimitiveResult[PubResult]]:
         """Returns once the service has stored the task."""
         coerced = [EstimatorPub.coerce(pub, self.default_precision if precision is None else precision) for pub in pubs]
-        rest = [[pub.observables.tolist(), _encode_values(pub), float(pub.precision)] for pub in coerced]
-        return self._submit("estimator", coerced, rest)
+        return self._submit("estimator", coerced)
 
 
 # The type of a resource is the admin's business, so each of these runs on any resource that takes circuits.
@@ -191,8 +190,22 @@ IBMDirectAccessSamplerV2 = IBMQiskitRuntimeServiceSamplerV2 = SamplerV2
 IBMDirectAccessEstimatorV2 = IBMQiskitRuntimeServiceEstimatorV2 = EstimatorV2
 
 
-def _encode_values(pub: SamplerPub | EstimatorPub) -> dict[str, Any] | None:
-    values = pub.parameter_values
-    if values.num_parameters == 0 and values.shape == ():
-        return None
-    return encode_array(values.as_array(pub.circuit.parameters))
+def _encode_pub(pub: SamplerPub | EstimatorPub, resource: Resource) -> list[Any]:
+    bindings = pub.parameter_values
+    try:
+        circuit = portable(pub.circuit, resource)
+    except InvalidInputError:
+        if bindings.size != 1 or not bindings.num_parameters:
+            raise
+        # Some gates have no form until they are bound, which for a single point can be done here.
+        circuit = portable(bindings.bind(pub.circuit, (0,) * bindings.ndim), resource)
+    values = None
+    if bindings.num_parameters or bindings.shape:
+        array = bindings.as_array(pub.circuit.parameters)
+        if circuit is not pub.circuit:
+            columns = {parameter: index for index, parameter in enumerate(pub.circuit.parameters)}
+            array = array[..., [columns[parameter] for parameter in circuit.parameters]]
+        values = encode_array(array)
+    if isinstance(pub, SamplerPub):
+        return [encode_circuit(circuit, resource), values, int(pub.shots or 1024)]
+    return [encode_circuit(circuit, resource), pub.observables.tolist(), values, float(pub.precision)]

@@ -17,6 +17,8 @@ class Resource:
     type: str
     simulated: bool
     qubits: int
+    #: Whether it takes only circuits that fit its target.
+    needs_transpiling: bool
     lanes: int
     #: "idle", "busy", "locked" or "unavailable".
     state: str

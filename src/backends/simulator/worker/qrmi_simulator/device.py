@@ -40,14 +40,17 @@ class Device:
         if self._max_shots and shots > self._max_shots:
             raise BadInputError(f"has {shots} shots, and {self.name} takes at most {self._max_shots}.")
 
+    def check_offered(self, name: str) -> None:
+        if name not in self.target:
+            offered = ", ".join(sorted(self.target.operation_names))
+            raise BadInputError(f"{self.name} has no instruction '{name}', only {offered}. {_ADVICE}")
+
     def admit(self, operation: Any, qubits: tuple[int, ...]) -> Any:
         """The device's own form of an operation. Raises if it has none on those qubits."""
         name = operation.name
         if isinstance(operation, Barrier):
             return operation
-        if name not in self.target:
-            offered = ", ".join(sorted(self.target.operation_names))
-            raise BadInputError(f"{self.name} has no instruction '{name}', only {offered}. {_ADVICE}")
+        self.check_offered(name)
         if isinstance(operation, ControlFlowOp):
             return operation
         if not self.target.instruction_supported(name, qubits):

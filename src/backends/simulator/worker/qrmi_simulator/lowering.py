@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit import (
     CASE_DEFAULT,
-    AnnotatedOperation,
     Barrier,
     BoxOp,
     BreakLoopOp,
@@ -18,7 +16,6 @@ from qiskit.circuit import (
     ContinueLoopOp,
     ForLoopOp,
     IfElseOp,
-    Instruction,
     Measure,
     Reset,
     Store,
@@ -27,6 +24,8 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.library import Initialize, PauliEvolutionGate, UnitaryGate
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
+
+from qrmi._decompose import decompose
 
 from .classical import ClassicalLowering, ClbitMap
 from .delays import is_delay, read_delay
@@ -39,7 +38,7 @@ _NATIVE = frozenset(
     | {"cx", "cy", "cz", "cp", "ecr", "swap", "rxx", "ryy", "rzz", "rzx", "ccx"}
 )
 # The matrix of a wider evolution takes too long to compute.
-_MAX_EXACT_EVOLUTION = 10
+_MAX_EXACT_EVOLUTION = 12
 
 #: Sees each operation of the user's circuit with its qubits, and returns the one to run in its place, or raises.
 Admit = Callable[[Any, tuple[int, ...]], Any]
@@ -107,11 +106,13 @@ class _Lowering:
         if isinstance(operation, PauliEvolutionGate) and not _commutes(operation.operator):
             # Its definition is a Trotter step, where Qiskit's reference primitives evolve exactly.
             if operation.num_qubits > _MAX_EXACT_EVOLUTION:
-                warnings.warn("A wide PauliEvolutionGate was run as its product formula, as on a device.", stacklevel=1)
-            elif operation.is_parameterized():
+                raise BadInputError(
+                    f"a PauliEvolutionGate whose terms do not commute is exact only up to {_MAX_EXACT_EVOLUTION} "
+                    "qubits. Transpile or decompose the circuit to run its product formula."
+                )
+            if operation.is_parameterized():
                 raise NeedsValuesError
-            else:
-                return [step._replace(name="unitary", operation=UnitaryGate(operation.to_matrix(), check_input=False))]
+            return [step._replace(name="unitary", operation=UnitaryGate(operation.to_matrix(), check_input=False))]
         return self.block(_definition(operation), step.qubits, step.clbits, None)
 
     def _control_flow(self, step: Step, clbit_of: ClbitMap, admit: Admit | None) -> list[Step]:
@@ -159,25 +160,9 @@ def _commutes(operator: Any) -> bool:
 
 
 def _definition(operation: Any) -> QuantumCircuit:
-    is_symbolic = isinstance(operation, Instruction | AnnotatedOperation) and any(
-        getattr(parameter, "parameters", None) for parameter in operation.params
-    )
     try:
-        if isinstance(operation, Instruction):
-            if operation.definition is not None:
-                return operation.definition
-            if operation.base_class.__module__.startswith("qiskit.circuit.library"):
-                return _synthesized(operation)
-        else:
-            return _synthesized(operation)
+        return decompose(operation)
     except Exception as error:
-        if is_symbolic:
+        if any(getattr(value, "parameters", None) for value in getattr(operation, "params", ())):
             raise NeedsValuesError from error
         raise BadInputError(f"'{operation.name}' cannot be simulated: {cause_of(error)}.") from error
-    raise BadInputError(f"the instruction '{operation.name}' has no definition, so it cannot be simulated.")
-
-
-def _synthesized(operation: Any) -> QuantumCircuit:
-    alone = QuantumCircuit(operation.num_qubits, operation.num_clbits)
-    alone.append(operation, alone.qubits, alone.clbits)
-    return transpile(alone, basis_gates=["u", "cx"], optimization_level=0, qubits_initially_zero=False)

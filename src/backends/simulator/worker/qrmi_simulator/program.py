@@ -84,6 +84,8 @@ class Program:
         self._measures = ends_in_measurement
         if device:
             device.check_width(source.circuit.num_qubits)
+            for name in source.restated:
+                device.check_offered(name)
         self._runnable: Runnable | None
         try:
             self._runnable = self._prepare(source.circuit)

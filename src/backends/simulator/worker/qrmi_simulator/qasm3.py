@@ -18,7 +18,7 @@ from .errors import BadInputError, cause_of
 from .qasm3_rewrite import Rewriter
 
 
-def load_qasm3(text: str) -> tuple[QuantumCircuit, tuple[Parameter, ...], dict[str, list[Clbit]], bool]:
+def load_qasm3(text: str) -> tuple[QuantumCircuit, tuple[Parameter, ...], dict[str, list[Clbit]], bool, frozenset[str]]:
     """The fields of a `Source`."""
     program = _parse(text)
     rewriter = Rewriter(program)
@@ -43,9 +43,13 @@ def load_qasm3(text: str) -> tuple[QuantumCircuit, tuple[Parameter, ...], dict[s
 
     # Qiskit sorts parameters by name, and the exporter's `_θ_10_` sorts before `_θ_2_`.
     by_name = {parameter.name: parameter for parameter in circuit.parameters}
-    inputs = [each.identifier.name for each in program.statements if isinstance(each, ast.IODeclaration)]
+    inputs = [
+        each.identifier.name
+        for each in program.statements
+        if isinstance(each, ast.IODeclaration) and each.io_identifier is ast.IOKeyword.input
+    ]
     parameters = tuple(by_name[name] if name in by_name else Parameter(name) for name in inputs)
-    return circuit, parameters, _registers(circuit, rewriter), circuit.layout is not None
+    return circuit, parameters, _registers(circuit, rewriter), circuit.layout is not None, frozenset(rewriter.restated)
 
 
 def _parse(text: str) -> ast.Program:
@@ -60,9 +64,16 @@ def _parse(text: str) -> ast.Program:
             start = getattr(reason, "startToken", None) or token
             begun = f" in the statement that begins on line {start.line}" if start.line != token.line else ""
             raise BadInputError(f"broken OpenQASM 3: {found}{begun}.", token.line) from error
-        place = re.match(r"L(\d+):C\d+: (.*)", cause_of(error))
+        place = re.match(r"L(\d+):C\d+: (.*)", str(error))
         line, cause = (int(place[1]), place[2]) if place else (None, cause_of(error))
+        # An invisible character, such as the no-break space of text copied from a web page, needs its number.
+        cause = re.sub(r"token recognition error at: '(.*)'", _unexpected, cause)
         raise BadInputError(f"broken OpenQASM 3: {cause}.", line) from error
+
+
+def _unexpected(match: re.Match[str]) -> str:
+    text = match[1]
+    return f"unexpected '{text}'" if text.isprintable() else f"unexpected character U+{ord(text[0]):04X}"
 
 
 def _registers(circuit: QuantumCircuit, rewriter: Rewriter) -> dict[str, list[Clbit]]:

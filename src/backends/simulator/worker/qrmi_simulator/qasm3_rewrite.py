@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+import re
+import warnings
 from typing import Any, TypeVar
 
 from openqasm3 import ast
 
-from .qasm3_values import Bit, NotConstantError, bits_read, evaluate, literal
+from .qasm3_values import Bit, NotConstantError, bits_read, evaluate, listed, literal, reversed_slice
 
 # A condition becomes a tree of tests on single bits, which can double in size with each.
 _MAX_CONDITION_BITS = 10
@@ -24,6 +26,8 @@ class Rewriter:
         #: The declared bits, in order, with each register's size or None for a single bit.
         self.bits: dict[str, int | None] = {}
         self.aliases: set[str] = set()
+        #: Qiskit's names for the control flow that has been restated as something else.
+        self.restated: set[str] = set()
         #: What each name in scope stands for: a constant's value, or a gate's renamed argument.
         self._names: dict[str, ast.Expression] = {}
         #: The exporter writes `int dummy; dummy = c; switch (dummy) …`.
@@ -61,8 +65,9 @@ class Rewriter:
             case ast.WhileLoop():
                 return [self._while(node)]
             case ast.ForInLoop():
-                body = self._block(node.block, {node.identifier.name: node.identifier})
-                return [_changed(node, set_declaration=self._substitute(node.set_declaration), block=body)]
+                return self._for(node)
+            case ast.IODeclaration(io_identifier=ast.IOKeyword.output, type=ast.BitType()):
+                return self.statement(ast.ClassicalDeclaration(node.type, node.identifier))
             case ast.Box():
                 return [_changed(node, body=self._block(node.body))]
             case ast.CompoundStatement():
@@ -104,7 +109,18 @@ class Rewriter:
         body += [ast.QuantumGate([], ast.Identifier("U"), angles, [node.qubits[0]]) for angles in nothing]
         return _changed(node, arguments=arguments, body=body)
 
+    def _for(self, node: ast.ForInLoop) -> _Block:
+        """Unrolled where possible, for the importer does not let a loop's index choose a qubit or a bit."""
+        name, values = node.identifier.name, self._substitute(node.set_declaration)
+        turns = listed(values)
+        if turns is None or re.search("BreakStatement|ContinueStatement", repr(node.block)):
+            body = self._block(node.block, {name: node.identifier})
+            return [_changed(node, set_declaration=values if turns is None else ast.DiscreteSet(turns), block=body)]
+        self.restated.add("for_loop")
+        return [statement for value in turns for statement in self._block(node.block, {name: value})]
+
     def _switch(self, node: ast.SwitchStatement) -> _Block:
+        self.restated.add("switch_case")
         dummy = self._dummies.get(node.target.name) if isinstance(node.target, ast.Identifier) else None
         target = dummy or self._substitute(node.target)
         chain = self.statement(node.default) if node.default else []
@@ -175,7 +191,9 @@ class Rewriter:
     def _substitute(self, node: Any) -> Any:
         """A copy with constants filled in, and with functions and powers of constants worked out."""
         if isinstance(node, list):
-            return [self._substitute(each) for each in node]
+            nodes = [self._substitute(each) for each in node]
+            # The importer miscounts the end of a slice that runs backwards.
+            return reversed_slice(nodes[0]) or nodes if len(nodes) == 1 else nodes
         if isinstance(node, ast.Identifier):
             return self._names.get(node.name, node)
         if not isinstance(node, ast.QASMNode):
@@ -187,6 +205,12 @@ class Rewriter:
             if k not in ("name", "identifier", "span", "annotations")
         }
         node = _changed(node, **fields)
+        match node:
+            case ast.BinaryExpression(lhs=ast.IntegerLiteral(value=one), rhs=ast.IntegerLiteral(value=other)):
+                if node.op.name == "/" and other and one % other:
+                    warnings.warn(
+                        f"In OpenQASM 3, {one}/{other} is {one // other}: integers divide to an integer.", stacklevel=1
+                    )
         if isinstance(node, ast.FunctionCall) or (
             isinstance(node, ast.BinaryExpression) and node.op.name in ("**", "%")
         ):

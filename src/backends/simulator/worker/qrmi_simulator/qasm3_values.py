@@ -15,6 +15,7 @@ from .operators import BINARY
 Bit = tuple[str, int | None]
 Sizes = Mapping[str, int | None]
 
+_MAX_MEMBERS = 100_000
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e, "\u2107": math.e}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(math, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt")},
@@ -39,6 +40,30 @@ class NotConstantError(ValueError):
 
 def literal(value: float) -> ast.Expression:
     return ast.IntegerLiteral(int(value)) if isinstance(value, int) else ast.FloatLiteral(value)
+
+
+def listed(node: Any) -> list[ast.Expression] | None:
+    """The members of a set, or of a range with both its ends, if they are constants."""
+    try:
+        if isinstance(node, ast.DiscreteSet):
+            return [literal(evaluate(value)) for value in node.values]
+        start, end, step = evaluate(node.start), evaluate(node.end), evaluate(node.step) if node.step else 1
+    except (NotConstantError, AttributeError):
+        return None
+    values = range(start, end + (1 if step > 0 else -1), step)
+    if len(values) > _MAX_MEMBERS:
+        raise ValueError(f"this range has {len(values)} values, and the limit is {_MAX_MEMBERS}")
+    return [literal(value) for value in values]
+
+
+def reversed_slice(node: Any) -> ast.DiscreteSet | None:
+    """The indices of a slice whose step is negative, or None for anything else."""
+    if not isinstance(node, ast.RangeDefinition) or node.step is None or evaluate(node.step) > 0:
+        return None
+    indices = listed(node)
+    if not indices or min(evaluate(node.start), evaluate(node.end)) < 0:
+        raise ValueError("a slice that runs backwards needs both of its ends, counted from 0")
+    return ast.DiscreteSet(indices)
 
 
 def bits_read(node: Any, sizes: Sizes) -> list[Bit]:

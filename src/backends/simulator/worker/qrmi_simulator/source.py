@@ -18,6 +18,8 @@ from qrmi._encoding import type_of, unpack
 from .errors import BadInputError, TaskError, cause_of
 
 _COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+# Such a gate is read back as not inverted. The one trace is the label that follows its class in the file.
+_INVERTED_PREPARATION = re.compile(rb"StatePreparation[^\0]{1,200} Dg")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Source:
     registers: dict[str, list[Clbit]]
     #: Text on physical qubits (`$5`) does not say how wide its device is, so observables may be wider than it.
     open_width: bool = False
+    #: Control flow of the text's that `circuit` has in another form. A device must support it all the same.
+    restated: frozenset[str] = frozenset()
 
     @cached_property
     def metadata(self) -> Any:
@@ -72,12 +76,14 @@ def _as_it_is(circuit: QuantumCircuit) -> Source:
 
 def _load_qpy(text: str) -> list[QuantumCircuit]:
     try:
-        circuits = qpy.load(io.BytesIO(unpack(text)))
+        circuits = qpy.load(io.BytesIO(file := unpack(text)))
     except MemoryError:
         raise
     # Qiskit's Rust code reports some damage as a panic, which is no Exception.
     except BaseException as error:
-        raise BadInputError(f"its QPY cannot be read: {cause_of(error)}.") from error
+        raise BadInputError(f"its QPY cannot be read: {cause_of(error)}. Was the circuit transpiled?") from error
+    if _INVERTED_PREPARATION.search(file):
+        raise BadInputError("QPY has lost the inverse of a StatePreparation. Transpile the circuit before saving it.")
     if not circuits:
         raise BadInputError("its QPY holds no circuit.")
     return list(circuits)
