@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { setFlagsFromString } from "node:v8";
 import { embeddedStateFolder, homeFolder } from "../host/settings.js";
 import { claimState } from "../store/claim.js";
 import type { ServiceOptions } from "./service.js";
@@ -11,6 +12,8 @@ export type ServeOptions = Omit<ServiceOptions, "stateFolder" | "cacheFolder" | 
 export async function serve(options: ServeOptions): Promise<void> {
   // State, spool and socket are for the service's user alone.
   process.umask(0o077);
+  // Left alone, V8 grows its nursery to 32 MB under load, although little here outlives a request.
+  setFlagsFromString("--semi-space-growth-factor=1");
   // A configured service keeps out of the embedded one's folder, whose `local` would otherwise replace its resources.
   const usual = embeddedStateFolder(options.env) + (options.configFile ? ".serve" : "");
   const stateFolder = resolve(options.stateFolder ?? usual);
