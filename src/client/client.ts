@@ -4,7 +4,7 @@ import type { Mode } from "../core/lease.js";
 import { MAX_BODY_BYTES, type Program, type Source } from "../core/task.js";
 import type { Environment } from "../host/settings.js";
 import type { Replies, ResourceInfo, TaskInfo } from "../protocol/replies.js";
-import { Connection, letGo } from "./connection.js";
+import { Connection } from "./connection.js";
 import { Lease, randomId, type WaitOptions } from "./lease.js";
 
 export interface ClientOptions {
@@ -90,7 +90,7 @@ export class Client implements AsyncDisposable {
       this.#leases = [...this.#leases.filter(({ isReleased }) => !isReleased), lease];
       return lease;
     } catch (error) {
-      if (isUnanswered(error)) await letGo(this.connection, "lease.release", { lease: token });
+      if (isUnanswered(error)) await this.connection.letGo("lease.release", { lease: token });
       throw error;
     }
   }
@@ -112,7 +112,7 @@ export class Client implements AsyncDisposable {
     try {
       return (await this.connection.call("task.submit", { ...request, ...within }, { ...options, body: bytes })).result;
     } catch (error) {
-      if (isUnanswered(error)) await this.#abandon(task);
+      if (isUnanswered(error)) await this.connection.letGo("task.cancel", { task });
       throw error;
     }
   }
@@ -129,7 +129,7 @@ export class Client implements AsyncDisposable {
     try {
       return await this.wait(id, options);
     } catch (error) {
-      if (options.signal?.aborted) await this.#abandon(id);
+      if (options.signal?.aborted) await this.connection.letGo("task.cancel", { task: id });
       throw error;
     }
   }
@@ -162,16 +162,12 @@ export class Client implements AsyncDisposable {
 
   /** Ends this client's leases at once, rather than a few seconds later when the service misses it. */
   async close(): Promise<void> {
-    if (this.#mayHold && this.connection.isConnected) await letGo(this.connection, "goodbye", {}).catch(() => {});
+    if (this.#mayHold && this.connection.isConnected) await this.connection.letGo("goodbye", {});
     this.connection.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
-  }
-
-  async #abandon(task: string): Promise<void> {
-    await letGo(this.connection, "task.cancel", { task }).catch(() => {});
   }
 }
 

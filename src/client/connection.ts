@@ -8,6 +8,9 @@ import { LIVENESS_OPTIONS, MAX_HEADER_BYTES, PROTOCOL_VERSION, type ServiceHeade
 import { ensureEmbedded } from "./embedded.js";
 import { configuredEndpoint } from "./locate.js";
 
+/** How long a release or a cancel may keep its caller waiting. */
+const FAREWELL_MS = 5000;
+
 export interface CallOptions {
   /** Stops waiting for the reply. It does not undo the request. */
   readonly signal?: AbortSignal | undefined;
@@ -37,6 +40,7 @@ export class Connection {
   readonly #firstPatienceMs: number;
   readonly #laterPatienceMs: number;
   readonly #pending = new Map<string, Pending>();
+  readonly #farewells = new Set<() => void>();
   #unsent = new Set<string>();
   #lastId = 0;
   #sending = false;
@@ -76,6 +80,7 @@ export class Connection {
     });
     this.#socket.events.on("disconnect", () => {
       this.#awaySince ??= performance.now();
+      for (const stopWaiting of this.#farewells) stopWaiting();
     });
     this.#watch = setInterval(() => this.#whileAway(), 250);
     void this.#receive();
@@ -107,6 +112,23 @@ export class Connection {
       if (this.isConnected) void this.#send();
       else void this.#startEmbedded();
     }).finally(() => signal?.removeEventListener("abort", abort)) as Promise<Reply<Op>>;
+  }
+
+  /**
+   * Sends a release or a cancel. If the service is away or slow, the caller is let go and the request stays pending:
+   * dropped, it would leave a QPU held for as long as this process lives.
+   */
+  letGo<Op extends Operation>(op: Op, args: Request<Op>): Promise<void> {
+    return new Promise((resolve) => {
+      const stopWaiting = (): void => {
+        clearTimeout(timer);
+        this.#farewells.delete(stopWaiting);
+        resolve();
+      };
+      const timer = setTimeout(stopWaiting, this.isConnected ? FAREWELL_MS : 0);
+      this.#farewells.add(stopWaiting);
+      this.call(op, args, { insistent: true }).then(stopWaiting, stopWaiting);
+    });
   }
 
   close(): void {
@@ -204,24 +226,4 @@ function parseHeader(frame: Buffer | undefined): Partial<ServiceHeader> {
   } catch {
     return {};
   }
-}
-
-/** How long a farewell may keep its caller waiting when the service is away. */
-const FAREWELL_MS = 5000;
-
-/**
- * Sends a release or a cancel. If the service is away, the caller is let go after a few seconds and the request stays
- * pending: dropped, it would leave a QPU held for as long as this process lives.
- */
-export async function letGo<Op extends Operation>(
-  connection: Connection,
-  op: Op,
-  args: Request<Op>,
-): Promise<Replies[Op] | undefined> {
-  let timer: NodeJS.Timeout | undefined;
-  const impatience = new Promise<undefined>((resolve) => {
-    timer = setTimeout(() => resolve(undefined), connection.isConnected ? FAREWELL_MS : 0);
-  });
-  const reply = connection.call(op, args, { insistent: true });
-  return (await Promise.race([reply, impatience]).finally(() => clearTimeout(timer)))?.result;
 }

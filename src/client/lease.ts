@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { QrmiError } from "../core/errors.js";
 import type { Mode } from "../core/lease.js";
 import type { LeaseInfo } from "../protocol/replies.js";
-import { type CallOptions, type Connection, letGo } from "./connection.js";
+import type { CallOptions, Connection } from "./connection.js";
 
 export type WaitOptions = Pick<CallOptions, "signal" | "onProgress">;
 
@@ -46,7 +46,7 @@ export class Lease implements AsyncDisposable {
       await this.connection.call("lock.acquire", request, options);
       result = await work();
     } catch (error) {
-      await letGo(this.connection, "lock.release", ids).catch(() => {});
+      await this.connection.letGo("lock.release", ids);
       throw error;
     } finally {
       this.lockId = undefined;
@@ -64,7 +64,7 @@ export class Lease implements AsyncDisposable {
   /** Cancels the lease's unfinished tasks. */
   async release(): Promise<void> {
     this.isReleased = true;
-    await letGo(this.connection, "lease.release", { lease: this.token });
+    await this.connection.letGo("lease.release", { lease: this.token });
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -125,6 +125,8 @@ class Connection:
 
     def close(self) -> None:
         """Ends this process's leases at once, rather than a few seconds later when the service misses it."""
+        # The service may exit on this word, and must not be started again only to hear it twice.
+        self._next_start = float("inf")
         if self._away_since is None:
             self.let_go("goodbye", {})
         self._closed = True
