@@ -124,11 +124,12 @@ def test_random_dynamic_circuits_are_estimated_rightly(seed):
     labels = ["IIZ", "IZI", "ZII", "IXX", "ZIX", "XZZ"]
     expected = [sum(state.expectation_value(Pauli(label)).real for state, _ in branches) for label in labels]
     np.testing.assert_allclose(worker.evs(circuit, labels, precision=0.03), expected, atol=0.15)
-    header, _ = Worker(memory_mb=16).answer("estimator", [[circuit, labels, None, 0]])
-    if header["type"] == "done":
-        np.testing.assert_allclose(worker.evs(circuit, labels), expected, atol=1e-7)
+    small = Worker(memory_mb=16)
+    # These measure too often for exact values in that much memory.
+    if seed in (2, 11, 12, 16, 17, 20, 21):
+        assert "Give a precision" in small.refusal("estimator", [[circuit, labels, None, 0]], "out_of_memory")
     else:
-        assert "Give a precision" in header["message"]
+        np.testing.assert_allclose(small.evs(circuit, labels), expected, atol=1e-7)
 
 
 def test_teleportation_is_exact_at_precision_0():
