@@ -11,6 +11,7 @@ const MAY_IMPORT = {
   broker: ["host", "backends", "store"],
   server: ["host", "config", "protocol", "store", "backends", "broker"],
   client: ["host", "protocol"],
+  emulators: ["host", "backends"],
 };
 
 const rule = (name, from, to) => ({ name, severity: "error", from, to });
@@ -28,6 +29,8 @@ module.exports = {
     rule("folder-has-no-rule", { path: "^src/", pathNot: folders(Object.keys(MAY_IMPORT)) }, {}),
     rule("core-does-no-io", { path: "^src/core/" }, { dependencyTypes: ["core"], pathNot: "^(module|zlib)$" }),
     rule("broker-knows-no-vendor", { path: "^src/broker/" }, { path: "^src/backends/", pathNot: "/backend\\.ts$" }),
+    // A mistake in code that both sides share would pass on both.
+    rule("emulators-share-no-vendor-code", { path: "^src/emulators/" }, { path: "^src/backends/(?!simulator/)" }),
     rule(
       "commands-start-quickly",
       { path: "^(qrun/|src/(client|payload|result)/)" },

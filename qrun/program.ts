@@ -3,6 +3,7 @@ import { Command, Option } from "commander";
 import { MODES } from "../src/core/lease.js";
 import { packageVersion } from "../src/host/package.js";
 import * as parse from "./arguments.js";
+import { addEmulate } from "./options/emulate.js";
 
 const JSON_HELP = "print JSON, for scripts";
 
@@ -95,6 +96,8 @@ export function createProgram(): Command {
     .option("--listen <endpoint>", "ipc://PATH or tcp://127.0.0.1:PORT; repeatable", parse.repeated)
     .addOption(new Option("--embedded", "exit when idle").hideHelp())
     .action(async (options) => (await import("./commands/serve.js")).serve(options));
+
+  addEmulate(program);
 
   // The Python package calls this, so that the embedded service is started in one way only.
   program

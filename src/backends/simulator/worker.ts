@@ -101,7 +101,7 @@ export class Worker {
     return reply.type === "unfit" ? reply.reason : "it answered out of turn";
   }
 
-  async run(program: Program, payload: Buffer, log: (text: string) => void): Promise<{ result: Buffer; usage: Usage }> {
+  async run(program: Program | "executor", payload: Buffer, log: (text: string) => void): Promise<{ result: Buffer; usage: Usage }> {
     const reply = await this.#ask({ program }, payload);
     log(this.#printed);
     if (typeof reply === "string") {
