@@ -115,6 +115,22 @@ async function makeVenv() {
   await run(find() ?? "python3", ["-m", "venv", "--clear", ".venv"]);
 }
 
+/**
+ * An environment in which one of IBM's clients runs with none of our code.
+ * @param {string} name
+ * @param {string} client
+ */
+async function setUpJudge(name, client) {
+  const [folder, list] = [`.judges/${name}`, `scripts/requirements-judge-${name}.txt`];
+  const python = `${folder}/bin/python`;
+  if (!existsSync(python)) rmSync(folder, { recursive: true, force: true });
+  await step(`Python environment with ${client}`, `${folder}/.setup-stamp`, [list], async () => {
+    await run(PYTHON, ["-m", "venv", "--clear", folder]);
+    // Compiling every module would take longer than the rest of the installation, and the tests import few of them.
+    await run(python, ["-m", "pip", "install", "--no-compile", "-r", list]);
+  });
+}
+
 async function setUpPython() {
   const pip = (/** @type {string[]} */ ...args) => run(PYTHON, ["-m", "pip", "install", ...args]);
   const worker = "src/backends/simulator/worker/requirements.txt";
@@ -131,7 +147,11 @@ async function setUpPython() {
   );
   if (process.argv.includes("--dev")) {
     const tools = "scripts/requirements-dev.txt";
-    await step("Python test tools", ".venv/.setup-dev-stamp", [worker, tools], () => pip("-r", worker, "-r", tools));
+    const lists = [worker, tools, "src/emulators/direct-access/requirements.txt"];
+    const install = () => pip("--no-compile", ...lists.flatMap((list) => ["-r", list]));
+    await step("Python test tools and moto", ".venv/.setup-dev-stamp", lists, install);
+    // After .venv, so that pip has most of their wheels in its cache.
+    await Promise.all([setUpJudge("runtime", "qiskit-ibm-runtime"), setUpJudge("qrmi", "upstream's qrmi")]);
   }
   // So that activating .venv gives both `qrun` and `import qrmi`.
   if (!existsSync(".venv/bin/qrun")) {

@@ -1,3 +1,59 @@
-import type { Command } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { type EmulatorType, TYPE_NAMES } from "../../src/emulators/settings.js";
+import * as parse from "../arguments.js";
 
-export function addEmulate(_program: Command): void {}
+const DAY_MS = 86_400_000;
+
+export function addEmulate(program: Command): void {
+  program
+    .command("emulate")
+    .description("run a vendor's service on loopback, with a simulator for its QPU")
+    .argument("<type>", "direct-access or qiskit-runtime", emulatorType)
+    .option("--port <n>", "the port on 127.0.0.1 (default: a free one)", between(0, 65_535))
+    .option("--task-ms <n>", "the least time that a task runs", between(0, DAY_MS), 0)
+    .option("--backend <name>", 'a backend to offer; repeatable (default: "emulated")', words)
+    .option("--key <key>", 'an API key to accept; repeatable (default: "emulated")', words)
+    .option("--token-seconds <n>", "how long an access token lasts", parse.wholeNumber(1), 3600)
+    .option("--configuration <file>", "a device's configuration, in IBM's JSON (default: a line of 12 qubits)")
+    .option("--properties <file>", "that device's calibration")
+    .option("--noisy", "add the noise that the calibration describes")
+    .option("--fault <spec>", "a fault such as submit:429:3 or task:slow:5000; repeatable", parse.repeated)
+    .option("--json", "print the addresses and keys as one line of JSON")
+    .optionsGroup("For direct-access:")
+    .option("--lanes <n>", "the jobs that a backend takes at once", parse.wholeNumber(1), 5)
+    .addOption(new Option("--lanes-freed-by <event>", "what frees a lane").choices(["delete", "end"]).default("delete"))
+    .option("--cancel-ms <n>", "how long a cancel takes", between(0, DAY_MS), 100)
+    .option("--s3 <url>", "a running S3 server to make the bucket in (default: start moto's)", serverUrl)
+    .optionsGroup("For qiskit-runtime:")
+    .addOption(
+      new Option("--plan <plan>", "open has no dedicated sessions").choices(["premium", "open"]).default("premium"),
+    )
+    .option("--idle-seconds <n>", "how long a session with no job keeps the QPU", parse.wholeNumber(0), 60)
+    .action(async (type, options) => (await import("../commands/emulate.js")).emulate(type, options));
+}
+
+function emulatorType(text: string): EmulatorType {
+  const type = TYPE_NAMES.get(text);
+  if (type) return type;
+  throw new InvalidArgumentError(`Choose from: ${[...new Set(TYPE_NAMES.values())].join(", ")}.`);
+}
+
+function between(min: number, max: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && +text >= min && +text <= max) return +text;
+    throw new InvalidArgumentError(`It must be a whole number from ${min} to ${max}.`);
+  };
+}
+
+/** These go into URLs and into the config line as they are. */
+function words(text: string, earlier: string[] = []): string[] {
+  if (/^\w[\w.-]*$/.test(text)) return [...new Set([...earlier, text])];
+  throw new InvalidArgumentError(
+    'It must consist of letters, digits and "_", with "." and "-" allowed after the first.',
+  );
+}
+
+function serverUrl(text: string): string {
+  if (URL.canParse(text) && /^https?:\/\/[^/?#@]+\/?$/.test(text)) return text;
+  throw new InvalidArgumentError("It must be a server's URL with no bucket, such as http://127.0.0.1:5000.");
+}

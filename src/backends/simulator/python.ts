@@ -1,4 +1,4 @@
-/** Where the simulator's Python comes from. */
+/** Where the simulator's Python comes from, and how a private one is made. */
 
 import { spawn } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
@@ -12,7 +12,15 @@ import { PACKAGE_ROOT } from "../../host/package.js";
 import type { BackendContext } from "../backend.js";
 import { WORKER_FOLDER } from "./worker.js";
 
-const REQUIREMENTS = join(WORKER_FOLDER, "requirements.txt");
+/** A virtual environment that is made when it is first needed. */
+export interface Recipe {
+  /** Begins its folder's name. */
+  readonly name: string;
+  /** The path of a requirements file for pip. */
+  readonly requirements: string;
+}
+
+const AER: Recipe = { name: "python", requirements: join(WORKER_FOLDER, "requirements.txt") };
 
 export interface PythonSearch {
   /** Tried in order. */
@@ -26,17 +34,17 @@ export function pythonSearch(configured: string | undefined, folder: string, con
   const locate = (python: string, from: string): string => (python.includes("/") ? resolve(from, python) : python);
   if (configured) return { candidates: [locate(configured, folder)], chosenBy: "python=" };
   if (QRMI_PYTHON) return { candidates: [locate(QRMI_PYTHON, ".")], chosenBy: "QRMI_PYTHON" };
-  const known = [join(PACKAGE_ROOT, ".venv", "bin", "python"), ownPython(context), QRMI_CLIENT_PYTHON ?? ""];
+  const known = [join(PACKAGE_ROOT, ".venv", "bin", "python"), ownPython(AER, context), QRMI_CLIENT_PYTHON ?? ""];
   return { candidates: [...known.filter((path) => existsSync(path)), "python3"], chosenBy: null };
 }
 
 /** Named after what it holds, so that an upgrade or another kind of host makes a new one. */
-function ownFolder({ cacheFolder }: BackendContext): string {
-  return join(cacheFolder, `python-${process.arch}-${sha256(readFileSync(REQUIREMENTS)).slice(0, 8)}`);
+function ownFolder({ name, requirements }: Recipe, { cacheFolder }: BackendContext): string {
+  return join(cacheFolder, `${name}-${process.arch}-${sha256(readFileSync(requirements)).slice(0, 8)}`);
 }
 
-function ownPython(context: BackendContext): string {
-  return join(ownFolder(context), "bin", "python");
+export function ownPython(recipe: Recipe, context: BackendContext): string {
+  return join(ownFolder(recipe, context), "bin", "python");
 }
 
 interface Installation {
@@ -51,7 +59,7 @@ export function installPython(
   signal: AbortSignal,
   onProgress: (progress: string) => void,
 ): Promise<string> {
-  const folder = ownFolder(context);
+  const folder = ownFolder(AER, context);
   let installation = installations.get(folder);
   if (!installation) {
     const listeners = new Set<(progress: string) => void>();
@@ -59,15 +67,28 @@ export function installPython(
       context.log.info(`installing Qiskit Aer: ${step}`);
       for (const listener of listeners) listener(`installing Qiskit Aer for the simulator (once only): ${step}`);
     };
-    installation = { listeners, python: install(context, signal, report).finally(() => installations.delete(folder)) };
+    const python = installEnvironment(AER, context, signal, report).catch((error: unknown) => {
+      throw new QrmiError(
+        "backend_unavailable",
+        `the simulator found no Python with Qiskit Aer, and could not install one in ${folder}: ${causeOf(error)}. ` +
+          "Set QRMI_PYTHON to a Python that has qiskit-aer and qiskit-qasm3-import.",
+      );
+    });
+    installation = { listeners, python: python.finally(() => installations.delete(folder)) };
     installations.set(folder, installation);
   }
   installation.listeners.add(onProgress);
   return installation.python;
 }
 
-async function install(context: BackendContext, signal: AbortSignal, report: (step: string) => void): Promise<string> {
-  const folder = ownFolder(context);
+/** Gives the new environment's Python. A failure leaves nothing behind, and its error has pip's last words. */
+export async function installEnvironment(
+  recipe: Recipe,
+  context: BackendContext,
+  signal: AbortSignal,
+  report: (step: string) => void,
+): Promise<string> {
+  const folder = ownFolder(recipe, context);
   // Built under this service's own name and renamed when whole: other hosts may be doing the same in a shared home.
   const draft = `${folder}.draft-${sha256(context.stateFolder).slice(0, 8)}`;
   const run = (command: string, args: string[]): Promise<void> =>
@@ -92,19 +113,21 @@ async function install(context: BackendContext, signal: AbortSignal, report: (st
     await rm(draft, { recursive: true, force: true });
     report("making a virtual environment");
     await run("python3", ["-m", "venv", draft]);
-    await run(join(draft, "bin", "python"), ["-m", "pip", "install", "--progress-bar", "off", "-r", REQUIREMENTS]);
+    await run(join(draft, "bin", "python"), [
+      "-m",
+      "pip",
+      "install",
+      "--progress-bar",
+      "off",
+      "-r",
+      recipe.requirements,
+    ]);
     // One that is there and has no Python was built on an interpreter that has since been removed.
-    if (!existsSync(ownPython(context))) {
+    if (!existsSync(ownPython(recipe, context))) {
       await rm(folder, { recursive: true, force: true });
       await rename(draft, folder);
     }
-    return ownPython(context);
-  } catch (error) {
-    throw new QrmiError(
-      "backend_unavailable",
-      `the simulator found no Python with Qiskit Aer, and could not install one in ${folder}: ${causeOf(error)}. ` +
-        "Set QRMI_PYTHON to a Python that has qiskit-aer and qiskit-qasm3-import.",
-    );
+    return ownPython(recipe, context);
   } finally {
     await rm(draft, { recursive: true, force: true });
   }

@@ -6,6 +6,8 @@ import math
 import time
 import traceback
 import warnings
+from collections.abc import Sequence
+from datetime import datetime, timezone
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from .device import Device
 from .engine import Engine
 from .errors import TaskError, TooLargeError, about_pub, cause_of
 from .estimator import estimate
+from .executor import encode_program_result, read_program
 from .program import Programs
 from .pubs import Pub, SamplerPub, read_pubs
 from .results import PubData, encode_result
@@ -54,11 +57,17 @@ class Simulator:
 
     def run(self, kind: str, payload: bytes) -> tuple[bytes, int]:
         """The encoded result, and the shots that it stands for."""
+        if kind == "executor":
+            start = datetime.now(timezone.utc)
+            program = read_program(payload, self._programs, self._device)
+            results = self._run_pubs(program.pubs, seed=None, typed=True)
+            return encode_program_result(program, results, start), _shots(program.pubs)
         settings = read_settings(payload, kind)
         pubs = list(read_pubs(settings, kind, self._programs, self._device))
-        size = sum(
-            result_bytes(p, settings.typed) if isinstance(p, SamplerPub) else 48 * math.prod(p.shape) for p in pubs
-        )
+        return encode_result(self._run_pubs(pubs, settings.seed, settings.typed), kind, settings.typed), _shots(pubs)
+
+    def _run_pubs(self, pubs: Sequence[Pub], seed: int | None, typed: bool) -> list[PubData]:
+        size = sum(result_bytes(p, typed) if isinstance(p, SamplerPub) else 48 * math.prod(p.shape) for p in pubs)
         if size > self._max_result_bytes:
             raise TooLargeError(
                 f"the result could take {size // 2**20} MiB of memory, and the limit is "
@@ -67,13 +76,17 @@ class Simulator:
         results = []
         for index, pub in enumerate(pubs):
             # With a seed each pub has its own stream, so that one pub's size does not move another's samples.
-            rng = self._unseeded if settings.seed is None else np.random.default_rng([index, settings.seed])
+            rng = self._unseeded if seed is None else np.random.default_rng([index, seed])
             with about_pub(index):
                 results.append(self._run_pub(pub, rng))
-        return encode_result(results, kind, settings.typed), sum(pub.shots * len(pub.rows) for pub in pubs)
+        return results
 
     def _run_pub(self, pub: Pub, rng: np.random.Generator) -> PubData:
         metadata = {"shots": pub.shots, "circuit_metadata": pub.program.source.metadata}
         if isinstance(pub, SamplerPub):
             return PubData(sample(pub, self._engine, rng), pub.shape, metadata)
         return PubData(estimate(pub, self._engine, rng), pub.shape, {"target_precision": pub.precision, **metadata})
+
+
+def _shots(pubs: Sequence[Pub]) -> int:
+    return sum(pub.shots * len(pub.rows) for pub in pubs)

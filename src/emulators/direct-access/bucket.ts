@@ -1,0 +1,72 @@
+/** The bucket that the emulator makes for its clients, and its way to the objects that they point it at. */
+import { randomBytes } from "node:crypto";
+import { causeOf, QrmiError } from "../../core/errors.js";
+import { encode, presign, whyRefused } from "./signature.js";
+
+const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
+const TIMEOUT_MS = 120_000;
+
+export class Bucket {
+  #url = "";
+  /** Writes that have begun. Emptying the bucket waits for them, or one could land afterwards. */
+  readonly #writes = new Set<Promise<unknown>>();
+
+  get url(): string {
+    return this.#url;
+  }
+
+  async create(server: string): Promise<void> {
+    this.#url = `${server.replace(/\/+$/, "")}/emulated-${randomBytes(4).toString("hex")}`;
+    try {
+      await send("PUT", presign("PUT", this.#url));
+    } catch (error) {
+      throw new QrmiError("backend_unavailable", `cannot make a bucket at ${server}: ${causeOf(error)}.`);
+    }
+  }
+
+  async keys(after = ""): Promise<string[]> {
+    const query = `list-type=2&encoding-type=url${after && `&start-after=${encode(after)}`}`;
+    const page = (await send("GET", presign("GET", `${this.#url}?${query}`))).toString();
+    const keys = [...page.matchAll(/<Key>([^<]*)<\/Key>/g)].map(([, key]) => decodeURIComponent(key ?? ""));
+    return page.includes("<IsTruncated>true<") ? [...keys, ...(await this.keys(keys.at(-1)))] : keys;
+  }
+
+  async empty(): Promise<void> {
+    await Promise.allSettled(this.#writes);
+    for (const key of await this.keys()) {
+      await send("DELETE", presign("DELETE", `${this.#url}/${key.split("/").map(encode).join("/")}`));
+    }
+  }
+
+  async read(presigned: string): Promise<Buffer> {
+    return send("GET", this.#admit("GET", presigned));
+  }
+
+  async write(presigned: string, content: Buffer): Promise<void> {
+    const write = send("PUT", this.#admit("PUT", presigned), content);
+    this.#writes.add(write);
+    await write.finally(() => this.#writes.delete(write));
+  }
+
+  /** Anyone on the machine can submit a job, so a job must not be able to send the emulator to any host it likes. */
+  #admit(method: string, presigned: string): URL {
+    const url = new URL(presigned);
+    if (!LOOPBACK.test(url.hostname) && url.hostname !== new URL(this.#url).hostname) {
+      throw new Error(`the emulator reaches only loopback and the host of --s3, not ${url.hostname}`);
+    }
+    const refusal = whyRefused(method, url);
+    if (refusal) throw new Error(refusal);
+    return url;
+  }
+}
+
+async function send(method: string, url: URL, body: Buffer | null = null): Promise<Buffer> {
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  const reply = await fetch(url, { method, body, signal, redirect: "error" }).catch((error: Error) => {
+    throw new Error(`${url.host} cannot be reached (${causeOf(error.cause ?? error)})`);
+  });
+  const content = Buffer.from(await reply.arrayBuffer());
+  if (reply.ok) return content;
+  const code = /<Code>(\w+)</.exec(content.toString())?.[1];
+  throw new Error(`the store answered ${reply.status}${code ? ` ${code}` : ""}`);
+}

@@ -1,0 +1,66 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { isolatedEnv, QRUN, Running } from "./processes.js";
+
+/** `qrun emulate` as a child process. It outlives a single test, so whoever starts it stops it. */
+export class Emulator {
+  declare readonly url: string;
+  declare readonly iam_url: string;
+  declare readonly crn: string;
+  declare readonly key: string;
+  declare readonly backend: string;
+  declare readonly config: string;
+  declare readonly s3_url: string;
+  declare readonly s3_accesstoken: string;
+
+  private constructor(readonly process: Running) {}
+
+  static async start(type: string, ...args: (string | number)[]) {
+    const folder = mkdtempSync(join(tmpdir(), "qrmi-emulator-"));
+    const command = [QRUN, "emulate", type, "--json", ...args.map(String)];
+    const running = new Running(process.execPath, command, process.cwd(), isolatedEnv(folder));
+    void running.done.then(() => rmSync(folder, { recursive: true, force: true }));
+    const [line] = await running.printed(/^\{"url".*\}\n/);
+    return Object.assign(new Emulator(running), JSON.parse(line)) as Emulator;
+  }
+
+  state() {
+    return this.#control("GET", "state");
+  }
+
+  fault(fault: object) {
+    return this.post("faults", fault);
+  }
+
+  clearFaults() {
+    return this.#control("DELETE", "faults");
+  }
+
+  post(route: string, body: object = {}) {
+    return this.#control("POST", route, JSON.stringify(body));
+  }
+
+  reset() {
+    return this.post("reset");
+  }
+
+  async objects(): Promise<string[]> {
+    return (await this.#control("GET", "objects")).objects;
+  }
+
+  stop() {
+    return this.process.kill("SIGTERM");
+  }
+
+  async [Symbol.asyncDispose]() {
+    await this.stop();
+  }
+
+  async #control(method: string, route: string, body?: string) {
+    const reply = await fetch(`${this.iam_url}/emulator/${route}`, { method, body });
+    const content = JSON.parse(await reply.text());
+    if (!reply.ok) throw new Error(`${method} /emulator/${route}: ${reply.status} ${content.error}`);
+    return content;
+  }
+}
