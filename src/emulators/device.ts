@@ -64,6 +64,7 @@ function madeUp(): Target {
     max_experiments: 300,
     dt: 4,
     dtm: 4,
+    meas_map: [QUBITS],
     dynamic_reprate_enabled: true,
     rep_delay_range: [0, 500],
     default_rep_delay: 250,

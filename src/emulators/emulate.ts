@@ -66,6 +66,7 @@ export async function emulate(type: EmulatorType, settings: Settings, surroundin
     server.close();
     server.closeAllConnections();
     service.forget();
+    bucket?.close();
     await Promise.all([moto.close(), ...qpus.map((qpu) => qpu.close())]);
   }
 }

@@ -148,6 +148,7 @@ test.each([
   ["input", "404 NoSuchKey", () => client.sign("GET", "absent")],
   ["results", "does not fit a PUT", () => client.sign("GET", "x")],
   ["results", "PUT at localhost", async () => (await client.sign("PUT", "x")).replace("127.0.0.1", "localhost")],
+  ["input", "reaches only", async () => (await client.sign("GET", "x")).replace("127.0.0.1", "[::ffff:127.0.0.1]")],
   ["results", "not pre-signed", async () => `${emulator().s3_url}/x`],
 ])("a job fails if its %s URL is no good: %s", async (name, cause, url) => {
   const job = await client.ended(await client.start(sampling(), { [name]: await url() }));

@@ -10,6 +10,7 @@ export class Bucket {
   #url = "";
   /** Writes that have begun. Emptying the bucket waits for them, or one could land afterwards. */
   readonly #writes = new Set<Promise<unknown>>();
+  readonly #closing = new AbortController();
 
   get url(): string {
     return this.#url;
@@ -18,7 +19,7 @@ export class Bucket {
   async create(server: string): Promise<void> {
     this.#url = `${server.replace(/\/+$/, "")}/emulated-${randomBytes(4).toString("hex")}`;
     try {
-      await send("PUT", presign("PUT", this.#url));
+      await send("PUT", presign("PUT", this.#url), this.#closing.signal);
     } catch (error) {
       throw new QrmiError("backend_unavailable", `cannot make a bucket at ${server}: ${causeOf(error)}.`);
     }
@@ -26,7 +27,7 @@ export class Bucket {
 
   async keys(after = ""): Promise<string[]> {
     const query = `list-type=2&encoding-type=url${after && `&start-after=${encode(after)}`}`;
-    const page = (await send("GET", presign("GET", `${this.#url}?${query}`))).toString();
+    const page = (await send("GET", presign("GET", `${this.#url}?${query}`), this.#closing.signal)).toString();
     const keys = [...page.matchAll(/<Key>([^<]*)<\/Key>/g)].map(([, key]) => decodeURIComponent(key ?? ""));
     return page.includes("<IsTruncated>true<") ? [...keys, ...(await this.keys(keys.at(-1)))] : keys;
   }
@@ -34,18 +35,26 @@ export class Bucket {
   async empty(): Promise<void> {
     await Promise.allSettled(this.#writes);
     for (const key of await this.keys()) {
-      await send("DELETE", presign("DELETE", `${this.#url}/${key.split("/").map(encode).join("/")}`));
+      await send(
+        "DELETE",
+        presign("DELETE", `${this.#url}/${key.split("/").map(encode).join("/")}`),
+        this.#closing.signal,
+      );
     }
   }
 
-  async read(presigned: string): Promise<Buffer> {
-    return send("GET", this.#admit("GET", presigned));
+  async read(presigned: string, signal: AbortSignal): Promise<Buffer> {
+    return send("GET", this.#admit("GET", presigned), signal);
   }
 
   async write(presigned: string, content: Buffer): Promise<void> {
-    const write = send("PUT", this.#admit("PUT", presigned), content);
+    const write = send("PUT", this.#admit("PUT", presigned), this.#closing.signal, content);
     this.#writes.add(write);
     await write.finally(() => this.#writes.delete(write));
+  }
+
+  close(): void {
+    this.#closing.abort();
   }
 
   /** Anyone on the machine can submit a job, so a job must not be able to send the emulator to any host it likes. */
@@ -60,8 +69,8 @@ export class Bucket {
   }
 }
 
-async function send(method: string, url: URL, body: Buffer | null = null): Promise<Buffer> {
-  const signal = AbortSignal.timeout(TIMEOUT_MS);
+async function send(method: string, url: URL, stop: AbortSignal, body: Buffer | null = null): Promise<Buffer> {
+  const signal = AbortSignal.any([stop, AbortSignal.timeout(TIMEOUT_MS)]);
   const reply = await fetch(url, { method, body, signal, redirect: "error" }).catch((error: Error) => {
     throw new Error(`${url.host} cannot be reached (${causeOf(error.cause ?? error)})`);
   });

@@ -88,9 +88,11 @@ export class DirectAccessJob extends Job {
   }
 
   async #download(): Promise<Buffer> {
-    const input = await this.bucket.read(this.submission.storage.input.presigned_url).catch((error: unknown) => {
-      throw storageFailure("input", error);
-    });
+    const input = await this.bucket
+      .read(this.submission.storage.input.presigned_url, this.signal)
+      .catch((error: unknown) => {
+        throw storageFailure("input", error);
+      });
     this.recordInput(input);
     return input;
   }

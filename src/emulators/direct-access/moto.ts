@@ -26,9 +26,8 @@ export class Moto {
 
   /** Resolves with the server's URL. */
   async start(onProgress: (progress: string) => void): Promise<string> {
-    const chosen = this.context.env.QRMI_MOTO_PYTHON;
-    const known = chosen ? [chosen] : [join(PACKAGE_ROOT, ".venv", "bin", "python")];
-    for (const python of [...known, ownPython(RECIPE, this.context)].filter((path) => existsSync(path))) {
+    const known = [join(PACKAGE_ROOT, ".venv", "bin", "python"), ownPython(RECIPE, this.context)];
+    for (const python of known.filter((path) => existsSync(path))) {
       const url = await this.#launch(python).catch(() => null);
       if (url) return url;
     }
@@ -41,8 +40,7 @@ export class Moto {
     } catch (error) {
       throw new QrmiError(
         "backend_unavailable",
-        `cannot set up moto's S3 server: ${causeOf(error)}. ` +
-          "Set QRMI_MOTO_PYTHON to a Python that has moto[server], or name a running server with --s3 URL.",
+        `cannot set up moto's S3 server: ${causeOf(error)}. Start one yourself, and name it with --s3 URL.`,
       );
     }
   }

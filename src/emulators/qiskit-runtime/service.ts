@@ -43,7 +43,7 @@ export class QiskitRuntime implements Service {
     });
     const job = (call: Call): RuntimeJob => findJob(this.jobs, call);
     const session = ({ id, owner }: Call): Session => this.#findSession(id, owner);
-    this.routes = [
+    const routes = [
       ...backendRoutes(parts.qpus),
       ...accountRoutes(parts.settings.plan, this.jobs),
       route("POST /jobs", "submit", (call) => this.#submit(call)),
@@ -74,6 +74,9 @@ export class QiskitRuntime implements Service {
       }),
       route("DELETE /sessions/*/close", "session-cancel", (call) => session(call).cancel()),
     ];
+    // IBM's Python client rewrites the host of any URL without this word in it, and loses the port.
+    const api = routes.filter(({ at }) => at.includes(" /api/"));
+    this.routes = [...routes, ...api.map((each) => ({ ...each, at: each.at.replace(" ", " /experimental") }))];
   }
 
   /** The code is a number, as users have seen it, although IBM's specification has a string. */

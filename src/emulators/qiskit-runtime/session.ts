@@ -39,7 +39,7 @@ export class Session {
     readonly qpu: Qpu,
     readonly terms: Terms,
   ) {
-    this.#expiry = after(UNUSED_SECONDS, () => this.expire());
+    this.#idling = after(UNUSED_SECONDS, () => this.expire());
   }
 
   get state(): State {
@@ -51,7 +51,6 @@ export class Session {
   }
 
   add(job: RuntimeJob): void {
-    if (this.state === "open") clearTimeout(this.#expiry);
     clearTimeout(this.#idling);
     this.jobs.push(job);
     job.onStart = () => this.#activate();
@@ -117,6 +116,7 @@ export class Session {
     clearTimeout(this.#idling);
     if (!this.isAccepting) this.#enter("closed");
     else if (this.state === "active") this.#idling = after(this.terms.idleSeconds, () => this.#enter("inactive"));
+    else if (this.state === "open") this.#idling = after(UNUSED_SECONDS, () => this.expire());
   }
 
   /** A job that is running is left to finish. */

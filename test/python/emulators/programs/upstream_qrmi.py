@@ -1,0 +1,65 @@
+"""A user of upstream's qrmi. Only variables tell it where the services are."""
+
+import functools
+import json
+import os
+import time
+
+from qiskit import qasm3, transpile
+from qrmi.primitives.ibm import EstimatorV2, SamplerV2, get_backend
+
+import experiments
+from qrmi import Payload, QuantumResource, ResourceType, TaskStatus
+from steps import error_of, serve
+
+TOKEN = "emulated_QRMI_JOB_ACQUISITION_TOKEN"
+
+
+def connect(kind):
+    return QuantumResource("emulated", getattr(ResourceType, kind))
+
+
+# Kept, because the cloud types send `task_logs` with no token if it is the first call on their object.
+resource = functools.cache(connect)
+
+
+def status(kind):
+    return resource(kind).status().to_dict()
+
+
+def work(kind):
+    """As a Slurm job does: the plugin acquires, and hands the token to the program."""
+    holder = connect(kind)
+    token = os.environ[TOKEN] = holder.acquire()
+    try:
+        qpu = connect(kind)
+        target = get_backend(qpu).target
+        return [experiments.sample(SamplerV2(qpu), target), experiments.estimate(EstimatorV2(qpu), target)]
+    finally:
+        del os.environ[TOKEN]
+        holder.release(token)
+
+
+def start(kind, transpiled):
+    qpu = resource(kind)
+    circuit = transpile(experiments.bell(), target=get_backend(qpu).target) if transpiled else experiments.bell()
+    params = {"pubs": [[qasm3.dumps(circuit), None, 10]], "version": 2, "support_qiskit": True}
+    return qpu.task_start(Payload.QiskitPrimitive(input=json.dumps(params), program_id="sampler"))
+
+
+def ending(kind, task):
+    qpu = resource(kind)
+    while (state := qpu.task_status(task)) in (TaskStatus.Queued, TaskStatus.Running):
+        time.sleep(0.02)
+    return state
+
+
+def logs(kind, task):
+    return resource(kind).task_logs(task)
+
+
+def stop(kind, task):
+    return error_of(lambda: resource(kind).task_stop(task))
+
+
+serve(globals())
