@@ -19,6 +19,11 @@ export type ErrorCode =
   | "out_of_memory"
   | "worker_crashed"
   | "backend_unavailable"
+  | "authentication_failed"
+  | "endpoint_not_allowed"
+  | "vendor_refused"
+  | "result_too_large"
+  | "result_unreachable"
   | "service_unavailable"
   | "already_running"
   | "storage_failed"
@@ -28,27 +33,38 @@ export type ErrorCode =
 export interface Failure {
   readonly code: ErrorCode;
   readonly message: string;
+  readonly vendor?: VendorReason | undefined;
+}
+
+/** What a vendor said about a fault. The failure's message repeats it. */
+export interface VendorReason {
+  readonly code: string | null;
+  readonly reason: string | null;
+  readonly advice: string | null;
 }
 
 /** A fault that we can explain. Its message is shown to the user as it stands, with no stack trace. */
 export class QrmiError extends Error implements Failure {
   override readonly name = "QrmiError";
+  readonly vendor: VendorReason | undefined;
 
   constructor(
     readonly code: ErrorCode,
     message: string,
-    options?: ErrorOptions,
+    options?: ErrorOptions & Pick<Failure, "vendor">,
   ) {
     super(message, options);
+    this.vendor = options?.vendor;
   }
 
   static from(failure: Failure): QrmiError {
-    return new QrmiError(failure.code, failure.message);
+    return new QrmiError(failure.code, failure.message, { vendor: failure.vendor });
   }
 }
 
 export function toFailure(error: unknown): Failure {
-  if (error instanceof QrmiError) return { code: error.code, message: error.message };
+  if (error instanceof QrmiError)
+    return { code: error.code, message: error.message, ...(error.vendor && { vendor: error.vendor }) };
   return { code: "internal", message: `internal error: ${causeOf(error)}` };
 }
 

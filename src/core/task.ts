@@ -3,8 +3,11 @@ import type { Failure } from "./errors.js";
 /** The most that a payload or a result may hold: a little under the longest string that V8 can make. */
 export const MAX_BODY_BYTES = 500 * 2 ** 20;
 
-export const PROGRAMS = ["sampler", "estimator"] as const;
+export const PROGRAMS = ["sampler", "estimator", "executor"] as const;
 export type Program = (typeof PROGRAMS)[number];
+
+/** The programs whose payload is a list of pubs. An executor's is IBM's own, and passes through unread. */
+export type Primitive = Exclude<Program, "executor">;
 
 export type TaskState = "queued" | "running" | "completed" | "failed" | "cancelled";
 
@@ -15,16 +18,18 @@ export interface Source {
   readonly sha256: string;
 }
 
+/** What the resource does not tell is null. */
 export interface Usage {
   /** The time that the resource spent on the task. */
-  readonly seconds: number;
-  readonly shots: number;
+  readonly seconds: number | null;
+  readonly shots: number | null;
 }
 
 export interface Task {
   readonly id: string;
   readonly owner: string;
   readonly lease: string;
+  readonly tenancy: string | null;
   readonly resource: string;
   readonly resourceType: string;
   readonly simulated: boolean;
@@ -43,6 +48,8 @@ export interface Task {
   /** Set once someone has asked to cancel it. */
   readonly cancelReason: string | null;
   readonly error: Failure | null;
+  /** What its owner should know even if it succeeds. */
+  readonly notices: readonly string[];
   readonly vendorId: string | null;
   readonly calibratedAt: string | null;
   readonly usage: Usage | null;

@@ -28,8 +28,8 @@ export function makeFolder(path: string, mode = 0o777): void {
 }
 
 /** Resolves once the bytes are on the disk. */
-export async function writeDurably(path: string, bytes: Uint8Array | string): Promise<void> {
-  const file = await open(path, "w");
+export async function writeDurably(path: string, bytes: Uint8Array | string, mode = 0o666): Promise<void> {
+  const file = await open(path, "w", mode);
   try {
     await file.writeFile(bytes);
     await file.sync();

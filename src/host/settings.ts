@@ -9,6 +9,10 @@ export function homeFolder(env: Environment): string {
   return resolve(env.XDG_STATE_HOME || join(env.HOME || homedir(), ".local", "state"), "qrmi");
 }
 
+export function siteFolder(env: Environment): string {
+  return env.QRMI_CONFIG_DIR || "/etc/qrmi";
+}
+
 /** A cluster's nodes share home folders, but not sockets or file locks, so each host has its own state. */
 export function embeddedStateFolder(env: Environment): string {
   return join(homeFolder(env), hostname());

@@ -1,0 +1,167 @@
+import type { Readable } from "node:stream";
+import { rootCertificates } from "node:tls";
+import { type Dispatcher, EnvHttpProxyAgent, request } from "undici";
+import { causeOf, codeOf, QrmiError } from "../core/errors.js";
+import { MAX_BODY_BYTES } from "../core/task.js";
+import type { Environment } from "../host/settings.js";
+import { VendorFault } from "./fault.js";
+import { redact } from "./redact.js";
+
+/** After these, no byte of the request has left this machine. */
+const NOT_CONNECTED =
+  /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT|UND_ERR_PRX_\w+|ERR_SSL_WRONG_VERSION_NUMBER)$/;
+const UNTRUSTED = /CERT|UNABLE_TO_VERIFY/;
+const CAUSES: Record<string, string> = {
+  ECONNREFUSED: "nothing is listening there",
+  ENOTFOUND: "there is no such host",
+  UND_ERR_SOCKET: "the connection was closed",
+  ECONNRESET: "the connection was closed",
+  UND_ERR_CONNECT_TIMEOUT: "it did not take the connection in time",
+  UND_ERR_HEADERS_TIMEOUT: "it did not answer in time",
+  UND_ERR_BODY_TIMEOUT: "its answer stalled",
+  ERR_SSL_WRONG_VERSION_NUMBER: "it does not speak https",
+};
+/** A vendor that asks for a longer pause is more likely wrong than right. */
+const MAX_RETRY_AFTER_MS = 3600_000;
+
+export interface Network {
+  /** Trusted beside the usual ones. */
+  readonly certificates: readonly string[];
+  /** An address, or "none". By default the variables http_proxy, https_proxy and no_proxy decide. */
+  readonly proxy?: string | undefined;
+  readonly noProxy?: string | undefined;
+  /** How long a server may stay silent. */
+  readonly timeoutMs: number;
+}
+
+export interface Call {
+  readonly method: string;
+  readonly url: string;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body?: string | Uint8Array | Readable | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+export interface Answer {
+  readonly status: number;
+  readonly headers: Dispatcher.ResponseData["headers"];
+  readonly body: Buffer;
+  readonly retryAfterMs: number | undefined;
+}
+
+/** HTTP through the site's proxy and with its certificates. It follows no redirect, which could lead a key astray. */
+export class Transport {
+  /** An answer has come from one of our emulators. */
+  isEmulated = false;
+  #dispatcher: Dispatcher;
+  #timeoutMs: number;
+
+  constructor(
+    network: Network,
+    private readonly env: Environment,
+    private readonly stop: AbortSignal,
+  ) {
+    this.#dispatcher = createDispatcher(network, env);
+    this.#timeoutMs = network.timeoutMs;
+  }
+
+  /** Calls under way end on their old connections. */
+  configure(network: Network): void {
+    const old = this.#dispatcher;
+    this.#dispatcher = createDispatcher(network, this.env);
+    this.#timeoutMs = network.timeoutMs;
+    old.close().catch(() => {});
+  }
+
+  /** Any status is an answer. Throws a VendorFault if there is none, or none whole. */
+  async send({ method, url, headers, body, signal }: Call): Promise<Answer> {
+    // Not AbortSignal.any, which on Node 20 leaves something on the long-lived signal for each call.
+    const abort = new AbortController();
+    const giveUp = (): void => abort.abort();
+    const signals = signal ? [this.stop, signal] : [this.stop];
+    for (const each of signals) each.throwIfAborted();
+    for (const each of signals) each.addEventListener("abort", giveUp);
+    try {
+      const timeouts = { headersTimeout: this.#timeoutMs, bodyTimeout: this.#timeoutMs };
+      const options = { method, headers, body: body ?? null, signal: abort.signal, dispatcher: this.#dispatcher };
+      const reply = await request(url, { ...options, ...timeouts });
+      this.isEmulated ||= reply.headers["qrmi-emulated"] === "true";
+      const length = method === "HEAD" ? 0 : Number(reply.headers["content-length"] ?? Number.NaN);
+      return {
+        status: reply.statusCode,
+        headers: reply.headers,
+        body: await readWhole(reply.body, length),
+        retryAfterMs: retryAfter(String(reply.headers["retry-after"] ?? ""), String(reply.headers.date ?? "")),
+      };
+    } catch (error) {
+      for (const each of signals) each.throwIfAborted();
+      throw error instanceof QrmiError ? error : unanswered(new URL(url).host, error);
+    } finally {
+      for (const each of signals) each.removeEventListener("abort", giveUp);
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.#dispatcher.destroy().catch(() => {});
+  }
+}
+
+function createDispatcher({ certificates, proxy, noProxy }: Network, env: Environment): Dispatcher {
+  const tls = certificates.length > 0 ? { ca: [...rootCertificates, ...certificates] } : {};
+  const variable = (name: string): string => env[name] ?? env[name.toUpperCase()] ?? "";
+  const withScheme = (text: string): string => (text === "" || text.includes("://") ? text : `http://${text}`);
+  const chosen = (name: string): string => (proxy === "none" ? "" : (proxy ?? withScheme(variable(name))));
+  const direct = proxy ? [] : [variable("no_proxy"), "localhost", "127.0.0.1", "[::1]"];
+  const exceptions = [noProxy, ...direct].filter(Boolean).join(",");
+  return new EnvHttpProxyAgent({
+    httpProxy: chosen("http_proxy"),
+    httpsProxy: chosen("https_proxy"),
+    noProxy: exceptions.split(/[,\s]+/).includes("*") ? "*" : exceptions,
+    // Proxies commonly allow a tunnel only to port 443, so plain HTTP is forwarded instead.
+    proxyTunnel: false,
+    connect: tls,
+    requestTls: tls,
+    proxyTls: tls,
+  });
+}
+
+/** Where the length is known, a large result is in memory once rather than twice. */
+async function readWhole(body: Readable, length: number): Promise<Buffer> {
+  const tooLarge = (): QrmiError => {
+    body.on("error", () => {}).destroy();
+    return new QrmiError("result_too_large", `it has more than the ${MAX_BODY_BYTES} bytes that QRMI carries.`);
+  };
+  if (length > MAX_BODY_BYTES) throw tooLarge();
+  const whole = Number.isInteger(length) ? Buffer.allocUnsafe(length) : undefined;
+  const chunks: Buffer[] = [];
+  let filled = 0;
+  for await (const chunk of body as AsyncIterable<Buffer>) {
+    if (whole) chunk.copy(whole, filled);
+    else chunks.push(chunk);
+    filled += chunk.length;
+    if (filled > MAX_BODY_BYTES) throw tooLarge();
+  }
+  return whole?.subarray(0, filled) ?? Buffer.concat(chunks);
+}
+
+/** Seconds, or a date, which is taken against the server's own clock. */
+export function retryAfter(header: string, serverDate: string): number | undefined {
+  const seconds = /^\d+(\.\d+)?$/.test(header.trim());
+  const wait = seconds ? Number(header) * 1000 : Date.parse(header) - (Date.parse(serverDate) || Date.now());
+  return Number.isNaN(wait) ? undefined : Math.min(Math.max(wait, 0), MAX_RETRY_AFTER_MS);
+}
+
+function unanswered(host: string, error: unknown): VendorFault {
+  const code = codeOf(error) ?? "";
+  const cause = CAUSES[code] ?? redact(causeOf(error) || code);
+  if (UNTRUSTED.test(code)) {
+    return new VendorFault(
+      "denied",
+      `the certificate of ${host} is not trusted: ${cause}. Name its authority in a CA file.`,
+    );
+  }
+  const isUnsent =
+    NOT_CONNECTED.test(code) || (error as NodeJS.ErrnoException).syscall === "connect" || /^Proxy response/.test(cause);
+  const what = isUnsent ? `cannot reach ${host}` : `no answer from ${host}`;
+  return new VendorFault("broken", `${what}: ${cause}.`, { mayHaveActed: !isUnsent });
+}
