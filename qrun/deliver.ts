@@ -1,36 +1,38 @@
 import type { Finished } from "../src/client/client.js";
 import { QrmiError } from "../src/core/errors.js";
 import { inFile } from "../src/payload/read.js";
-import { toJson, writeFolder } from "../src/result/folder.js";
+import { type Output, toJson, writeOutput } from "../src/result/files.js";
 import { duration, type JsonOption, notice, print } from "./terminal/print.js";
 import { renderSummary } from "./terminal/summary.js";
 
 /** Saves and shows a task that has ended, or throws its failure. `payloadPath` is the file as the user named it. */
 export async function deliver(
-  finished: Finished,
-  out: string,
+  { task, result }: Finished,
+  output: Output,
   { json }: JsonOption,
   payloadPath?: string,
 ): Promise<void> {
-  const { task, result } = finished;
+  for (const text of task.notices) notice(text);
   if (!result) {
-    const { code, message } = task.error ?? { code: "internal", message: "the service sent no result." };
-    const error = new QrmiError(code, message);
+    const error = QrmiError.from(task.error ?? { code: "internal", message: "the service sent no result." });
+    const { code, message, vendor } = error;
     if (code === "invalid_input" && task.source) throw inFile(error, payloadPath ?? task.source.name, task.source.form);
-    throw new QrmiError(code, `task ${task.id} on ${task.resource}: ${message}`);
+    const more = code === "task_failed" && task.vendor_id ? ` \`qrun logs ${task.id}\` shows its log.` : "";
+    throw new QrmiError(code, `task ${task.id} on ${task.resource}: ${message}${more}`, { vendor });
   }
 
-  const summary = await writeFolder(out, task, result);
-  summary.pubs.forEach((pub, index) => {
+  const summary = await writeOutput(output, task, result);
+  if (!summary)
+    notice("this executor result needs qiskit-ibm-runtime's post-processing, so there are no counts or values.");
+  summary?.pubs.forEach((pub, index) => {
     if (pub instanceof Map && pub.size === 0) notice(`pub ${index} has no classical register, and so no counts.`);
   });
   if (json) {
-    process.stdout.write(
-      `${toJson({ ...task, [summary.program === "sampler" ? "counts" : "values"]: summary.pubs })}\n`,
-    );
+    const gist = summary && { [summary.program === "sampler" ? "counts" : "values"]: summary.pubs };
+    process.stdout.write(`${toJson({ ...task, ...gist })}\n`);
     return;
   }
   const where = `${task.resource}${task.simulated ? " (simulated)" : ""}`;
-  print(`${renderSummary(summary, process.stdout.columns || 80)}\n`);
-  print(`Task ${task.id} ran on ${where} in ${duration(task.running_seconds ?? 0)}. Results are in ${out}`);
+  if (summary) print(`${renderSummary(summary, process.stdout.columns || 80)}\n`);
+  print(`Task ${task.id} ran on ${where} in ${duration(task.running_seconds ?? 0)}. Results are in ${output.name}`);
 }

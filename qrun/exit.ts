@@ -11,6 +11,7 @@ export const EXIT = {
   cancelled: 5,
   output: 6,
   alreadyRunning: EXIT_ALREADY_RUNNING,
+  denied: 8,
   internal: 70,
 } as const;
 
@@ -19,6 +20,11 @@ const BY_CODE: Record<ErrorCode, number> = {
   out_of_memory: EXIT.failed,
   worker_crashed: EXIT.failed,
   task_not_ready: EXIT.failed,
+  vendor_refused: EXIT.failed,
+  result_too_large: EXIT.failed,
+  result_unreachable: EXIT.failed,
+  endpoint_not_allowed: EXIT.denied,
+  authentication_failed: EXIT.denied,
   bad_request: EXIT.badInput,
   invalid_input: EXIT.badInput,
   invalid_config: EXIT.badInput,

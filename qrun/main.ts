@@ -24,8 +24,10 @@ try {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : EXIT.badInput;
   } else if (error instanceof QrmiError || error instanceof Interrupted) {
-    notice(error.message);
-    if (wantsJson) printJson({ error: { code: error.code, message: error.message } });
+    // A config file's mistakes come a line each.
+    for (const line of error.code === "invalid_config" ? error.message.split("\n") : [error.message]) notice(line);
+    const vendor = error instanceof QrmiError ? error.vendor : undefined;
+    if (wantsJson) printJson({ error: { code: error.code, message: error.message, vendor } });
     process.exitCode = exitCodeOf(error);
   } else {
     notice(`internal error: ${error instanceof Error ? error.stack : error}`);

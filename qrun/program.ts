@@ -3,8 +3,10 @@ import { Command, Option } from "commander";
 import { MODES } from "../src/core/lease.js";
 import { packageVersion } from "../src/host/package.js";
 import * as parse from "./arguments.js";
+import { addAdmin } from "./options/admin.js";
 import { addEmulate } from "./options/emulate.js";
 
+const OUT_HELP = "the folder for the results, or s3://BUCKET/PREFIX";
 const JSON_HELP = "print JSON, for scripts";
 
 export function createProgram(): Command {
@@ -19,12 +21,14 @@ export function createProgram(): Command {
     program
       .command(name)
       .description(description)
-      .argument("<payload>", "a JSON payload, or a .qasm or .qpy circuit")
-      .argument("<out>", "the folder for the results")
+      .argument("<payload>", "a JSON payload, or a .qasm or .qpy circuit; a file, or s3://BUCKET/KEY")
+      .argument("<out>", OUT_HELP)
       .option("--qpu <name>", "the resource (default: the job's first, or the only one)", parse.name)
       .option("--shots <n>", "shots for every pub, whatever the payload says", parse.wholeNumber(1))
       .option("--seed <n>", "make a simulator's result repeatable", parse.wholeNumber(0))
       .option("--values <json>", "parameter values for a circuit file: a list, a list of lists, or a map", parse.json)
+      .option("--transpile", "fit the circuits, and their observables, to the resource's target")
+      .option("--check", "check a JSON payload's circuits against the target before sending it")
       .option("--json", JSON_HELP);
 
   primitive("sample", "run a Sampler payload and count the outcomes").action(async (payload, out, options) =>
@@ -76,7 +80,7 @@ export function createProgram(): Command {
     program.command(name).description(description).argument("<id>", "from `qrun tasks`", parse.name);
 
   onTask("result", "write a task's result to a folder, waiting for it if need be")
-    .argument("<out>", "the folder for the results")
+    .argument("<out>", OUT_HELP)
     .option("--json", JSON_HELP)
     .action(async (id, out, options) => (await import("./commands/result.js")).result(id, out, options));
 
@@ -97,6 +101,7 @@ export function createProgram(): Command {
     .addOption(new Option("--embedded", "exit when idle").hideHelp())
     .action(async (options) => (await import("./commands/serve.js")).serve(options));
 
+  addAdmin(program);
   addEmulate(program);
 
   // The Python package calls this, so that the embedded service is started in one way only.

@@ -1,39 +1,73 @@
 /** `qrun sample` and `qrun estimate`. */
+import type { Client, Finished } from "../../src/client/client.js";
 import { randomId } from "../../src/client/lease.js";
-import type { Program } from "../../src/core/task.js";
-import { type Overrides, readPayload } from "../../src/payload/read.js";
-import { prepareFolder } from "../../src/result/folder.js";
+import { QrmiError } from "../../src/core/errors.js";
+import type { Primitive } from "../../src/core/task.js";
+import { type FitOptions, planFor } from "../../src/payload/fit.js";
+import { inFile, type Overrides, type PayloadFile, parsePayload } from "../../src/payload/read.js";
 import { withClient } from "../client.js";
 import { deliver } from "../deliver.js";
 import { interruptible } from "../exit.js";
+import { withPlaces } from "../places.js";
 import { type JsonOption, notice } from "../terminal/print.js";
 import { withProgress } from "../terminal/progress.js";
 
-interface Options extends JsonOption, Omit<Overrides, "observables"> {
+interface Options extends JsonOption, FitOptions, Omit<Overrides, "observables"> {
   readonly qpu?: string;
   readonly observable?: readonly unknown[];
 }
 
-export async function run(program: Program, path: string, out: string, options: Options): Promise<void> {
-  const { observable, qpu: resource } = options;
+export async function run(command: Primitive, path: string, out: string, options: Options): Promise<void> {
+  const { observable } = options;
   const observables = observable?.length === 1 ? observable[0] : observable;
-  const payload = readPayload(path, program, { ...options, observables });
-  await prepareFolder(out);
-
   // A signal that comes once the task has completed lets the files be finished.
-  await interruptible(async (signal) => {
-    const id = randomId();
-    const finished = await withClient(program === "sampler" ? "sample" : "estimate", async (client) => {
-      try {
-        return await withProgress((onProgress) => client.run(payload, { id, resource, signal, onProgress }));
-      } catch (error) {
-        if (client.connection.isLost)
-          notice(
-            `the service went away. If it has task ${id}, \`qrun cancel\` and \`qrun result\` will work on that when it is back.`,
-          );
-        throw error;
+  await interruptible((signal) =>
+    withPlaces(async (places) => {
+      const payload = parsePayload(await places.read(path, signal), path, command, { ...options, observables });
+      const output = await places.output(out, signal);
+      const name = command === "sampler" ? "sample" : "estimate";
+      const finished = await withClient(name, (client) => send(client, payload, path, options, signal));
+      if (options.seed !== undefined && finished.result && !finished.task.simulated) {
+        notice(`${finished.task.resource} is no simulator, so --seed does not make its result repeatable.`);
       }
+      await deliver(finished, output, options, path);
+    }),
+  );
+}
+
+async function send(
+  client: Client,
+  payload: PayloadFile,
+  path: string,
+  options: Options,
+  signal: AbortSignal,
+): Promise<Finished> {
+  const found = await client.resource(options.qpu, { signal });
+  const resource = found.name;
+  const { action, bytes, notices } = planFor(payload, found, options);
+  let ready = { ...payload, bytes };
+  for (const text of notices) notice(text);
+  if (action) {
+    const prepared = await withProgress((onProgress) =>
+      client.prepare(ready, action, { resource, seed: options.seed, signal, onProgress }),
+    ).catch((error: unknown) => {
+      throw error instanceof QrmiError && error.code === "invalid_input"
+        ? inFile(error, path, payload.source.form)
+        : error;
     });
-    await deliver(finished, out, options, path);
-  });
+    for (const text of prepared.notices) notice(text);
+    ready = { ...ready, bytes: prepared.bytes ?? bytes };
+  }
+
+  const id = randomId();
+  try {
+    return await withProgress((onProgress) => client.run(ready, { id, resource, signal, onProgress }));
+  } catch (error) {
+    if (client.connection.isLost) {
+      notice(
+        `the service went away. If it has task ${id}, \`qrun cancel\` and \`qrun result\` will work on that when it is back.`,
+      );
+    }
+    throw error;
+  }
 }

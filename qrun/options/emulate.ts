@@ -22,7 +22,7 @@ export function addEmulate(program: Command): void {
     .optionsGroup("For direct-access:")
     .option("--lanes <n>", "the jobs that a backend takes at once", parse.wholeNumber(1), 5)
     .addOption(new Option("--lanes-freed-by <event>", "what frees a lane").choices(["delete", "end"]).default("delete"))
-    .option("--cancel-ms <n>", "how long a cancel takes", between(0, DAY_MS), 100)
+    .option("--cancel-ms <n>", "how long a cancel takes", between(0, DAY_MS), 0)
     .option("--s3 <url>", "a running S3 server to make the bucket in (default: start moto's)", serverUrl)
     .optionsGroup("For qiskit-runtime:")
     .addOption(

@@ -20,10 +20,15 @@ export function renderTarget({ resource, configuration, properties }: Replies["r
     ["name", resource.name],
     ["type", resource.type],
     ...(configuration.backend_name === resource.name ? [] : [["device", String(configuration.backend_name)]]),
-    ["qubits", resource.qubits],
+    ["qubits", String(configuration.n_qubits)],
     ["instructions", [...instructions].join(" ")],
     ["couplings", couplings],
-    ["calibrated", String(properties?.last_update_date ?? "no calibration, so no noise")],
+    [
+      "calibrated",
+      String(
+        properties?.last_update_date ?? (resource.type === "simulator" ? "no calibration, so no noise" : "not known"),
+      ),
+    ],
     ...median("T1", qubits, "T1"),
     ...median("T2", qubits, "T2"),
     ...median("readout error", qubits, "readout_error"),

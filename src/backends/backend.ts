@@ -1,7 +1,11 @@
+import type { Readable } from "node:stream";
 import type { Logger } from "pino";
 import type { z } from "zod";
+import type { TypeSyntax } from "../config/type.js";
+import type { Mode } from "../core/lease.js";
 import type { ResourceDefinition, Target } from "../core/resource.js";
 import type { Task, Usage } from "../core/task.js";
+import type { Login, Session } from "../core/tenancy.js";
 import type { Environment } from "../host/settings.js";
 
 /**
@@ -15,7 +19,16 @@ export interface Backend {
   /** What is known without asking the vendor. */
   describe(): Description;
 
-  target(): Promise<Target>;
+  /** Brings `describe` up to date, if that is due. It never fails. */
+  refresh?(): Promise<void>;
+
+  /**
+   * Picks a user's login from those of their variables that `describe` names, or throws if they cannot use the
+   * resource with them. The tasks of a backend that has this get a tenancy.
+   */
+  admit?(variables: Environment): Login;
+
+  target(login: Login): Promise<Target>;
 
   /**
    * Runs a task to its end. A QrmiError fails the task with that code and message. The lane is freed when the
@@ -31,7 +44,17 @@ export interface Backend {
   resume(execution: Execution): Promise<Outcome>;
 
   /** Deletes what the vendor keeps of a task. Called after its outcome is stored, and again until it succeeds. */
-  cleanUp?(task: Task): Promise<void>;
+  cleanUp?(aftermath: Aftermath): Promise<void>;
+
+  /** Called once the lease and its tasks have ended, and again until it succeeds. */
+  closeSession?(tenant: Tenant, session: Session, cutShort: boolean): Promise<void>;
+
+  /** Whether a new definition leads to the same vendor's jobs, so that `adopt` can apply it to those under way. */
+  canAdopt?(definition: ResourceDefinition): boolean;
+  adopt?(definition: ResourceDefinition): void;
+
+  /** Tries each thing that a task needs, without running one. */
+  probe?(login: Login): Promise<Probe[]>;
 
   /** Lets go of processes and connections. Tasks at a vendor run on, for `resume` to find. */
   close(): Promise<void>;
@@ -39,25 +62,57 @@ export interface Backend {
 
 export interface Description {
   readonly simulated: boolean;
-  readonly qubits: number;
+  /** Null until the vendor has been asked. */
+  readonly qubits: number | null;
   readonly needsTranspiling: boolean;
   /** The newest QPY version that the resource reads. */
   readonly qpyVersion: number;
-  /** Why tasks would fail at present. */
+  /** Why tasks would fail or wait at present. */
   readonly trouble: string | null;
+  /** The variables that a client is to send with a task, where its user has set them. */
+  readonly userVariables?: readonly string[];
+}
+
+export interface Probe {
+  readonly what: string;
+  readonly outcome: "ok" | "warning" | "failed" | "skipped";
+  readonly detail: string;
+}
+
+/** A tenancy, as its backend sees it. */
+export interface Tenant {
+  readonly id: string;
+  readonly mode: Mode;
+  login(): Login;
+  session(): Session | null;
+  /** Resolves once it is on the disk. */
+  keepSession(session: Session): Promise<void>;
+}
+
+/** A task that has ended. */
+export interface Aftermath {
+  readonly task: Task;
+  readonly tenant: Tenant | null;
+  hasVendorLog(): boolean;
+  /** Stores the vendor's own log, in place of any earlier one, and resolves once it is on the disk. */
+  keepVendorLog(text: string): Promise<void>;
 }
 
 /** One task in a backend's hands, and the backend's way to report on it. */
-export interface Execution {
-  readonly task: Task;
+export interface Execution extends Aftermath {
   /** Aborted when the task is to be cancelled. */
   readonly signal: AbortSignal;
   payload(): Promise<Buffer>;
+  /** For a payload that need not be in memory. Each call reads it from its start. */
+  streamPayload(): Promise<{ readonly bytes: number; readonly stream: Readable }>;
   /** Stores the vendor's id for the task, and resolves once that is on the disk. */
   accepted(vendorId: string): Promise<void>;
   /** Tells the user what the task is waiting for. */
   waiting(reason: string): void;
-  running(): void;
+  /** A backend that polls gives the earliest time at which it can have begun. */
+  running(since?: number): void;
+  /** Tells the user something that they should know even if the task succeeds. */
+  notice(text: string): void;
   /** Adds to the log that the task's owner can read. */
   log(text: string): void;
 }
@@ -76,8 +131,7 @@ export interface BackendContext {
   readonly cacheFolder: string;
 }
 
-export interface BackendType<Settings extends z.ZodObject = z.ZodObject> {
-  /** The config keys that are special to this type. Every value arrives as a string. */
-  readonly settings: Settings;
-  create(definition: ResourceDefinition, settings: z.output<Settings>, context: BackendContext): Backend;
+export interface BackendType<Settings extends z.ZodObject = z.ZodObject> extends TypeSyntax<Settings> {
+  /** A vendor's libraries are loaded here, so that a service without that vendor does not carry them. */
+  create(definition: ResourceDefinition, settings: z.output<Settings>, context: BackendContext): Promise<Backend>;
 }

@@ -1,14 +1,32 @@
+import { QrmiError } from "../core/errors.js";
 import type { ResourceDefinition } from "../core/resource.js";
 import type { Backend, BackendContext, BackendType } from "./backend.js";
+import { directAccessType } from "./direct-access/type.js";
+import { qiskitRuntimeType } from "./qiskit-runtime/type.js";
 import { simulatorType } from "./simulator/simulator.js";
 
 /** Every type of resource, by its name in the config file. */
 export const BACKEND_TYPES: Readonly<Record<string, BackendType>> = {
   simulator: simulatorType,
+  "direct-access-api": directAccessType,
+  "qiskit-runtime-service-ibmcloud": qiskitRuntimeType,
 };
 
-/** `definition` comes from `parseResources` with this table, so its type exists and its settings fit. */
-export function createBackend(definition: ResourceDefinition, context: BackendContext): Backend {
+/** `definition` comes from `readConfig` with this table, so its type exists and its settings fit. */
+export async function createBackend(definition: ResourceDefinition, context: BackendContext): Promise<Backend> {
+  if (definition.unusable !== null) return refusing(`${definition.origin}: ${definition.unusable}`);
   const type = BACKEND_TYPES[definition.type] as BackendType;
   return type.create(definition, definition.settings as Record<string, unknown>, context);
+}
+
+/** Stands where the admin has not filled in a resource, so that its users learn why rather than that it is unknown. */
+function refusing(trouble: string): Backend {
+  const refuse = (): Promise<never> => Promise.reject(new QrmiError("backend_unavailable", trouble));
+  return {
+    describe: () => ({ simulated: false, qubits: null, needsTranspiling: true, qpyVersion: 13, trouble }),
+    target: refuse,
+    run: refuse,
+    resume: refuse,
+    close: async () => {},
+  };
 }

@@ -1,33 +1,34 @@
+import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
 import type { Backend } from "../backends/backend.js";
-import type { ResourceDefinition } from "../core/resource.js";
+import { QrmiError } from "../core/errors.js";
 import { isFinal, type Task } from "../core/task.js";
 import { type Snapshot, whyLeaseWaits, whyLockWaits, whyTaskWaits } from "../core/waiting.js";
+import type { ContentKind } from "../store/contents.js";
 import type { Store } from "../store/store.js";
 import { Leases } from "./leases.js";
 import type { Ledger } from "./ledger.js";
 import { Locks } from "./locks.js";
+import { type Resource, Resources } from "./resources.js";
 import { Runner } from "./runner.js";
 import { Scheduler } from "./scheduler.js";
 import { Tasks } from "./tasks.js";
+import { Tenancies } from "./tenancies.js";
 
 /** A timer longer than this overflows, and fires at once. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
-export interface Resource {
-  readonly definition: ResourceDefinition;
-  readonly backend: Backend;
-}
-
 /** Grants leases and locks, and runs tasks. It takes up whatever the store holds from an earlier process. */
 export class Broker {
-  readonly resources: ReadonlyMap<string, Resource>;
+  readonly resources: Resources;
   readonly leases: Leases;
   readonly locks: Locks;
   readonly tasks: Tasks;
   readonly #scheduler: Scheduler;
   readonly #ledger: Ledger;
   readonly #runner: Runner;
+  readonly #tenancies: Tenancies;
+  readonly #stop = new AbortController();
   #alarm: NodeJS.Timeout | undefined;
 
   constructor(
@@ -35,15 +36,22 @@ export class Broker {
     resources: readonly Resource[],
     private readonly log: Logger,
   ) {
-    this.resources = new Map(resources.map((resource) => [resource.definition.name, resource]));
-    const backends = new Map(resources.map(({ definition, backend }) => [definition.name, backend]));
-    this.#scheduler = new Scheduler(store, new Map(resources.map(({ definition }) => [definition.name, definition])));
+    this.resources = new Resources(resources);
+    this.#scheduler = new Scheduler(store, this.resources);
     this.#ledger = this.#scheduler.ledger;
-    this.#runner = new Runner(this.#scheduler, backends, log);
+    this.#tenancies = new Tenancies(this.#ledger, log, this.#stop.signal);
+    this.#runner = new Runner(this.#scheduler, this.#tenancies, log, this.#stop.signal);
     this.leases = new Leases(this.#scheduler);
     this.locks = new Locks(this.#scheduler, this.leases);
-    this.tasks = new Tasks(this.#scheduler, this.leases, this.locks, backends);
-    this.#ledger.onCommit(() => this.#setAlarm());
+    this.tasks = new Tasks(this.#scheduler, this.leases, this.locks, this.#tenancies);
+    this.#ledger.onCommit(() => {
+      this.#setAlarm();
+      for (const [name, { isLeaving }] of this.resources.byName) {
+        if (isLeaving && !this.#isInUse(name)) this.resources.remove(name);
+      }
+    });
+    // Every task and clean-up listens for it.
+    setMaxListeners(0, this.#stop.signal);
     this.#recover();
   }
 
@@ -53,6 +61,29 @@ export class Broker {
 
   isIdle(): boolean {
     return this.#ledger.leases.size === 0;
+  }
+
+  /**
+   * Makes `next` the resources, and ends no lease. A running task stays with a backend that is replaced. Throws, with
+   * nothing changed, if a lease would find itself on another type of resource.
+   */
+  reconfigure(next: readonly Resource[]): void {
+    const { byName } = this.resources;
+    for (const { name, type } of next.map(({ definition }) => definition)) {
+      if ((byName.get(name)?.definition.type ?? type) === type || !this.#isInUse(name)) continue;
+      const advice = "Wait for its leases to end, or give the new resource another name.";
+      throw new QrmiError("invalid_config", `${name} is in use, so its type cannot change to ${type}. ${advice}`);
+    }
+    for (const resource of next) {
+      const old = byName.get(resource.definition.name)?.backend;
+      if (old === resource.backend) old.adopt?.(resource.definition);
+      else if (old) this.#tenancies.handOver(resource.definition.name, old);
+      this.resources.put(resource);
+    }
+    for (const resource of byName.values()) {
+      if (!next.includes(resource)) this.resources.put({ ...resource, isLeaving: true });
+    }
+    this.#tick();
   }
 
   /** The connections that hold or wait for something. */
@@ -85,23 +116,26 @@ export class Broker {
       const task = tasks.get(id);
       if (!task) return null;
       if (task.dispatchedAt === null) return whyTaskWaits(this.snapshot(), task);
-      if (task.cancelReason !== null) return `cancelling on ${task.resource}`;
-      return this.#runner.flight(id)?.waitingFor ?? `running on ${task.resource}`;
+      const waitingFor = this.#runner.flight(id)?.waitingFor;
+      if (task.cancelReason !== null) return `cancelling on ${task.resource}${waitingFor ? `; ${waitingFor}` : ""}`;
+      return waitingFor ?? `running on ${task.resource}`;
     }
     const [lease, lock] = kind === "lease" ? [leases.get(id)] : [undefined, locks.get(id)];
     if (lease?.state === "waiting") return whyLeaseWaits(this.snapshot(), lease);
     return lock?.state === "waiting" ? whyLockWaits(this.snapshot(), lock) : null;
   }
 
-  /** What the backend has written about a task so far. */
-  async backendLog({ id }: Task): Promise<string> {
-    return this.#runner.flight(id)?.log ?? (await this.#ledger.store.contents.read(id, "log"))?.toString() ?? "";
+  /** What the backend and its vendor have written about a task so far. */
+  async logs({ id }: Task): Promise<{ backend: string; vendor: string }> {
+    const read = async (kind: ContentKind): Promise<string> =>
+      (await this.#ledger.store.contents.read(id, kind))?.toString() ?? "";
+    return { backend: this.#runner.flight(id)?.log ?? (await read("log")), vendor: await read("vendorlog") };
   }
 
   async close(): Promise<void> {
-    this.#runner.stop();
+    this.#stop.abort();
     clearTimeout(this.#alarm);
-    await Promise.all([...this.resources.values()].map(({ backend }) => backend.close()));
+    await this.resources.close();
   }
 
   #recover(): void {
@@ -110,7 +144,7 @@ export class Broker {
     this.#scheduler.absent = this.holders();
     ledger.commit(() => {
       for (const task of ledger.tasks.values()) {
-        if (this.resources.get(task.resource)?.definition.type !== task.resourceType) {
+        if (!this.#backendOf(task)) {
           const message = `${task.resource} (${task.resourceType}) was taken out of the service's configuration.`;
           this.#scheduler.finishTask({ ...task, state: "failed", error: { code: "unknown_resource", message } });
         } else if (task.dispatchedAt !== null) {
@@ -118,12 +152,29 @@ export class Broker {
         }
       }
       for (const lease of ledger.leases.values()) {
-        if (!lease.resources.every((name) => this.resources.has(name))) {
+        if (!lease.resources.every((name) => this.resources.byName.has(name))) {
           this.#scheduler.endLease(lease, "resource-removed");
         }
       }
     });
-    for (const task of open) if (isFinal(task)) void this.#runner.cleanUp(task);
+    for (const task of open.filter(isFinal)) {
+      const backend = this.#backendOf(task);
+      const cleanUp = (): Promise<void> => this.#runner.cleanUp(task, backend);
+      void (backend ? this.resources.using(backend, cleanUp) : cleanUp());
+    }
+  }
+
+  #backendOf({ resource: name, resourceType }: Task): Backend | undefined {
+    const resource = this.resources.byName.get(name);
+    return resource?.definition.type === resourceType ? resource.backend : undefined;
+  }
+
+  #isInUse(name: string): boolean {
+    const { leases, tenancies } = this.snapshot();
+    return (
+      leases.some(({ resources }) => resources.includes(name)) ||
+      tenancies.some((each) => each.resource === name && each.session)
+    );
   }
 
   /** An empty commit lets the scheduler act on what has changed outside the ledger, such as the time. */

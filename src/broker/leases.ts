@@ -23,7 +23,7 @@ export interface Selector {
 }
 
 /** A token is a secret, so only this digest of it is stored, logged or shown. */
-function leaseId(token: string): string {
+export function leaseId(token: string): string {
   return sha256(token).slice(0, 24);
 }
 
@@ -66,7 +66,14 @@ export class Leases {
       endedAt: null,
       endReason: null,
     };
-    if (lease.holding.length > 0 && wouldDeadlock(this.#ledger.lanes, [...this.#ledger.leases.values()], lease)) {
+    const leaving = lease.resources.find((name) => this.#ledger.resources.byName.get(name)?.isLeaving);
+    if (leaving) {
+      throw new QrmiError("unknown_resource", `${leaving} has been taken out of the config, and takes no new leases.`);
+    }
+    if (
+      lease.holding.length > 0 &&
+      wouldDeadlock(this.#ledger.resources.lanes, [...this.#ledger.leases.values()], lease)
+    ) {
       throw new QrmiError(
         "deadlock",
         `waiting for ${lease.resources.join(", ")} would never end, because it depends on a lease that you hold. ` +
@@ -107,15 +114,16 @@ export class Leases {
 
   /** The resources that a caller can use: those of its lease in the order asked, or else all. */
   usable(caller: Caller, token: string | null | undefined): readonly string[] {
-    return token ? this.held(caller, token).resources : [...this.#ledger.resources.keys()];
+    return token ? this.held(caller, token).resources : this.#ledger.resources.offered();
   }
 
   choose(caller: Caller, { resource, index, lease }: Selector): string {
     const names = this.usable(caller, lease);
     const scope = lease ? "your lease" : "the service";
     if (resource != null) {
-      if (names.includes(resource)) return resource;
-      if (!this.#ledger.resources.has(resource)) {
+      const exists = this.#ledger.resources.byName.has(resource);
+      if (names.includes(resource) || (exists && !lease)) return resource;
+      if (!exists) {
         throw new QrmiError("unknown_resource", `unknown QPU "${resource}".${suggest(resource, names)}`);
       }
       throw new QrmiError(

@@ -1,11 +1,12 @@
 import { QrmiError } from "../core/errors.js";
-import type { Lanes, Lease } from "../core/lease.js";
+import type { Lease } from "../core/lease.js";
 import type { Lock } from "../core/lock.js";
-import type { ResourceDefinition } from "../core/resource.js";
 import { isFinal, type Task } from "../core/task.js";
+import type { Tenancy } from "../core/tenancy.js";
 import type { Snapshot } from "../core/waiting.js";
 import { type Store, storageError } from "../store/store.js";
 import type { Table } from "../store/table.js";
+import type { Resources } from "./resources.js";
 
 /** Who is asking. */
 export interface Caller {
@@ -16,13 +17,13 @@ export interface Caller {
 }
 
 /**
- * The live leases, locks and tasks: in memory in arrival order, and written through to the store.
+ * The live leases, locks, tasks and tenancies: in memory in arrival order, and written through to the store.
  */
 export class Ledger {
   readonly leases = new Map<string, Lease>();
   readonly locks = new Map<string, Lock>();
   readonly tasks = new Map<string, Task>();
-  readonly lanes: Lanes;
+  readonly tenancies = new Map<string, Tenancy>();
   /** How to store each record that this commit has changed. One that changes twice is written once. */
   readonly #changed = new Map<string, () => void>();
   readonly #listeners: ((ids: readonly string[]) => void)[] = [];
@@ -30,11 +31,10 @@ export class Ledger {
 
   constructor(
     readonly store: Store,
-    readonly resources: ReadonlyMap<string, ResourceDefinition>,
+    readonly resources: Resources,
     /** Runs at the end of every commit, to do whatever the change has made possible. */
     private readonly settle: () => void,
   ) {
-    this.lanes = new Map([...resources].map(([name, { lanes }]) => [name, lanes]));
     this.#load();
   }
 
@@ -69,6 +69,15 @@ export class Ledger {
     this.#track(this.tasks, this.store.tasks, task, !isFinal(task));
   }
 
+  putTenancy(tenancy: Tenancy): void {
+    this.#track(this.tenancies, this.store.tenancies, tenancy, true);
+  }
+
+  dropTenancy({ id }: Tenancy): void {
+    this.tenancies.delete(id);
+    this.#changed.set(`tenancies ${id}`, () => this.store.tenancies.remove(id));
+  }
+
   lease(id: string): Lease | undefined {
     return this.leases.get(id) ?? this.store.leases.get(id);
   }
@@ -82,8 +91,15 @@ export class Ledger {
   }
 
   snapshot(): Snapshot {
-    const { lanes, leases, locks, tasks } = this;
-    return { lanes, leases: [...leases.values()], locks: [...locks.values()], tasks: [...tasks.values()] };
+    const all = <R>(live: Map<string, R>): R[] => [...live.values()];
+    const { resources, leases, locks, tasks, tenancies } = this;
+    return {
+      lanes: resources.lanes,
+      leases: all(leases),
+      locks: all(locks),
+      tasks: all(tasks),
+      tenancies: all(tenancies),
+    };
   }
 
   /** Calls `listener` after each commit, with the ids of the records that it changed. */
@@ -115,7 +131,8 @@ export class Ledger {
   }
 
   #load(): void {
-    for (const live of [this.leases, this.locks, this.tasks]) live.clear();
+    for (const live of [this.leases, this.locks, this.tasks, this.tenancies]) live.clear();
+    for (const tenancy of this.store.tenancies.where("true")) this.tenancies.set(tenancy.id, tenancy);
     for (const lease of this.store.liveLeases()) this.leases.set(lease.id, lease);
     for (const lock of this.store.liveLocks()) this.locks.set(lock.id, lock);
     for (const task of this.store.openTasks()) if (!isFinal(task)) this.tasks.set(task.id, task);

@@ -1,33 +1,39 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import type { Backend, Execution, Outcome } from "../backends/backend.js";
+import type { Aftermath, Backend, Execution, Outcome } from "../backends/backend.js";
 import { causeOf, QrmiError, toFailure } from "../core/errors.js";
 import type { Task } from "../core/task.js";
 import type { Staged } from "../store/contents.js";
 import { storageError } from "../store/store.js";
 import type { Ledger } from "./ledger.js";
+import { persevere } from "./persevere.js";
 import { cancelled, type Scheduler } from "./scheduler.js";
+import type { Tenancies } from "./tenancies.js";
 
 /** A longer log loses its beginning: the cause of a failure is at the end. */
 const MAX_LOG_CHARACTERS = 200_000;
+/** A clean-up that fails for this long is given up, so that the user's key is not kept for ever. */
+const MAX_CLEAN_UP_MS = 7 * 24 * 3600_000;
 
 /** What is known of a dispatched task beyond its record. */
 interface Flight {
   readonly cancel: AbortController;
   waitingFor: string | null;
   log: string;
+  /** What the record should have, even if a full disk has kept it out so far. */
+  facts: Partial<Pick<Task, "vendorId" | "notices">>;
 }
 
-/** Hands dispatched tasks to their backends, and stores how they end. */
+/** Hands dispatched tasks to their backends, stores how they end, and has them cleaned up. */
 export class Runner {
   readonly #ledger: Ledger;
   readonly #flights = new Map<string, Flight>();
-  readonly #stop = new AbortController();
 
+  /** After `stop`, unfinished tasks stay as they are in the store, for the next process to resume. */
   constructor(
     private readonly scheduler: Scheduler,
-    private readonly backends: ReadonlyMap<string, Backend>,
+    private readonly tenancies: Tenancies,
     private readonly log: Logger,
+    private readonly stop: AbortSignal,
   ) {
     this.#ledger = scheduler.ledger;
     this.#ledger.onCommit((ids) => {
@@ -39,43 +45,45 @@ export class Runner {
     return this.#flights.get(id);
   }
 
-  /** Leaves unfinished tasks as they are in the store, for the next process to resume. */
-  stop(): void {
-    this.#stop.abort();
-  }
-
-  async cleanUp(task: Task): Promise<void> {
+  /** With no backend, the resource has left the config, and nothing can be done. */
+  async cleanUp(task: Task, backend: Backend | undefined): Promise<void> {
     await this.#persevere(task, "clean up after", async () => {
       await this.#ledger.store.durable();
-      await this.backends.get(task.resource)?.cleanUp?.(task);
-      if (!this.#stop.signal.aborted) this.#ledger.commit(() => this.#ledger.putTask({ ...task, needsCleanUp: false }));
+      try {
+        await backend?.cleanUp?.(this.#aftermath(task));
+      } catch (error) {
+        if (Date.now() - (task.finishedAt ?? 0) < MAX_CLEAN_UP_MS) throw error;
+        this.log.error({ task: task.id, vendor_id: task.vendorId }, `gave up a clean-up: ${causeOf(error)}`);
+      }
+      if (!this.stop.aborted) this.#ledger.commit(() => this.#ledger.putTask({ ...task, needsCleanUp: false }));
     });
   }
 
   #follow(id: string): void {
     const task = this.#ledger.tasks.get(id);
-    if (!task || task.dispatchedAt === null || this.#stop.signal.aborted) return;
+    if (!task || task.dispatchedAt === null || this.stop.aborted) return;
     const known = this.#flights.get(id);
-    const flight = known ?? { cancel: new AbortController(), waitingFor: null, log: "" };
+    const flight = known ?? { cancel: new AbortController(), waitingFor: null, log: "", facts: {} };
     if (task.cancelReason !== null) flight.cancel.abort();
     if (known) return;
     this.#flights.set(id, flight);
+    const { resources } = this.#ledger;
+    const backend = resources.byName.get(task.resource)?.backend as Backend;
     // Deferred, so that a backend never calls back into the commit that started it.
-    queueMicrotask(() => void this.#fly(task, flight));
+    void resources.using(backend, () => Promise.resolve().then(() => this.#fly(task, flight, backend)));
   }
 
-  async #fly(task: Task, flight: Flight): Promise<void> {
-    const backend = this.backends.get(task.resource) as Backend;
-    const execution = this.#execution(task, flight);
+  async #fly(task: Task, flight: Flight, backend: Backend): Promise<void> {
     let outcome: Outcome | undefined;
     let error: unknown;
     try {
       if (!backend.isFree) await this.#ledger.store.durable();
-      if (this.#stop.signal.aborted) return;
+      if (this.stop.aborted) return;
+      const execution = this.#execution(task, flight);
       outcome = await (task.interruptions > 0 ? backend.resume(execution) : backend.run(execution));
     } catch (thrown) {
       error = thrown;
-      const expected = thrown instanceof QrmiError || flight.cancel.signal.aborted;
+      const expected = thrown instanceof QrmiError || flight.cancel.signal.aborted || this.stop.aborted;
       if (!expected) this.log.error({ err: thrown, task: task.id }, "backend fault");
     }
 
@@ -85,41 +93,70 @@ export class Runner {
       const staged: Staged[] = [];
       if (outcome) staged.push(await contents.stage(task.id, "result", outcome.result));
       if (flight.log) staged.push(await contents.stage(task.id, "log", Buffer.from(flight.log)));
-      if (this.#stop.signal.aborted) return;
-      const ended = { ...conclude(this.#current(task), outcome, error), needsCleanUp: backend.cleanUp !== undefined };
+      if (this.stop.aborted) return;
+      // Only a vendor's replies show that an emulator stands in for it.
+      const current = { ...this.#current(task), ...flight.facts, simulated: backend.describe().simulated };
+      const ended = { ...conclude(current, outcome, error), needsCleanUp: backend.cleanUp !== undefined };
       this.#ledger.commit(() => {
         for (const content of staged) contents.attach(content);
         this.scheduler.finishTask(ended);
       });
       this.#flights.delete(task.id);
       this.log.debug({ task: task.id, state: ended.state }, "task ended");
-      if (ended.needsCleanUp) void this.cleanUp(this.#ledger.task(task.id) as Task);
     });
+    outcome = undefined;
+    if (backend.cleanUp && !this.stop.aborted) await this.cleanUp(this.#ledger.task(task.id) as Task, backend);
+  }
+
+  #aftermath(task: Task): Aftermath {
+    const ledger = this.#ledger;
+    const { contents } = ledger.store;
+    return {
+      task,
+      tenant: this.tenancies.tenant(task.tenancy),
+      hasVendorLog: () => contents.has(task.id, "vendorlog"),
+      keepVendorLog: async (text) => {
+        const staged = await contents.stage(task.id, "vendorlog", Buffer.from(text.slice(-MAX_LOG_CHARACTERS)));
+        ledger.commit(() => contents.attach(staged));
+        await ledger.store.durable();
+      },
+    };
   }
 
   #execution(task: Task, flight: Flight): Execution {
     const ledger = this.#ledger;
+    const { contents } = ledger.store;
+    const missing = (): QrmiError => storageError("it is missing from the store", "read the task's payload");
+    const record = (facts: Flight["facts"]): void => {
+      flight.facts = { ...flight.facts, ...facts };
+      try {
+        ledger.commit(() => ledger.putTask({ ...this.#current(task), ...flight.facts }));
+      } catch (error) {
+        // The task may be running and must not fail for this. After a crash, `resume` finds it without its id.
+        this.log.error({ task: task.id }, causeOf(error));
+      }
+    };
     return {
-      task,
+      ...this.#aftermath(task),
       signal: flight.cancel.signal,
-      payload: async () => {
-        const payload = await ledger.store.contents.read(task.id, "payload").catch(() => undefined);
-        if (payload) return payload;
-        throw storageError("it is missing from the store", "read the task's payload");
-      },
+      payload: async () =>
+        (await contents.read(task.id, "payload").catch(() => undefined)) ?? Promise.reject(missing()),
+      streamPayload: async () =>
+        (await contents.stream(task.id, "payload").catch(() => undefined)) ?? Promise.reject(missing()),
       accepted: async (vendorId) => {
-        ledger.commit(() => ledger.putTask({ ...this.#current(task), vendorId }));
+        record({ vendorId });
         await ledger.store.durable();
       },
       waiting: (reason) => {
         flight.waitingFor = reason;
       },
-      running: () => {
+      running: (since = Date.now()) => {
         flight.waitingFor = null;
         const current = this.#current(task);
         // Not worth a write of its own: it is stored with the outcome, and after a crash `resume` reports it anew.
-        ledger.tasks.set(task.id, { ...current, state: "running", startedAt: current.startedAt ?? Date.now() });
+        ledger.tasks.set(task.id, { ...current, state: "running", startedAt: current.startedAt ?? since });
       },
+      notice: (text) => record({ notices: [...new Set([...(flight.facts.notices ?? task.notices), text])] }),
       log: (text) => {
         flight.log = (flight.log + text).slice(-MAX_LOG_CHARACTERS);
       },
@@ -130,19 +167,12 @@ export class Runner {
     return this.#ledger.tasks.get(id) as Task;
   }
 
-  /** Repeats `step` until it succeeds or the service stops. */
-  async #persevere(task: Task, action: string, step: () => Promise<void>): Promise<void> {
-    const { signal } = this.#stop;
-    for (let delayMs = 100; !signal.aborted; delayMs = Math.min(delayMs * 2, 30_000)) {
-      try {
-        return await step();
-      } catch (error) {
-        const flight = this.#flights.get(task.id);
-        if (flight) flight.waitingFor = `waiting for the service to store the outcome: ${causeOf(error)}`;
-        this.log.error({ err: error, task: task.id }, `cannot ${action} a task; will try again`);
-        await sleep(delayMs, undefined, { signal }).catch(() => {});
-      }
-    }
+  #persevere(task: Task, action: string, step: () => Promise<void>): Promise<void> {
+    return persevere(step, this.stop, (error) => {
+      const flight = this.#flights.get(task.id);
+      if (flight) flight.waitingFor = `waiting for the service to store the outcome: ${causeOf(error)}`;
+      this.log.error({ task: task.id }, `cannot ${action} a task; will try again: ${causeOf(error)}`);
+    });
   }
 }
 

@@ -1,11 +1,12 @@
 import { type Entrant, nextStarts } from "../core/dispatch.js";
 import { LEASE_ENDS, type Lease, type LeaseEnd, nextGrants } from "../core/lease.js";
 import { type Lock, type LockEnd, type LockPlan, planLocks } from "../core/lock.js";
-import type { ResourceDefinition } from "../core/resource.js";
 import type { Task } from "../core/task.js";
+import { inDedicatedSessions } from "../core/tenancy.js";
 import type { Staged } from "../store/contents.js";
 import type { Store } from "../store/store.js";
 import { Ledger } from "./ledger.js";
+import type { Resources } from "./resources.js";
 
 /** Applies the rules of core/ to the ledger. Methods that change it must be called within a commit. */
 export class Scheduler {
@@ -19,7 +20,7 @@ export class Scheduler {
   /** Holders that may be dead. No task of theirs starts, since nobody may want it any more. */
   absent: ReadonlySet<string> = new Set();
 
-  constructor(store: Store, resources: ReadonlyMap<string, ResourceDefinition>) {
+  constructor(store: Store, resources: Resources) {
     this.ledger = new Ledger(store, resources, () => this.#settle());
     this.ledger.onCommit(() => {
       // A task that is live again belongs to a commit that was rolled back, and still needs its payload.
@@ -36,7 +37,12 @@ export class Scheduler {
     this.ledger.putLease({ ...lease, state: granted ? "ending" : "ended", endReason: reason, deadline: null, endedAt });
     for (const lock of this.ledger.locks.values()) if (lock.lease === lease.id) this.endLock(lock, "lease-ended");
     const why = lease.automatic ? "the program that sent it has gone" : `its lease ${LEASE_ENDS[reason]}`;
-    for (const task of this.ledger.tasks.values()) if (task.lease === lease.id) this.cancelTask(task, why);
+    for (const task of this.ledger.tasks.values()) {
+      if (task.lease !== lease.id) continue;
+      const tenancy = this.ledger.tenancies.get(task.tenancy ?? "");
+      if (tenancy) this.ledger.putTenancy({ ...tenancy, cutShort: true });
+      this.cancelTask(task, why);
+    }
   }
 
   endLock(lock: Lock, reason: LockEnd): void {
@@ -66,7 +72,7 @@ export class Scheduler {
   }
 
   lockLimitSeconds(resources: readonly string[]): number {
-    return Math.min(...resources.map((name) => this.ledger.resources.get(name)?.maxLockSeconds ?? 0));
+    return Math.min(...resources.map((name) => this.ledger.resources.byName.get(name)?.definition.maxLockSeconds ?? 0));
   }
 
   #settle(): void {
@@ -94,7 +100,7 @@ export class Scheduler {
     for (const lease of ledger.leases.values()) {
       if (lease.state === "ending" && !busy.has(lease.id)) ledger.putLease({ ...lease, state: "ended", endedAt: now });
     }
-    for (const lease of nextGrants(ledger.lanes, [...ledger.leases.values()])) {
+    for (const lease of nextGrants(ledger.resources.lanes, [...ledger.leases.values()])) {
       ledger.putLease({ ...lease, state: "held", grantedAt: now, deadline: null });
     }
     this.#startTasks(now);
@@ -107,7 +113,7 @@ export class Scheduler {
     const { ledger } = this;
     const { reserved } = this.#planLocks();
     const floors = new Map<string, { running: Task[]; queued: (Entrant & { task: Task })[] }>();
-    for (const resource of ledger.lanes.keys()) floors.set(resource, { running: [], queued: [] });
+    for (const resource of ledger.resources.lanes.keys()) floors.set(resource, { running: [], queued: [] });
     for (const task of ledger.tasks.values()) {
       const lease = ledger.leases.get(task.lease);
       const floor = floors.get(task.resource);
@@ -119,8 +125,11 @@ export class Scheduler {
       }
     }
     for (const [resource, { running, queued }] of floors) {
-      const lanes = ledger.lanes.get(resource) ?? 0;
-      for (const { task } of nextStarts({ lanes, running, queued, reservedFor: reserved.get(resource) })) {
+      const lanes = ledger.resources.lanes.get(resource) ?? 0;
+      const unlent = inDedicatedSessions(ledger.tenancies.values(), resource).filter(
+        (id) => ledger.leases.get(id)?.state === "held" && ledger.leases.get(id)?.mode === "shared",
+      );
+      for (const { task } of nextStarts({ lanes, running, queued, reservedFor: reserved.get(resource), unlent })) {
         ledger.putTask({ ...task, dispatchedAt: now });
         this.#sendToBack(task);
       }

@@ -1,13 +1,16 @@
-import type { Backend } from "../backends/backend.js";
 import { QrmiError } from "../core/errors.js";
 import type { Lease } from "../core/lease.js";
 import { isFinal, type Program, type Source, type Task } from "../core/task.js";
+import type { Tenancy } from "../core/tenancy.js";
 import { sha256InSlices } from "../host/digest.js";
+import type { Environment } from "../host/settings.js";
 import { storageError } from "../store/store.js";
-import type { Leases } from "./leases.js";
+import { type Leases, leaseId } from "./leases.js";
 import type { Caller, Ledger } from "./ledger.js";
 import type { Locks } from "./locks.js";
+import type { Resource } from "./resources.js";
 import type { Scheduler } from "./scheduler.js";
+import type { Tenancies } from "./tenancies.js";
 
 export interface Submission {
   readonly id: string;
@@ -20,6 +23,8 @@ export interface Submission {
   readonly label?: string;
   readonly holding?: readonly string[];
   readonly source?: Source;
+  /** Those of the user's variables that the resource asks for. */
+  readonly variables?: Environment;
 }
 
 /** What callers can ask about tasks. The client chooses the id, so submitting twice makes one task. */
@@ -32,7 +37,7 @@ export class Tasks {
     private readonly scheduler: Scheduler,
     private readonly leases: Leases,
     private readonly locks: Locks,
-    private readonly backends: ReadonlyMap<string, Backend>,
+    private readonly tenancies: Tenancies,
   ) {
     this.#ledger = scheduler.ledger;
   }
@@ -93,20 +98,35 @@ export class Tasks {
       throw new QrmiError("conflict", `the id ${id} belongs to another task. Give each task an id of its own.`);
     }
 
+    const resource = this.leases.choose(caller, submission);
+    const { definition, backend } = this.#ledger.resources.byName.get(resource) as Resource;
+    const place = { resource, resourceType: definition.type };
+    const login = backend.admit?.(submission.variables ?? {});
+
     const { contents } = this.#ledger.store;
     const staged = await contents.stage(id, "payload", payload).catch((error: unknown) => {
       throw storageError(error, "store the payload");
     });
-    try {
-      // Checked last, with no await before the commit: the lease may have ended while the payload was written.
-      const resource = this.leases.choose(caller, submission);
+    // Checks last, with no await before the commit: the lease or the resource may have gone during the writes.
+    const commit = (tenancy?: Tenancy): void => {
+      this.leases.choose(caller, { ...submission, resource });
+      if (this.#ledger.resources.byName.get(resource)?.definition.type !== definition.type) {
+        throw new QrmiError("unknown_resource", `${resource} has just been given another type. Send the task again.`);
+      }
       const lease = this.#leaseFor(caller, submission, resource);
-      const task = { ...this.#describe(resource), ...UNSTARTED, id, program, payloadSha256, submittedAt: Date.now() };
+      const origin = { owner: caller.owner, lease: lease.id, tenancy: tenancy?.id ?? null, submittedAt: Date.now() };
+      const what = { id, program, payloadSha256, source: submission.source ?? null };
       this.#ledger.commit(() => {
         if (lease.automatic) this.#ledger.putLease(lease);
-        this.#ledger.putTask({ ...task, owner: caller.owner, lease: lease.id, source: submission.source ?? null });
+        if (tenancy) this.#ledger.putTenancy(tenancy);
+        this.#ledger.putTask({ ...UNSTARTED, ...what, ...origin, ...place, simulated: backend.describe().simulated });
         contents.attach(staged);
       });
+    };
+    try {
+      const lease = submission.lease ? leaseId(submission.lease) : automaticLeaseId(id);
+      if (login) await this.tenancies.enter({ ...place, lease }, login, commit);
+      else commit();
     } catch (error) {
       await contents.discard(staged);
       throw error;
@@ -118,20 +138,16 @@ export class Tasks {
     if (!token) {
       if (lock) throw new QrmiError("invalid_lock", "a task that names a lock must name its lease too.");
       const request = { resources: [resource], mode: "on-demand", label, holding } as const;
-      return { ...this.leases.draft(caller, `task-${id}`, request), automatic: true };
+      return { ...this.leases.draft(caller, automaticLeaseId(id), request), automatic: true };
     }
     const lease = this.leases.held(caller, token);
     this.locks.checkTask(lease, resource, lock);
     return lease;
   }
+}
 
-  #describe(resource: string): Pick<Task, "resource" | "resourceType" | "simulated"> {
-    return {
-      resource,
-      resourceType: this.#ledger.resources.get(resource)?.type as string,
-      simulated: (this.backends.get(resource) as Backend).describe().simulated,
-    };
-  }
+function automaticLeaseId(task: string): string {
+  return `task-${task}`;
 }
 
 const UNSTARTED = {
@@ -142,6 +158,7 @@ const UNSTARTED = {
   interruptions: 0,
   cancelReason: null,
   error: null,
+  notices: [],
   vendorId: null,
   calibratedAt: null,
   usage: null,

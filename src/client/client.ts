@@ -4,6 +4,7 @@ import type { Mode } from "../core/lease.js";
 import { MAX_BODY_BYTES, type Program, type Source } from "../core/task.js";
 import type { Environment } from "../host/settings.js";
 import type { Replies, ResourceInfo, TaskInfo } from "../protocol/replies.js";
+import type { Request } from "../protocol/requests.js";
 import { Connection } from "./connection.js";
 import { Lease, randomId, type WaitOptions } from "./lease.js";
 
@@ -20,7 +21,7 @@ export interface AcquireOptions extends WaitOptions {
   readonly timeoutMs?: number | undefined;
 }
 
-/** A Sampler V2 or Estimator V2 input, as JSON. */
+/** A Sampler V2, Estimator V2 or executor input, as JSON. */
 export interface Payload {
   readonly program: Program;
   readonly bytes: Uint8Array;
@@ -50,25 +51,57 @@ export class Client implements AsyncDisposable {
   readonly connection: Connection;
   readonly #jobLease: string | undefined;
   readonly #label: string;
+  readonly #env: Environment;
+  /** Which variables each resource reads. */
+  readonly #asksFor = new Map<string, readonly string[]>();
   #mayHold = false;
   #leases: Lease[] = [];
 
   constructor({ endpoint, env = process.env, name = basename(process.argv[1] ?? "node") }: ClientOptions = {}) {
     this.connection = new Connection(env, endpoint);
+    this.#env = env;
     this.#jobLease = env.QRMI_LEASE || undefined;
     const program = `${name.replace(/\p{Cc}/gu, "").slice(0, 80)} (pid ${process.pid})`;
     this.#label = /^\d{1,20}$/.test(env.SLURM_JOB_ID ?? "") ? `job ${env.SLURM_JOB_ID}` : program;
   }
 
-  /** In a job, that job's resources in the order asked. Otherwise all. */
-  async resources(): Promise<readonly ResourceInfo[]> {
-    return (await this.connection.call("resource.list", { lease: this.#jobLease })).result;
+  /** In a job, that job's resources in the order asked. Otherwise all. `refresh` has vendors asked for their state. */
+  async resources({ refresh = false } = {}): Promise<readonly ResourceInfo[]> {
+    return (await this.connection.call("resource.list", { lease: this.#jobLease, refresh })).result;
+  }
+
+  /** The resource of that name, or else the job's first or the service's only one. */
+  async resource(name?: string, options: WaitOptions = {}): Promise<ResourceInfo> {
+    const selector = name === undefined ? { lease: this.#jobLease } : { resource: name };
+    const { result } = await this.connection.call("resource.find", selector, options);
+    this.#asksFor.set(result.name, result.user_variables);
+    return result;
   }
 
   /** Needs no lease, so in a job any resource can still be named. */
   async target(resource?: string): Promise<Replies["resource.target"]> {
-    const selector = resource === undefined ? { lease: this.#jobLease } : { resource };
-    return (await this.connection.call("resource.target", selector)).result;
+    return (await this.connection.call("resource.target", await this.#destination(resource))).result;
+  }
+
+  /**
+   * Has the service's worker read a payload's circuits, and throws if one does not fit the resource. Except for a
+   * check, it gives the payload with its circuits as QPY. It takes no lease.
+   */
+  async prepare(
+    { program, bytes }: Payload,
+    action: Request<"payload.prepare">["action"],
+    options: WaitOptions & { readonly resource?: string | undefined; readonly seed?: number | undefined } = {},
+  ): Promise<Replies["payload.prepare"] & { readonly bytes: Buffer | undefined }> {
+    if (program === "executor") throw new QrmiError("invalid_input", "an executor payload can only go as it is.");
+    checkSize(bytes);
+    const request = { program, action, seed: options.seed, progress: Boolean(options.onProgress) };
+    const destination = await this.#destination(options.resource, options);
+    const reply = await this.connection.call(
+      "payload.prepare",
+      { ...request, ...destination },
+      { ...options, body: bytes },
+    );
+    return { ...reply.result, bytes: reply.body };
   }
 
   /** Waits until all of `resources` are granted together. */
@@ -97,16 +130,12 @@ export class Client implements AsyncDisposable {
 
   /** Resolves once the service has stored the task. If it throws, the task will not run. */
   async submit({ program, bytes, source }: Payload, options: SubmitOptions = {}): Promise<TaskInfo> {
-    if (bytes.length > MAX_BODY_BYTES) {
-      throw new QrmiError(
-        "invalid_input",
-        `the payload has ${bytes.length} bytes, and the limit is ${MAX_BODY_BYTES}.`,
-      );
-    }
+    checkSize(bytes);
     const { id: task = randomId(), resource } = options;
     const covers = (held: Lease): boolean => !held.isReleased && (!resource || held.resources.includes(resource));
     const lease = options.lease ?? this.#leases.findLast(covers);
-    const request = { task, program, resource, source, label: this.#label };
+    const destination = await this.#destination(resource ?? lease?.resources[0], options);
+    const request = { task, program, source, label: this.#label, ...destination };
     const within = { lease: lease?.token ?? this.#jobLease, lock: lease?.lockId };
     this.#mayHold = true;
     try {
@@ -168,6 +197,23 @@ export class Client implements AsyncDisposable {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  /** A resource's name, and those of the user's variables that it reads, such as their own key. */
+  async #destination(
+    name?: string,
+    options: WaitOptions = {},
+  ): Promise<{ resource: string; variables?: Record<string, string> }> {
+    const resource = name !== undefined && this.#asksFor.has(name) ? name : (await this.resource(name, options)).name;
+    const set = (this.#asksFor.get(resource) ?? []).filter((variable) => this.#env[variable]);
+    const variables = Object.fromEntries(set.map((variable) => [variable, this.#env[variable] as string]));
+    return set.length > 0 ? { resource, variables } : { resource };
+  }
+}
+
+function checkSize(bytes: Uint8Array): void {
+  if (bytes.length > MAX_BODY_BYTES) {
+    throw new QrmiError("invalid_input", `the payload has ${bytes.length} bytes, and the limit is ${MAX_BODY_BYTES}.`);
   }
 }
 

@@ -1,5 +1,11 @@
 import type { ResourceInfo } from "../protocol/replies.js";
 
+/** What programs written for qiskit-community/qrmi call our types. */
+const UPSTREAM_TYPES: Readonly<Record<string, string>> = {
+  "direct-access-api": "ibm-quantum-system",
+  "qiskit-runtime-service-ibmcloud": "ibm-quantum-compute-service",
+};
+
 /** The variables through which a job's programs find its QPUs. `resources` are in the order asked. */
 export function jobEnvironment(
   endpoint: string,
@@ -7,7 +13,7 @@ export function jobEnvironment(
   resources: readonly Pick<ResourceInfo, "name" | "type">[],
 ): Record<string, string> {
   const names = resources.map(({ name }) => name);
-  const types = resources.map(({ type }) => type).join(",");
+  const types = resources.map(({ type }) => UPSTREAM_TYPES[type] ?? type).join(",");
   return {
     QRMI_ENDPOINT: endpoint,
     QRMI_LEASE: token,

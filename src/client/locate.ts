@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { QrmiError } from "../core/errors.js";
 import { readText } from "../host/files.js";
-import type { Environment } from "../host/settings.js";
+import { type Environment, siteFolder } from "../host/settings.js";
 import { checkEndpoint } from "../protocol/address.js";
 
 /** Any of these marks a job that was given QPUs. bindings/python/src/qrmi/_locate.py has the same list. */
@@ -15,7 +15,7 @@ const JOB_VARIABLES = ["QRMI_LEASE", "SLURM_QPU_NAMES", "QRMI_JOB_QPU_RESOURCES"
 export function configuredEndpoint(env: Environment): string | undefined {
   if (env.QRMI_ENDPOINT) return checkEndpoint(env.QRMI_ENDPOINT, "QRMI_ENDPOINT");
 
-  const site = env.QRMI_CONFIG_DIR || "/etc/qrmi";
+  const site = siteFolder(env);
   const file = join(site, "endpoint");
   if (existsSync(file)) return checkEndpoint(readText(file).trim(), file);
 

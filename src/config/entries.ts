@@ -1,36 +1,40 @@
-import { QrmiError } from "../core/errors.js";
+import type { Report } from "./problem.js";
 
 export interface Setting {
   readonly value: string;
   readonly line: number;
+  /** The key as the file spells it, if that is another word. */
+  readonly spelling?: string;
 }
 
-/** One logical line of a config file. Keys are in lower case. */
+/** One resource as a config file gives it. Keys are in lower case. */
 export interface Entry {
   readonly line: number;
   readonly settings: Map<string, Setting>;
-}
-
-export function configError(file: string, line: number, message: string): QrmiError {
-  return new QrmiError("invalid_config", `${file}:${line}: ${message}`);
+  /** A part of it could not be read, so what seems to be missing may not be. */
+  isDamaged?: boolean;
+  /** Why it can be listed but not used. */
+  readonly unusable?: string;
+  /** How this kind of file would spell a key that is missing. */
+  readonly spell?: (key: string) => string;
 }
 
 const SETTING = /\s*([^\s=#"\\]+)=(?:"([^"]*)"|((?:[^\s"\\]|\\(?!\s*(?:#|$)))*))(?=\s|\\|$)/y;
 const LINE_END = /\s*(\\)?\s*(#.*)?$/y;
 
 /** Splits a file in the manner of gres.conf: `key=value` words, `\` to continue a line, `#` for a comment. */
-export function readEntries(text: string, file: string): Entry[] {
+export function readEntries(text: string, report: Report): Entry[] {
   const entries: Entry[] = [];
   let open: Entry | undefined;
 
   text.split("\n").forEach((source, index) => {
     const line = index + 1;
     if (source.trimStart().startsWith("#")) return;
-    const entry = open ?? { line, settings: new Map() };
+    const entry: Entry = open ?? { line, settings: new Map() };
     let offset = 0;
     for (let word = matchAt(SETTING, source, offset); word; word = matchAt(SETTING, source, offset)) {
       const key = (word[1] ?? "").toLowerCase();
-      if (entry.settings.has(key)) throw configError(file, line, `"${key}" is given twice for one resource.`);
+      if (entry.settings.has(key)) report("error", line, `"${key}" is given twice for one resource.`);
       entry.settings.set(key, { value: word[2] ?? word[3] ?? "", line });
       offset += word[0].length;
     }
@@ -38,14 +42,12 @@ export function readEntries(text: string, file: string): Entry[] {
     // The stray word is not quoted back, since it may be a secret that lost its key.
     if (!end) {
       const column = offset + source.slice(offset).search(/\S/) + 1;
-      throw configError(
-        file,
-        line,
-        `expected key=value at column ${column}. Put no space around "=", and quotes around a value that has one.`,
-      );
+      const advice = 'Put no space around "=", and quotes around a value that has one.';
+      report("error", line, `expected key=value at column ${column}. ${advice}`);
+      entry.isDamaged = true;
     }
     if (entry.settings.size > 0 && entries.at(-1) !== entry) entries.push(entry);
-    open = end[1] ? entry : undefined;
+    open = (end ? end[1] : /\\\s*$/.test(source)) ? entry : undefined;
   });
   return entries;
 }

@@ -2,11 +2,12 @@ import { dirname, resolve } from "node:path";
 import { z } from "zod";
 import { QrmiError } from "../core/errors.js";
 import type { ResourceDefinition } from "../core/resource.js";
-import { suggest } from "../core/wording.js";
-import { configError, type Entry, readEntries } from "./entries.js";
-
-/** The keys that each type of resource takes, beside the common ones. */
-export type SettingsByType = Readonly<Record<string, { readonly settings: z.ZodObject }>>;
+import { likely, suggest } from "../core/wording.js";
+import { type Entry, readEntries, type Setting } from "./entries.js";
+import { describeProblem, type Problem, type Report } from "./problem.js";
+import { findType, type Place, type TypeSyntax, type TypeTable, typeNames, UPSTREAM_TYPES } from "./type.js";
+import { lacking, readUpstreamEntries } from "./upstream.js";
+import { wholeNumber } from "./values.js";
 
 const COMMON = z.object({
   // Names go into variable names and colon-separated lists, and later into Slurm licences.
@@ -16,60 +17,116 @@ const COMMON = z.object({
   max_lock_seconds: wholeNumber(1, 7 * 24 * 3600).default(600),
 });
 
-export function wholeNumber(min: number, max: number): z.ZodType<number, string> {
-  return z
-    .string()
-    .refine(
-      (text) => /^\d+$/.test(text) && +text >= min && +text <= max,
-      `must be a whole number from ${min} to ${max}`,
-    )
-    .transform(Number);
+export interface Config {
+  readonly definitions: readonly ResourceDefinition[];
+  /** In the order of their lines. */
+  readonly problems: readonly Problem[];
 }
 
-export function parseResources(text: string, file: string, types: SettingsByType): ResourceDefinition[] {
+/** Reads our own form or upstream's JSON, and finds every mistake rather than the first. */
+export function readConfig(text: string, file: string, types: TypeTable): Config {
+  const problems: Problem[] = [];
+  const report: Report = (level, line, message, resource) => {
+    if (problems.some((other) => other.line === line && other.message === message)) return;
+    problems.push({ level, file, line, resource: resource ?? null, message });
+  };
   const definitions: ResourceDefinition[] = [];
-  for (const entry of readEntries(text, file)) {
-    const definition = define(entry, file, types);
-    const twin = definitions.find((other) => other.name === definition.name);
-    if (twin) throw configError(file, entry.line, `"${twin.name}" is already defined at ${twin.origin}.`);
-    definitions.push(definition);
+  const lines = new Map<string, number>();
+  for (const entry of /^\s*[{[]/.test(text) ? readUpstreamEntries(text, types, report) : readEntries(text, report)) {
+    const name = entry.settings.get("name")?.value;
+    if (name && lines.has(name)) {
+      report("error", entry.line, `"${name}" is already defined at ${file}:${lines.get(name)}. Rename one.`, name);
+    } else if (name) lines.set(name, entry.line);
+    const definition = define(entry, { name: name ?? "", file, folder: dirname(resolve(file)) }, types, report);
+    if (definition) definitions.push(definition);
   }
-  if (definitions.length > 0) return definitions;
-  throw new QrmiError("invalid_config", `${file} defines no resource. Add a line such as: name=sim type=simulator`);
+  if (definitions.length === 0 && !problems.some(({ level }) => level === "error")) {
+    report("error", null, "it defines no resource that this release has. Add a line such as: name=sim type=simulator");
+  }
+  return { definitions, problems: problems.sort((one, other) => (one.line ?? 1e9) - (other.line ?? 1e9)) };
 }
 
-function define(entry: Entry, file: string, types: SettingsByType): ResourceDefinition {
-  const fail = (key: string, message: string): QrmiError =>
-    configError(file, entry.settings.get(key)?.line ?? entry.line, message);
+/** Throws if there are any, with all of them. */
+export function refuse(problems: readonly Problem[]): void {
+  if (problems.length > 0) throw new QrmiError("invalid_config", problems.map(describeProblem).join("\n"));
+}
 
-  const type = entry.settings.get("type")?.value.toLowerCase();
-  if (type === undefined) {
-    throw fail("type", "this resource has no type=. If the line continues the one above, end that one with \\.");
+function define(entry: Entry, place: Place, types: TypeTable, report: Report): ResourceDefinition | undefined {
+  let { settings } = entry;
+  let isSound = !entry.isDamaged;
+  const say = (level: Problem["level"], key: string, message: string): undefined => {
+    report(level, settings.get(key)?.line ?? entry.line, message, place.name || undefined);
+    isSound &&= level !== "error";
+  };
+
+  const given = settings.get("type")?.value;
+  if (given === undefined) {
+    if (entry.isDamaged) return undefined;
+    const advice = "If the line continues the one above, end that one with \\.";
+    return say("error", "type", `this resource has no type=. ${advice}`);
   }
-  const schema = Object.hasOwn(types, type) ? types[type]?.settings : undefined;
-  if (!schema) throw fail("type", `unknown type "${type}".${suggest(type, Object.keys(types))}`);
-
-  const known = [...Object.keys(COMMON.shape), ...Object.keys(schema.shape)];
-  for (const key of entry.settings.keys()) {
-    if (!known.includes(key)) throw fail(key, `unknown key "${key}" for type ${type}.${suggest(key, known)}`);
+  const type = findType(given, types);
+  if (!type) {
+    if (UPSTREAM_TYPES.includes(given)) return say("warning", "type", lacking(place.name, given, types));
+    const meant = likely(given, typeNames(types));
+    return say(
+      "error",
+      "type",
+      `unknown type "${given}".${suggest(meant ?? given, meant ? [meant] : Object.keys(types))}`,
+    );
+  }
+  const syntax = types[type] as TypeSyntax;
+  const known = [...Object.keys(COMMON.shape), ...Object.keys(syntax.settings.shape)];
+  const misspelt = new Set<string | undefined>();
+  settings = new Map<string, Setting>();
+  for (const [spelling, setting] of entry.settings) {
+    const key = canonicalKey(spelling, syntax);
+    const twin = settings.get(key);
+    settings.set(key, { spelling, ...setting });
+    if (twin) say("error", key, `${twin.spelling} and ${spelling} are the same setting. Remove one.`);
+    if (known.includes(key)) continue;
+    const meant = likely(key, [...known, ...Object.keys(syntax.keyAliases ?? {})]);
+    misspelt.add(meant && canonicalKey(meant, syntax));
+    // A key that ends in "=" and has lost its own name looks like a key with an empty value.
+    const shown = /^[a-z][a-z\d_.-]{0,31}$/.test(key) ? ` "${key}"` : "";
+    say("error", key, `unknown key${shown} for type ${type}.${suggest(meant ?? key, meant ? [meant] : known)}`);
   }
 
-  const values = Object.fromEntries([...entry.settings].map(([key, { value }]) => [key, value]));
-  const parse = <T>(part: z.ZodType<T>): T => {
-    const parsed = part.safeParse(values);
-    if (parsed.success) return parsed.data;
-    const [issue] = parsed.error.issues;
-    const key = String(issue?.path[0]);
-    throw fail(key, key in values ? `${key} ${issue?.message}.` : `this resource has no ${key}=.`);
+  const values = Object.fromEntries([...settings].map(([key, { value }]) => [key, value]));
+  const parse = <T>(schema: z.ZodType<T>): T | undefined => {
+    const parsed = schema.safeParse(values);
+    for (const { path, message } of parsed.error?.issues ?? []) {
+      const key = String(path[0]);
+      if (key in values) say("error", key, `${settings.get(key)?.spelling} ${message}.`);
+      else if (!misspelt.has(key) && !entry.isDamaged) {
+        say("error", key, `this resource has no ${entry.spell?.(key) ?? `${key}=`}. Add it.`);
+      }
+    }
+    return parsed.data;
   };
   const common = parse(COMMON);
+  const own = entry.unusable ? {} : parse(syntax.settings);
+  if (!common || !own || !isSound) return undefined;
+
+  for (const { level, key, message } of (!entry.unusable && syntax.review?.(own, place)) || []) {
+    say(
+      level,
+      key,
+      message.replace(/\b([a-z\d_]+)=/g, (text, named) => entry.spell?.(named) ?? text),
+    );
+  }
   return {
     name: common.name,
     type,
     lanes: common.lanes,
     maxLockSeconds: common.max_lock_seconds,
-    settings: parse(schema),
-    folder: dirname(resolve(file)),
-    origin: `${file}:${entry.line}`,
+    settings: own,
+    unusable: entry.unusable ?? null,
+    folder: place.folder,
+    origin: `${place.file}:${entry.line}`,
   };
+}
+
+function canonicalKey(key: string, { keyAliases = {} }: TypeSyntax): string {
+  return Object.hasOwn(keyAliases, key) ? (keyAliases[key] as string) : key;
 }

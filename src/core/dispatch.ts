@@ -17,6 +17,11 @@ export interface Floor<E> {
   readonly queued: readonly E[];
   /** The lease that has locked the resource, or is about to. */
   readonly reservedFor: string | undefined;
+  /**
+   * Shared leases whose lanes are not lent. A vendor would hold the borrower's task back behind the lease's dedicated
+   * session, and the owner would pay for an idle QPU while it waited for its lane.
+   */
+  readonly unlent?: readonly string[];
 }
 
 /**
@@ -24,17 +29,21 @@ export interface Floor<E> {
  * borrower, so its owner waits for no more than the one borrowed task that is on its lane. Lanes that are left go
  * round the other parties in turn.
  */
-export function nextStarts<E extends Entrant>({ lanes, running, queued, reservedFor }: Floor<E>): E[] {
+export function nextStarts<E extends Entrant>({ lanes, running, queued, reservedFor, unlent = [] }: Floor<E>): E[] {
   const starts: E[] = [];
   const busy = new Set(running.map((task) => task.lease));
   const served = new Map<string, number>();
   const rank = (task: E): number[] => [task.mode === "shared" ? 0 : 1, served.get(task.party) ?? 0, task.turn];
 
   while (running.length + starts.length < lanes) {
+    // Under a lock no owner can use its lane, and to keep it would leave the lock's holder waiting.
+    const kept = reservedFor === undefined ? unlent.filter((lease) => !busy.has(lease)).length : 0;
+    const isSpare = running.length + starts.length + kept < lanes;
     let best: E | undefined;
     for (const task of queued) {
       if (reservedFor !== undefined && task.lease !== reservedFor) continue;
       if ((task.mode === "shared" && busy.has(task.lease)) || starts.includes(task)) continue;
+      if (task.mode !== "shared" && !isSpare) continue;
       if (!best || precedes(rank(task), rank(best))) best = task;
     }
     if (!best) break;

@@ -6,6 +6,8 @@ export interface ResourceDefinition {
   readonly maxLockSeconds: number;
   /** The keys that are special to its type, as that type's schema parsed them. */
   readonly settings: unknown;
+  /** Why it can be listed but not used. It then has no `settings`. */
+  readonly unusable: string | null;
   /** The folder against which relative paths in `settings` resolve. */
   readonly folder: string;
   /** File and line, for messages. */

@@ -1,6 +1,7 @@
 import { competes, type Lanes, type Lease } from "./lease.js";
 import type { Lock } from "./lock.js";
 import type { Task } from "./task.js";
+import { inDedicatedSessions, type Tenancy } from "./tenancy.js";
 import { plural } from "./wording.js";
 
 /** All live records, each kind in arrival order. */
@@ -9,6 +10,7 @@ export interface Snapshot {
   readonly leases: readonly Lease[];
   readonly locks: readonly Lock[];
   readonly tasks: readonly Task[];
+  readonly tenancies: readonly Tenancy[];
 }
 
 /** For instance "waiting for ibm_fez: held exclusively by job 4812, 2 requests ahead of you". */
@@ -51,7 +53,10 @@ export function whyTaskWaits(snapshot: Snapshot, task: Task): string {
   const running = here.filter((other) => other.dispatchedAt !== null).length;
   const earlier = here.slice(0, here.indexOf(task)).filter((other) => other.dispatchedAt === null).length;
   const queue = earlier > 0 ? `, ${earlier} queued before yours` : "";
-  return `waiting for a lane on ${task.resource}: ${plural(running, "task")} running${queue}`;
+  const others = inDedicatedSessions(snapshot.tenancies, task.resource).filter((id) => id !== task.lease);
+  const owners = others.flatMap((id) => leaseOf(id) ?? []);
+  const kept = owners.length > 0 ? `, a dedicated session open for ${nameHolders(owners)}` : "";
+  return `waiting for a lane on ${task.resource}: ${plural(running, "task")} running${kept}${queue}`;
 }
 
 function nameHolders([first, ...others]: readonly Lease[]): string {

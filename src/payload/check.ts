@@ -1,7 +1,7 @@
 /** The checks that need no Qiskit. They catch a payload's mistakes before it waits for a QPU, let alone runs. */
 import { isObject, type JsonObject } from "../core/json.js";
 import { typedValue } from "../core/npy.js";
-import type { Program } from "../core/task.js";
+import type { Primitive } from "../core/task.js";
 import { broadcast, invalid, observablesShape, show, sweepShape } from "./arrays.js";
 
 /** A primitive's input, with every pub as a list. */
@@ -10,18 +10,18 @@ export interface Input extends JsonObject {
   options?: JsonObject;
 }
 
-const COMMANDS: Record<Program, string> = { sampler: "sample", estimator: "estimate" };
-const FORMS: Record<Program, string> = {
+const COMMANDS: Record<Primitive, string> = { sampler: "sample", estimator: "estimate" };
+const FORMS: Record<Primitive, string> = {
   sampler: "[circuit, values, shots]",
   estimator: "[circuit, observables, values, precision]",
 };
 
-export function wrongProgram(actual: Program, evidence: string): Error {
+export function wrongProgram(actual: Primitive, evidence: string): Error {
   const kind = actual === "sampler" ? "a Sampler" : "an Estimator";
   return invalid(`this is ${kind} payload (${evidence}). Use \`qrun ${COMMANDS[actual]}\`.`);
 }
 
-export function checkInput(input: unknown, program: Program): Input {
+export function checkInput(input: unknown, program: Primitive): Input {
   if (!isObject(input) || !Array.isArray(input.pubs)) {
     throw invalid(`a payload needs a list of pubs: {"pubs": [${FORMS[program]}]}.`);
   }
@@ -43,7 +43,7 @@ export function checkInput(input: unknown, program: Program): Input {
   return { ...input, pubs };
 }
 
-function checkPub(pub: readonly unknown[], program: Program, name: string): void {
+function checkPub(pub: readonly unknown[], program: Primitive, name: string): void {
   const [circuit, second] = pub;
   if (typeof circuit !== "string" && typeof typedValue(circuit, "QuantumCircuit") !== "string") {
     throw invalid(
@@ -74,7 +74,7 @@ function checkPub(pub: readonly unknown[], program: Program, name: string): void
  * The names that OpenQASM 3 text declares with `input`. This only looks for those statements: whether the text is
  * valid is for Qiskit to say. Undefined if one has a form that it does not know.
  */
-function declaredInputs(qasm: string): string[] | undefined {
+export function declaredInputs(qasm: string): string[] | undefined {
   const code = qasm.replace(/"[^"\n]*"|\/\/.*|\/\*[\s\S]*?\*\/|^\s*(?:#?pragma\b|@\w).*/gm, " ");
   if (/^\s*OPENQASM\s+2/.test(code)) return [];
   const statements = code.match(/(?<![\p{L}\p{N}_])input\s[^;]*/gu) ?? [];

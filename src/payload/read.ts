@@ -2,12 +2,12 @@ import { basename } from "node:path";
 import { deflateSync } from "node:zlib";
 import { QrmiError } from "../core/errors.js";
 import { isObject, type JsonObject, parseJson } from "../core/json.js";
-import { PROGRAMS, type Program, type Source } from "../core/task.js";
+import type { Primitive, Program, Source } from "../core/task.js";
 import { decodeText } from "../core/text.js";
 import { sha256 } from "../host/digest.js";
-import { readInput } from "../host/files.js";
 import { invalid, show } from "./arrays.js";
 import { checkInput, type Input, wrongProgram } from "./check.js";
+import { checkExecutorInput, isExecutorInput } from "./executor.js";
 
 /** What the command line adds to a payload file. Each replaces what the file says, in every pub. */
 export interface Overrides {
@@ -23,11 +23,12 @@ export interface PayloadFile {
   readonly program: Program;
   readonly bytes: Buffer;
   readonly source: Source;
+  /** What `bytes` holds, unless that is an executor's input. */
+  readonly input: Input | undefined;
 }
 
 /** Makes a checked primitive input from a JSON, OpenQASM or QPY file. The content tells which, not the name. */
-export function readPayload(path: string, program: Program, overrides: Overrides = {}): PayloadFile {
-  const file = readInput(path);
+export function parsePayload(file: Buffer, path: string, program: Primitive, overrides: Overrides = {}): PayloadFile {
   const isQpy = file.toString("latin1", 0, 6) === "QISKIT";
   if (!isQpy && /\.qpy$/i.test(path)) throw invalid(`${path} is not a QPY file: it does not begin with "QISKIT".`);
   const text = isQpy ? "" : decodeText(file, path);
@@ -40,11 +41,17 @@ export function readPayload(path: string, program: Program, overrides: Overrides
   try {
     const circuit = isQpy ? { __type__: "QuantumCircuit", __value__: deflateSync(file).toString("base64") } : text;
     const given = form === "json" ? unwrap(json, program, overrides) : aroundCircuit(circuit, program, overrides);
+    if (isExecutorInput(given) || (isObject(json) && json.program_id === "executor")) {
+      const { shots, precision, seed } = overrides;
+      checkExecutorInput(given, program, { shots, precision, seed });
+      const bytes = Buffer.from(given === json ? text : JSON.stringify(given));
+      return { program: "executor", source, bytes, input: undefined };
+    }
     const input = checkInput(given, program);
     const changed = applyOverrides(input, program, overrides);
     // Untouched JSON goes as it is, so that the payload's hash is the file's.
     const asItIs = given === json && !changed;
-    return { program, source, bytes: Buffer.from(asItIs ? text : JSON.stringify(input)) };
+    return { program, source, input, bytes: Buffer.from(asItIs ? text : JSON.stringify(input)) };
   } catch (error) {
     throw error instanceof QrmiError ? inFile(error, path, form) : error;
   }
@@ -57,16 +64,15 @@ export function inFile(error: QrmiError, path: string, form: Source["form"]): Qr
   return new QrmiError(error.code, `${path}${line ? `:${line}` : ""}${rest}`);
 }
 
-function unwrap(json: unknown, program: Program, { values, observables }: Overrides): unknown {
+function unwrap(json: unknown, program: Primitive, { values, observables }: Overrides): unknown {
   if (values !== undefined || observables !== undefined) {
     throw invalid("--values and --observable are for .qasm and .qpy files. A JSON payload has its own in each pub.");
   }
   if (!isObject(json) || !("program_id" in json || "parameters" in json)) return json;
   const { program_id: named = program, parameters, params } = json;
-  if (named !== program) {
-    const other = PROGRAMS.find((known) => known === named);
-    if (other) throw wrongProgram(other, `its program_id is "${other}"`);
-    throw invalid(`program_id is ${show(named)}. It must be "sampler" or "estimator".`);
+  if (named !== program && named !== "executor") {
+    if (named === "sampler" || named === "estimator") throw wrongProgram(named, `its program_id is "${named}"`);
+    throw invalid(`program_id is ${show(named)}. It must be "sampler", "estimator" or "executor".`);
   }
   // "params" is the name in a Qiskit Runtime job request.
   const inner = parameters ?? params;
@@ -74,7 +80,7 @@ function unwrap(json: unknown, program: Program, { values, observables }: Overri
   return typeof inner === "string" ? parseJson(inner, '"parameters"') : inner;
 }
 
-function aroundCircuit(circuit: unknown, program: Program, { values = null, observables }: Overrides): JsonObject {
+function aroundCircuit(circuit: unknown, program: Primitive, { values = null, observables }: Overrides): JsonObject {
   if (program === "estimator" && observables === undefined) {
     throw invalid("a circuit file has no observables. Give them with --observable, as in --observable ZZ.");
   }
@@ -82,7 +88,7 @@ function aroundCircuit(circuit: unknown, program: Program, { values = null, obse
   return { pubs: [pub], version: 2, support_qiskit: true };
 }
 
-function applyOverrides(input: Input, program: Program, { shots, precision, seed }: Overrides): boolean {
+function applyOverrides(input: Input, program: Primitive, { shots, precision, seed }: Overrides): boolean {
   if (program === "sampler" && shots !== undefined) {
     input.pubs = input.pubs.map(([circuit, values = null]) => [circuit, values, shots]);
     if ("shots" in input) input.shots = shots;

@@ -8,7 +8,8 @@ export interface ResourceInfo {
   readonly name: string;
   readonly type: string;
   readonly simulated: boolean;
-  readonly qubits: number;
+  /** Null until its vendor has been asked. */
+  readonly qubits: number | null;
   /** Whether it takes only circuits that fit its target. */
   readonly needs_transpiling: boolean;
   readonly lanes: number;
@@ -17,6 +18,8 @@ export interface ResourceInfo {
   readonly reason: string | null;
   /** The newest QPY version that it reads. */
   readonly qpy_version: number;
+  /** The variables that a client sends with a task, where its user has set them. */
+  readonly user_variables: readonly string[];
   readonly max_lock_seconds: number;
   readonly leases: Readonly<Record<Mode, number>>;
   readonly waiting_leases: number;
@@ -50,6 +53,7 @@ export interface TaskInfo {
   readonly queued_seconds: number | null;
   readonly running_seconds: number | null;
   readonly usage: Usage | null;
+  readonly notices: readonly string[];
   readonly error: Failure | null;
 }
 
@@ -61,6 +65,7 @@ export interface Replies {
   "resource.list": readonly ResourceInfo[];
   "resource.find": ResourceInfo;
   "resource.target": Target & { readonly resource: ResourceInfo };
+  "payload.prepare": { readonly notices: readonly string[] };
   "lease.acquire": LeaseInfo;
   "lease.status": LeaseInfo;
   "lease.watch": LeaseInfo;
@@ -74,4 +79,7 @@ export interface Replies {
   "task.logs": { readonly text: string };
   "task.cancel": TaskInfo;
   "task.list": readonly TaskInfo[];
+  "admin.reload": Readonly<Record<"added" | "changed" | "removed" | "leaving" | "warnings", readonly string[]>> & {
+    readonly file: string;
+  };
 }

@@ -17,15 +17,24 @@ const label = z
 const timeout = z.number().min(0).max(1e13).nullish();
 const holding = z.array(name).max(64).optional();
 const progress = z.boolean().optional();
+const variables = z.record(name, z.string().max(8192)).optional();
 const selector = { resource: name.nullish(), index: z.int().nullish(), lease: name.nullish() };
 
 /** The arguments of each operation. Unknown fields are refused: to ignore one could change what a task means. */
 export const REQUESTS = {
   hello: z.strictObject({}),
   goodbye: z.strictObject({}),
-  "resource.list": z.strictObject({ lease: name.nullish() }),
+  "resource.list": z.strictObject({ lease: name.nullish(), refresh: z.boolean().optional() }),
   "resource.find": z.strictObject(selector),
-  "resource.target": z.strictObject(selector),
+  "resource.target": z.strictObject({ ...selector, variables }),
+  "payload.prepare": z.strictObject({
+    program: z.enum(PROGRAMS).exclude(["executor"]),
+    action: z.enum(["check", "convert", "transpile"]),
+    ...selector,
+    variables,
+    seed: z.int().min(0).optional(),
+    progress,
+  }),
   "lease.acquire": z.strictObject({
     lease: newToken,
     resources: names.nullish(),
@@ -54,6 +63,7 @@ export const REQUESTS = {
     lock: name.nullish(),
     label: label.optional(),
     holding,
+    variables,
     source: z
       .strictObject({
         name: z.string().max(4096),
@@ -68,9 +78,12 @@ export const REQUESTS = {
   "task.logs": z.strictObject({ task: name }),
   "task.cancel": z.strictObject({ task: name }),
   "task.list": z.strictObject({ limit: z.int().min(1).max(1000).default(100), before: name.nullish() }),
+  "admin.reload": z.strictObject({}),
 };
 
 export type Operation = keyof typeof REQUESTS;
+/** The operations whose request has a payload, in a second frame. */
+export const WITH_PAYLOAD: readonly Operation[] = ["task.submit", "payload.prepare"];
 /** What a client sends. */
 export type Request<Op extends Operation> = z.input<(typeof REQUESTS)[Op]>;
 /** What the service's handler gets. */

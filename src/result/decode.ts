@@ -1,4 +1,5 @@
 /** Reads a primitive's result, in IBM's typed or plain form, as far as `qrun` shows it. */
+import { inflateSync } from "node:zlib";
 import { causeOf, QrmiError } from "../core/errors.js";
 import { isObject, type JsonObject } from "../core/json.js";
 import { decodeNpy, sizeOf, typedValue } from "../core/npy.js";
@@ -13,8 +14,9 @@ export type Summary =
   | { readonly program: "sampler"; readonly pubs: Map<string, Nested<Counts>>[] }
   | { readonly program: "estimator"; readonly pubs: { evs: Nested<number>; stds: Nested<number> }[] };
 
-export function summarize(result: Buffer, program: Program): Summary {
+export function summarize(result: Buffer, program: Program): Summary | undefined {
   try {
+    if (program === "executor") return executorCounts(object(JSON.parse(result.toString()), "its value"));
     const pubs = pubFields(JSON.parse(result.toString()));
     if (program === "estimator") {
       return { program, pubs: pubs.map(({ evs, stds }) => ({ evs: numbers(evs), stds: numbers(stds) })) };
@@ -23,7 +25,10 @@ export function summarize(result: Buffer, program: Program): Summary {
       Object.entries(fields).map(([name, bits]) => [name, counts(bits)]);
     return { program, pubs: pubs.map((fields) => new Map(registers(fields))) };
   } catch (error) {
-    throw new QrmiError("output_failed", `the resource's result is not a ${program} result: ${causeOf(error)}.`);
+    throw new QrmiError(
+      "output_failed",
+      `the resource's result is not ${program === "sampler" ? "a" : "an"} ${program} result: ${causeOf(error)}.`,
+    );
   }
 }
 
@@ -78,6 +83,36 @@ function counts(field: unknown): Nested<Counts> {
   const read = (at: number): number | string =>
     width > 6 ? `0x${data.toString("hex", at, at + width)}` : width && data.readUIntBE(at, width);
   return nest(shape.slice(0, -2), (point) => tally(shots, (shot) => read((point * shots + shot) * width), bits));
+}
+
+/** Undefined unless the bits are the outcomes as they stand. Twirled ones have yet to be flipped back, for one. */
+function executorCounts({ data, semantic_role: role, passthrough_data: notes }: JsonObject): Summary | undefined {
+  if (!Array.isArray(data)) throw new Error("it has no list of items");
+  const items = data.map((item) => Object.entries(object(object(item, "an item").results, "an item's results")));
+  const isBits = ([name, tensor]: [string, unknown]): boolean =>
+    isObject(tensor) && tensor.dtype === "bool" && !/^(measurement_flips\.|pauli_signs$)/.test(name);
+  const isTwirled = isObject(notes) && isObject(notes.post_processor) && notes.post_processor.twirling === true;
+  if ((role ?? "sampler_v2") !== "sampler_v2" || isTwirled || !items.flat().every(isBits)) return undefined;
+  const pubs = items.map(
+    (fields) => new Map(fields.map(([name, tensor]) => [name, countTensor(tensor as JsonObject)])),
+  );
+  return { program: "sampler", pubs };
+}
+
+/** The bits of the whole tensor are packed together, lowest first. */
+function countTensor({ data, shape }: JsonObject): Nested<Counts> {
+  const lengths = Array.isArray(shape) ? (shape as number[]) : [];
+  const [shots, bits] = lengths.slice(-2);
+  const packed = inflateSync(Buffer.from(String(data), "base64"));
+  if (shots === undefined || bits === undefined || packed.length * 8 < sizeOf(lengths)) {
+    throw new Error("a register does not fit its shape");
+  }
+  const read = (start: number): string => {
+    let text = "0b0";
+    for (let at = start + bits - 1; at >= start; at--) text += ((packed[Math.floor(at / 8)] ?? 0) >> (at % 8)) & 1;
+    return text;
+  };
+  return nest(lengths.slice(0, -2), (point) => tally(shots, (shot) => read((point * shots + shot) * bits), bits));
 }
 
 function countSamples(samples: readonly unknown[], bits: number): Nested<Counts> {

@@ -1,10 +1,19 @@
-import type { Broker, Resource } from "../broker/broker.js";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Preparer } from "../backends/simulator/preparer.js";
+import type { Broker } from "../broker/broker.js";
 import type { Caller } from "../broker/ledger.js";
+import type { Resource } from "../broker/resources.js";
+import type { Target } from "../core/resource.js";
 import { packageVersion } from "../host/package.js";
+import type { Environment } from "../host/settings.js";
 import type { Replies, ResourceInfo } from "../protocol/replies.js";
 import { type Arguments, malformed, type Operation } from "../protocol/requests.js";
 import { PROTOCOL_VERSION } from "../protocol/wire.js";
+import type { Reloader } from "./reload.js";
 import { isoTime, leaseInfo, resourceInfo, taskInfo, taskLog } from "./views.js";
+
+/** A vendor that is slower than this is listed as it was last known. */
+const REFRESH_MS = 3000;
 
 /** One request, beyond its arguments. */
 export interface Call {
@@ -14,6 +23,8 @@ export interface Call {
   attach(body: Buffer): void;
   /** Until the reply, tells the client whenever `describe` has something new to say. */
   narrate(describe: () => string | null): void;
+  /** Aborted if the client's connection is lost before the reply. One that comes back asks again. */
+  untilGone(): AbortSignal;
 }
 
 export type Handlers = {
@@ -21,11 +32,13 @@ export type Handlers = {
 };
 
 /** Every operation can be repeated safely, which is how clients carry on after a lost connection. */
-export function createHandlers(broker: Broker, embedded: boolean): Handlers {
+export function createHandlers(broker: Broker, preparer: Preparer, reloader: Reloader, embedded: boolean): Handlers {
   const { leases, locks, tasks } = broker;
   const version = packageVersion();
-  const resource = (name: string): Resource => broker.resources.get(name) as Resource;
+  const resource = (name: string): Resource => broker.resources.byName.get(name) as Resource;
   const describe = (name: string): ResourceInfo => resourceInfo(resource(name), broker.snapshot());
+  const targetOf = ({ backend }: Resource, variables: Environment = {}): Promise<Target> =>
+    broker.resources.using(backend, () => backend.target(backend.admit?.(variables) ?? {}));
 
   return {
     hello: () => ({ version, protocol: PROTOCOL_VERSION, pid: process.pid, embedded }),
@@ -34,11 +47,31 @@ export function createHandlers(broker: Broker, embedded: boolean): Handlers {
       return {};
     },
 
-    "resource.list": ({ lease }, { caller }) => leases.usable(caller, lease).map(describe),
+    "resource.list": async ({ lease, refresh }, { caller }) => {
+      if (refresh) {
+        const asked = leases.usable(caller, lease).map((name) => resource(name).backend.refresh?.());
+        await Promise.race([Promise.all(asked), sleep(REFRESH_MS, null, { ref: false })]);
+      }
+      return leases.usable(caller, lease).map(describe);
+    },
     "resource.find": (selector, { caller }) => describe(leases.choose(caller, selector)),
     "resource.target": async (selector, { caller }) => {
-      const name = leases.choose(caller, selector);
-      return { resource: describe(name), ...(await resource(name).backend.target()) };
+      const chosen = resource(leases.choose(caller, selector));
+      const target = await targetOf(chosen, selector.variables);
+      return { resource: resourceInfo(chosen, broker.snapshot()), ...target };
+    },
+    "payload.prepare": async ({ program, action, seed = 0, ...args }, { caller, body, attach, narrate, untilGone }) => {
+      if (!body?.length) throw malformed("payload.prepare needs the payload in a second frame");
+      const name = leases.choose(caller, args);
+      const { needsTranspiling, qpyVersion: qpy_version } = resource(name).backend.describe();
+      let progress = `fetching the target of ${name}`;
+      if (args.progress) narrate(() => progress);
+      const gone = untilGone();
+      const device = needsTranspiling ? await targetOf(resource(name), args.variables) : null;
+      const what = { program, action, seed, name, qpy_version, device };
+      const { payload, notices } = await preparer.prepare(what, body, gone, (text) => (progress = text));
+      if (payload.length > 0) attach(payload);
+      return { notices };
     },
 
     "lease.acquire": async (args, { caller, narrate }) => {
@@ -86,9 +119,11 @@ export function createHandlers(broker: Broker, embedded: boolean): Handlers {
     },
     "task.logs": async (args, { caller }) => {
       const task = await tasks.find(caller, args.task);
-      return { text: taskLog(task, await broker.backendLog(task)) };
+      return { text: taskLog(task, await broker.logs(task)) };
     },
     "task.cancel": async ({ task }, { caller }) => taskInfo(await tasks.cancel(caller, task)),
     "task.list": ({ limit, before }, { caller }) => tasks.list(caller, limit, before ?? null).map(taskInfo),
+
+    "admin.reload": () => reloader.reload(),
   };
 }

@@ -1,6 +1,13 @@
 import type { Logger } from "pino";
 import { QrmiError, toFailure } from "../core/errors.js";
-import { malformed, type Operation, openEnvelope, parseArguments, parseOperation } from "../protocol/requests.js";
+import {
+  malformed,
+  type Operation,
+  openEnvelope,
+  parseArguments,
+  parseOperation,
+  WITH_PAYLOAD,
+} from "../protocol/requests.js";
 import type { Store } from "../store/store.js";
 import type { Call, Handlers } from "./handlers.js";
 import type { Listener } from "./listener.js";
@@ -33,6 +40,7 @@ export class Requests {
     let id: string | null = null;
     let attachment: Buffer | undefined;
     let narration: NodeJS.Timeout | undefined;
+    let watch: NodeJS.Timeout | undefined;
     const call: Call = {
       // Only the service's own user can open its socket file, so every caller is that user.
       caller: { owner: `uid:${process.getuid?.()}`, holder: peer },
@@ -48,6 +56,14 @@ export class Requests {
           said = progress;
         }, PROGRESS_INTERVAL_MS).unref();
       },
+      untilGone: () => {
+        const gone = new AbortController();
+        watch = setInterval(async () => {
+          if (!(await this.listener.send(peer, { event: "probe" })))
+            gone.abort(new QrmiError("timeout", "the client has gone."));
+        }, 1000).unref();
+        return gone.signal;
+      },
     };
 
     this.open += 1;
@@ -55,7 +71,7 @@ export class Requests {
       const envelope = openEnvelope(frames[0]);
       id = envelope.id;
       const op = parseOperation(envelope);
-      const allowed = op === "task.submit" ? 2 : 1;
+      const allowed = WITH_PAYLOAD.includes(op) ? 2 : 1;
       if (frames.length > allowed) throw malformed(`${op} came in ${frames.length} frames, and takes ${allowed}`);
       const result = await this.#handle(op, envelope.args, call);
       const sent = this.listener.send(peer, { id, result }, attachment);
@@ -66,6 +82,7 @@ export class Requests {
       void this.listener.send(peer, { id, error: toFailure(error) });
     } finally {
       clearInterval(narration);
+      clearInterval(watch);
       this.open -= 1;
       this.lastActivity = performance.now();
     }

@@ -1,21 +1,19 @@
 import { destination, type Logger, pino } from "pino";
-import { BACKEND_TYPES, createBackend } from "../backends/types.js";
-import { Broker, type Resource } from "../broker/broker.js";
-import { parseResources } from "../config/resources.js";
+import { Preparer } from "../backends/simulator/preparer.js";
+import { createBackend } from "../backends/types.js";
+import { Broker } from "../broker/broker.js";
+import type { Resource } from "../broker/resources.js";
 import { QrmiError } from "../core/errors.js";
-import { readText } from "../host/files.js";
 import { durationSetting, type Environment } from "../host/settings.js";
 import { removeNotice, socketPath, writeNotice } from "../protocol/address.js";
 import type { StateClaim } from "../store/claim.js";
 import { Store } from "../store/store.js";
 import { createHandlers } from "./handlers.js";
 import { Listener } from "./listener.js";
+import { loadConfig, Reloader } from "./reload.js";
 import { Requests } from "./requests.js";
 import { privateEndpoint } from "./socket-folder.js";
 import { supervise } from "./supervise.js";
-
-/** Two lanes, so that one long simulation does not hold up the user's other programs. */
-const DEFAULT_CONFIG = "name=local type=simulator lanes=2";
 
 export interface ServiceOptions {
   readonly configFile?: string | undefined;
@@ -33,10 +31,11 @@ export interface ServiceOptions {
 /** Runs the service until it is told to stop or, if embedded, has nothing left to do. */
 export async function runService(options: ServiceOptions): Promise<void> {
   const { configFile, stateFolder, cacheFolder, env } = options;
-  const text = configFile ? readText(configFile) : DEFAULT_CONFIG;
-  const definitions = parseResources(text, configFile ?? "(default config)", BACKEND_TYPES);
-  const idleMs = durationSetting(env, "QRMI_IDLE_SECONDS", 300);
   const log = createLogger(env);
+  const context = { log, env, stateFolder, cacheFolder };
+  const { definitions } = loadConfig(configFile, context);
+  const idleMs = durationSetting(env, "QRMI_IDLE_SECONDS", 300);
+  const preparer = new Preparer(context);
 
   const store = new Store(stateFolder);
   const listener = new Listener();
@@ -48,14 +47,15 @@ export async function runService(options: ServiceOptions): Promise<void> {
     removeNotice(stateFolder);
     for (const endpoint of endpoints) await listener.bind(endpoint);
     for (const definition of definitions) {
-      resources.push({ definition, backend: createBackend(definition, { log, env, stateFolder, cacheFolder }) });
+      resources.push({ definition, backend: await createBackend(definition, context) });
     }
     broker = new Broker(store, resources, log);
-    const requests = new Requests(listener, createHandlers(broker, options.embedded), store, log);
+    const handlers = createHandlers(broker, preparer, new Reloader(configFile, broker, context), options.embedded);
+    const requests = new Requests(listener, handlers, store, log);
     writeNotice(stateFolder, listener.endpoints.find(socketPath) ?? (listener.endpoints[0] as string));
     if (!listener.endpoints.every(socketPath))
       log.warn("any user of this machine can connect over TCP, and acts as you");
-    options.onReady(listener.endpoints, [...broker.resources.keys()]);
+    options.onReady(listener.endpoints, broker.resources.offered());
 
     const supervised = supervise({
       ...options,
@@ -73,6 +73,7 @@ export async function runService(options: ServiceOptions): Promise<void> {
     stopped.abort();
     listener.close();
     await (broker ? broker.close() : Promise.all(resources.map(({ backend }) => backend.close())));
+    await preparer.close();
     await store.close();
   }
 }

@@ -28,7 +28,8 @@ export async function supervise(parts: Parts): Promise<string> {
   let lastBusy = began;
   const isIdle = (): boolean => broker.isIdle() && requests.open === 0;
   // An embedded service that cannot run tasks makes way, so that the next client's mended environment takes effect.
-  const isUseless = (): boolean => [...broker.resources.values()].every(({ backend }) => backend.describe().trouble);
+  const isUseless = (): boolean =>
+    [...broker.resources.byName.values()].every(({ backend }) => backend.describe().trouble);
   const wake = new AbortController();
   stop.addEventListener("abort", () => wake.abort("told to"));
   if (stop.aborted) wake.abort("told to");

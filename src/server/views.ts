@@ -1,5 +1,5 @@
 /** The broker's records as clients see them. */
-import type { Resource } from "../broker/broker.js";
+import type { Resource } from "../broker/resources.js";
 import type { Lease, Mode } from "../core/lease.js";
 import type { Task } from "../core/task.js";
 import type { Snapshot } from "../core/waiting.js";
@@ -13,9 +13,9 @@ function secondsBetween(from: number | null, to: number | null): number | null {
   return from === null || to === null ? null : (to - from) / 1000;
 }
 
-export function resourceInfo({ definition, backend }: Resource, snapshot: Snapshot): ResourceInfo {
+export function resourceInfo({ definition, backend, isLeaving }: Resource, snapshot: Snapshot): ResourceInfo {
   const { name } = definition;
-  const { simulated, qubits, needsTranspiling, qpyVersion, trouble } = backend.describe();
+  const { simulated, qubits, needsTranspiling, qpyVersion, trouble, userVariables = [] } = backend.describe();
   const leases = snapshot.leases.filter((lease) => lease.resources.includes(name));
   const granted = leases.filter((lease) => lease.state !== "waiting");
   const inMode = (mode: Mode): number => granted.filter((lease) => lease.mode === mode).length;
@@ -31,8 +31,9 @@ export function resourceInfo({ definition, backend }: Resource, snapshot: Snapsh
     needs_transpiling: needsTranspiling,
     lanes: definition.lanes,
     state: trouble ? "unavailable" : locked ? "locked" : use,
-    reason: trouble,
+    reason: trouble ?? (isLeaving ? "it has been taken out of the config, and takes no new leases." : null),
     qpy_version: qpyVersion,
+    user_variables: userVariables,
     max_lock_seconds: definition.maxLockSeconds,
     leases: { shared: inMode("shared"), exclusive: inMode("exclusive"), "on-demand": inMode("on-demand") },
     waiting_leases: leases.length - granted.length,
@@ -64,17 +65,26 @@ export function taskInfo(task: Task): TaskInfo {
     queued_seconds: secondsBetween(task.submittedAt, task.startedAt ?? task.finishedAt),
     running_seconds: secondsBetween(task.startedAt, task.finishedAt),
     usage: task.usage,
+    notices: task.notices,
     error: task.error,
   };
 }
 
-/** The task's life as the service saw it, around what its backend wrote. */
-export function taskLog(task: Task, backendLog: string): string {
+/** The task's life as the service saw it, around what its backend wrote, and then the vendor's own log. */
+export function taskLog(task: Task, logs: { readonly backend: string; readonly vendor: string }): string {
   const line = (time: number | null, text: string): string => (time === null ? "" : `${isoTime(time)} ${text}\n`);
-  return (
-    line(task.submittedAt, `queued for ${task.resource} (${task.program})`) +
-    line(task.startedAt, "running") +
-    backendLog.replace(/[^\n]$/, "$&\n") +
-    line(task.finishedAt, task.error ? `${task.state}: ${task.error.message}` : task.state)
-  );
+  const whole = (text: string): string => text.replace(/[^\n]$/, "$&\n");
+  const lines = whole(logs.backend).split(/(?<=\n)/);
+  const started = isoTime(task.startedAt) ?? "";
+  const early =
+    lines.findLastIndex((text) => /^\d{4}-\S+Z /.test(text) && text.slice(0, started.length) <= started) + 1;
+  return [
+    line(task.submittedAt, `queued for ${task.resource} (${task.program})`),
+    ...task.notices.map((notice) => line(task.dispatchedAt, notice)),
+    ...lines.slice(0, early),
+    line(task.startedAt, "running"),
+    ...lines.slice(early),
+    line(task.finishedAt, task.error ? `${task.state}: ${task.error.message}` : task.state),
+    logs.vendor && `\nThe vendor's log:\n${whole(logs.vendor)}`,
+  ].join("");
 }

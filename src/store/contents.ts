@@ -1,10 +1,11 @@
 import { readdirSync, rmSync } from "node:fs";
-import { readFile, rm } from "node:fs/promises";
+import { open, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
+import { Readable } from "node:stream";
 import type { Database, Statement } from "better-sqlite3";
 import { makeFolder, syncFolder, writeDurably } from "../host/files.js";
 
-export type ContentKind = "payload" | "result" | "log";
+export type ContentKind = "payload" | "result" | "log" | "vendorlog";
 
 /** Up to this size, bytes go into the task's own transaction, which saves two waits for the disk. */
 const INLINE_BYTES = 256 * 1024;
@@ -65,6 +66,18 @@ export class Contents {
     return bytes === null ? readFile(this.#path(task, kind)) : bytes;
   }
 
+  has(task: string, kind: ContentKind): boolean {
+    return this.#select.get(task, kind) !== undefined;
+  }
+
+  /** The caller reads the stream to its end, or destroys it. */
+  async stream(task: string, kind: ContentKind): Promise<{ bytes: number; stream: Readable } | undefined> {
+    const inline = this.#select.get(task, kind) as Buffer | null | undefined;
+    if (inline !== null) return inline && { bytes: inline.length, stream: Readable.from([inline]) };
+    const file = await open(this.#path(task, kind));
+    return { bytes: (await file.stat()).size, stream: file.createReadStream({ highWaterMark: INLINE_BYTES }) };
+  }
+
   #path(task: string, kind: ContentKind): string {
     return join(this.#spool, `${task}.${kind}`);
   }
@@ -72,7 +85,7 @@ export class Contents {
   /** Removes the files of a crash between `stage` and `attach`, or between `detach` and `discard`. */
   #sweep(): void {
     for (const name of readdirSync(this.#spool)) {
-      const [, task, kind] = /^([\w-]+)\.(payload|result|log)$/.exec(name) ?? [];
+      const [, task, kind] = /^([\w-]+)\.(payload|result|log|vendorlog)$/.exec(name) ?? [];
       if (task && this.#select.get(task, kind) !== null) rmSync(join(this.#spool, name));
     }
   }

@@ -73,6 +73,19 @@ export const MIGRATIONS: readonly string[] = [
     PRIMARY KEY (task, kind)
   ) STRICT;
   `,
+  `
+  CREATE TABLE tenancies (
+    id TEXT NOT NULL PRIMARY KEY,
+    lease TEXT NOT NULL REFERENCES leases (id),
+    resource TEXT NOT NULL,
+    resource_type TEXT NOT NULL,
+    has_login INTEGER NOT NULL,
+    session TEXT,
+    cut_short INTEGER NOT NULL
+  ) STRICT;
+  ALTER TABLE tasks ADD COLUMN tenancy TEXT;
+  ALTER TABLE tasks ADD COLUMN notices TEXT NOT NULL DEFAULT '[]';
+  `,
 ];
 
 /** Brings a database to the newest schema, all at once or not at all. One that we cannot read is left untouched. */

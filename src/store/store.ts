@@ -4,8 +4,10 @@ import { causeOf, QrmiError } from "../core/errors.js";
 import type { Lease } from "../core/lease.js";
 import type { Lock } from "../core/lock.js";
 import type { Task } from "../core/task.js";
+import type { Tenancy } from "../core/tenancy.js";
 import { Contents } from "./contents.js";
 import { LogSync } from "./log-sync.js";
+import { Logins } from "./logins.js";
 import { migrate } from "./migrations.js";
 import { type Columns, Table } from "./table.js";
 
@@ -40,6 +42,7 @@ const TASK_COLUMNS: Columns<Task> = {
   id: "plain",
   owner: "plain",
   lease: "plain",
+  tenancy: "plain",
   resource: "plain",
   resourceType: "plain",
   simulated: "boolean",
@@ -54,10 +57,21 @@ const TASK_COLUMNS: Columns<Task> = {
   interruptions: "plain",
   cancelReason: "plain",
   error: "json",
+  notices: "json",
   vendorId: "plain",
   calibratedAt: "plain",
   usage: "json",
   needsCleanUp: "boolean",
+};
+
+const TENANCY_COLUMNS: Columns<Tenancy> = {
+  id: "plain",
+  lease: "plain",
+  resource: "plain",
+  resourceType: "plain",
+  hasLogin: "boolean",
+  session: "json",
+  cutShort: "boolean",
 };
 
 /** Everything that has to outlive the process. Only the holder of the folder's `claimState` may open it. */
@@ -65,7 +79,9 @@ export class Store {
   readonly leases: Table<Lease>;
   readonly locks: Table<Lock>;
   readonly tasks: Table<Task>;
+  readonly tenancies: Table<Tenancy>;
   readonly contents: Contents;
+  readonly logins: Logins;
   /** Resolves if the disk can no longer be trusted. The service must then stop. */
   readonly failure: Promise<QrmiError>;
   readonly #db: Database.Database;
@@ -77,7 +93,9 @@ export class Store {
     this.leases = new Table(this.#db, "leases", LEASE_COLUMNS, ["id"]);
     this.locks = new Table(this.#db, "locks", LOCK_COLUMNS, ["id", "lease"]);
     this.tasks = new Table(this.#db, "tasks", TASK_COLUMNS, ["id", "lease", "owner"]);
+    this.tenancies = new Table(this.#db, "tenancies", TENANCY_COLUMNS, ["id", "lease"]);
     this.contents = new Contents(this.#db, join(folder, "spool"));
+    this.logins = new Logins(join(folder, "logins"), (id) => this.tenancies.get(id) !== undefined);
     this.#atomically = this.#db.transaction((work: () => void) => work());
     this.#sync = new LogSync(`${this.#db.name}-wal`);
     this.failure = this.#sync.failure.then(storageError);
@@ -107,6 +125,13 @@ export class Store {
   /** Tasks that are unfinished, or whose traces at the vendor are still to be deleted. */
   openTasks(): Task[] {
     return this.tasks.where("finished_at IS NULL OR needs_clean_up ORDER BY seq");
+  }
+
+  hasOpenTasks(tenancy: string): boolean {
+    return (
+      this.tasks.where("(finished_at IS NULL OR needs_clean_up) AND tenancy = ? ORDER BY seq LIMIT 1", tenancy).length >
+      0
+    );
   }
 
   /** Newest first, starting below the task `before`. */

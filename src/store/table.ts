@@ -40,6 +40,10 @@ export class Table<R extends { readonly id: string }> {
     if (this.#update.run(changes, record.id).changes === 0) this.#insert.run(values);
   }
 
+  remove(id: string): void {
+    this.#db.prepare(`DELETE FROM ${this.name} WHERE id = ?`).run(id);
+  }
+
   get(id: string): R | undefined {
     return this.where("id = ?", id)[0];
   }

@@ -39,8 +39,8 @@ export interface DeviceFiles {
   readonly properties?: string | undefined;
 }
 
-export function loadDevice({ name, folder, origin }: ResourceDefinition, files: DeviceFiles): Device {
-  const fail = (message: string): QrmiError => new QrmiError("invalid_config", `${origin}: ${message}`);
+export function loadDevice({ name, folder }: Pick<ResourceDefinition, "name" | "folder">, files: DeviceFiles): Device {
+  const fail = (message: string): QrmiError => new QrmiError("invalid_config", message);
   const read = <T>(key: keyof DeviceFiles, schema: z.ZodType<T>): T => {
     const path = resolve(folder, files[key] as string);
     try {

@@ -1,7 +1,8 @@
 import { totalmem } from "node:os";
+import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
-import { wholeNumber } from "../../config/resources.js";
-import { QrmiError } from "../../core/errors.js";
+import { path, wholeNumber } from "../../config/values.js";
+import { causeOf, QrmiError } from "../../core/errors.js";
 import type { ResourceDefinition, Target } from "../../core/resource.js";
 import { MAX_BODY_BYTES } from "../../core/task.js";
 import type { Backend, BackendContext, BackendType, Description, Execution, Outcome } from "../backend.js";
@@ -15,7 +16,6 @@ const QPY_VERSION = 17;
 /** After this many restarts under one task, that task is the likely cause. */
 const MAX_INTERRUPTIONS = 10;
 
-const path = z.string().min(1, "must name a file");
 const SETTINGS = z.object({
   configuration: path.optional(),
   properties: path.optional(),
@@ -25,7 +25,15 @@ const SETTINGS = z.object({
 
 export const simulatorType: BackendType<typeof SETTINGS> = {
   settings: SETTINGS,
-  create: (definition, settings, context) => new Simulator(definition, settings, context),
+  review: (settings, place) => {
+    try {
+      loadDevice(place, settings);
+      return [];
+    } catch (error) {
+      return [{ level: "error", key: "configuration", message: causeOf(error) }];
+    }
+  },
+  create: async (definition, settings, context) => new Simulator(definition, settings, context),
 };
 
 /** Qiskit Aer, in a Python worker for each lane in use. */
@@ -34,7 +42,11 @@ class Simulator implements Backend {
   readonly #device: Device;
   readonly #pool: WorkerPool;
 
-  constructor(definition: ResourceDefinition, settings: z.output<typeof SETTINGS>, context: BackendContext) {
+  constructor(
+    private readonly definition: ResourceDefinition,
+    settings: z.output<typeof SETTINGS>,
+    context: BackendContext,
+  ) {
     this.#device = loadDevice(definition, settings);
     const setup = {
       name: definition.name,
@@ -85,6 +97,15 @@ class Simulator implements Backend {
     }
     execution.log("The service was restarted, and the simulation began again.\n");
     return this.run(execution);
+  }
+
+  /** The workers have been set up with the device's files and with their share of memory. */
+  canAdopt({ settings, lanes, ...definition }: ResourceDefinition): boolean {
+    const device = loadDevice(definition, settings as z.output<typeof SETTINGS>);
+    return isDeepStrictEqual(
+      [settings, lanes, device],
+      [this.definition.settings, this.definition.lanes, this.#device],
+    );
   }
 
   close(): Promise<void> {

@@ -4,7 +4,7 @@ import type { Readable } from "node:stream";
 import { z } from "zod";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import type { Target } from "../../core/resource.js";
-import type { Program, Usage } from "../../core/task.js";
+import type { Primitive, Program, Usage } from "../../core/task.js";
 import { PACKAGE_ROOT } from "../../host/package.js";
 import type { Environment } from "../../host/settings.js";
 import { encodeHeader, FrameReader } from "./frames.js";
@@ -18,6 +18,7 @@ const REPLY = z.discriminatedUnion("type", [
   z.object({ type: z.literal("ready") }),
   z.object({ type: z.literal("unfit"), reason: z.string() }),
   z.object({ type: z.literal("done"), seconds: z.number(), shots: z.number(), log: z.string() }),
+  z.object({ type: z.literal("prepared"), notices: z.array(z.string()) }),
   z.object({
     type: z.literal("failed"),
     code: z.enum(["invalid_input", "out_of_memory", "task_failed"]),
@@ -33,6 +34,23 @@ export interface WorkerSetup {
   readonly max_result_bytes: number;
   readonly qpy_version: number;
   readonly device: Target | null;
+}
+
+/** What to do with a payload's circuits, for a device that the worker need not simulate. */
+export interface Preparation {
+  readonly program: Primitive;
+  readonly action: "check" | "convert" | "transpile";
+  readonly seed: number;
+  readonly name: string;
+  readonly qpy_version: number;
+  /** Null for a resource that takes any circuit. */
+  readonly device: Target | null;
+}
+
+export interface Prepared {
+  /** Empty where the payload is to go as it was. */
+  readonly payload: Buffer;
+  readonly notices: readonly string[];
 }
 
 /** One Python process with Aer loaded. It runs one task at a time. */
@@ -101,7 +119,7 @@ export class Worker {
     return reply.type === "unfit" ? reply.reason : "it answered out of turn";
   }
 
-  async run(program: Program | "executor", payload: Buffer, log: (text: string) => void): Promise<{ result: Buffer; usage: Usage }> {
+  async run(program: Program, payload: Buffer, log: (text: string) => void): Promise<{ result: Buffer; usage: Usage }> {
     const reply = await this.#ask({ program }, payload);
     log(this.#printed);
     if (typeof reply === "string") {
@@ -112,6 +130,14 @@ export class Worker {
     log(reply.log);
     if (reply.type === "failed") throw QrmiError.from(reply);
     return { result: reply.body, usage: { seconds: reply.seconds, shots: reply.shots } };
+  }
+
+  async prepare(what: Preparation, payload: Buffer): Promise<Prepared> {
+    const reply = await this.#ask(what, payload);
+    if (typeof reply === "string") throw new QrmiError("worker_crashed", `the worker that reads circuits ${reply}.`);
+    if (reply.type === "failed") throw QrmiError.from(reply);
+    if (reply.type !== "prepared") throw new Error("the worker answered out of turn");
+    return { payload: reply.body, notices: reply.notices };
   }
 
   kill(): Promise<unknown> {

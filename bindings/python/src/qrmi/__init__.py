@@ -15,6 +15,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._errors import (
+    AuthenticationFailedError,
     ConfigError,
     InvalidInputError,
     LeaseError,
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "AuthenticationFailedError",
     "Backend",
     "ConfigError",
     "EstimatorV2",

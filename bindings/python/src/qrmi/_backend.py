@@ -7,6 +7,7 @@ from typing import Any, NoReturn, TypeAlias
 from qiskit.providers import BackendV2, Options
 from qiskit.transpiler import Target
 
+from ._device import fetch_documents
 from ._errors import InvalidInputError
 from ._lease import Lease
 from ._locate import locate
@@ -70,9 +71,9 @@ def get_backend(
     if name is not None and index is not None:
         raise InvalidInputError("give a name or an index, not both.")
     service = locate()
-    reply = connection(service).call("resource.target", selector(service, name_of(name), index))
-    resource = to_resource(reply["resource"])
-    target = build_target(reply["configuration"], reply["properties"], fractional_gates=use_fractional_gates)
+    found = to_resource(connection(service).call("resource.find", selector(service, name_of(name), index)))
+    resource, documents = fetch_documents(service, found)
+    target = build_target(documents["configuration"], documents["properties"], fractional_gates=use_fractional_gates)
     target.description = _DESCRIPTION + resource.name
     return Backend(resource, target)
 

@@ -82,7 +82,7 @@ def _parts(operation: Any) -> QuantumCircuit:
 
 def _with_unit(delay: Delay, resource: Resource) -> Delay:
     """QPY drops a delay's unit, so that 5 µs would arrive as 5 dt. It does keep labels, which our simulator reads."""
-    if resource.simulated and delay.unit != "expr":
+    if resource.type == "simulator" and delay.unit != "expr":
         delay = Delay(delay.params[0], delay.unit)
         delay.label = DELAY_LABEL + delay.unit
     elif delay.unit not in ("dt", "expr"):

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 
 class QrmiError(RuntimeError):
-    """The base of this package's errors. `code` is the stable name of the cause."""
+    """The base of this package's errors. `code` is the stable name of the cause.
+
+    Where a vendor has spoken, `vendor` has its `code`, `reason` and `advice`, any of which may be None.
+    """
 
     code = "internal"
 
-    def __init__(self, message: str, code: str | None = None) -> None:
+    def __init__(self, message: str, code: str | None = None, vendor: Mapping[str, str | None] | None = None) -> None:
         super().__init__(message)
+        self.vendor = vendor
         if code is not None:
             self.code = code
 
@@ -26,6 +31,12 @@ class ConfigError(QrmiError):
     """A variable or a site's file holds something unusable."""
 
     code = "invalid_config"
+
+
+class AuthenticationFailedError(QrmiError):
+    """The resource needs a key that is not set, or the vendor refuses the one that is."""
+
+    code = "authentication_failed"
 
 
 class ResourceNotFoundError(QrmiError):
@@ -80,6 +91,8 @@ _BY_CODE: dict[str, type[QrmiError]] = {
     "bad_request": InvalidInputError,
     "invalid_input": InvalidInputError,
     "invalid_config": ConfigError,
+    "endpoint_not_allowed": ConfigError,
+    "authentication_failed": AuthenticationFailedError,
     "unknown_resource": ResourceNotFoundError,
     "unknown_task": TaskNotFoundError,
     "invalid_lease": LeaseError,
@@ -93,5 +106,5 @@ _BY_CODE: dict[str, type[QrmiError]] = {
 }
 
 
-def from_reply(error: Mapping[str, str]) -> QrmiError:
-    return _BY_CODE.get(error["code"], QrmiError)(error["message"], error["code"])
+def from_reply(error: Mapping[str, Any]) -> QrmiError:
+    return _BY_CODE.get(error["code"], QrmiError)(error["message"], error["code"], error.get("vendor"))

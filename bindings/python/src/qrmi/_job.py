@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -38,6 +39,7 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         self._resource = ""
         self._final: dict[str, Any] | None = None
         self._result: ResultT | None = None
+        self._has_warned = False
         # One open request serves every call of `result`, by the process that sent it.
         self._waits: dict[int, Call] = {}
 
@@ -62,9 +64,15 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
             raise QrmiTimeoutError(f"task {self.job_id()} has not ended after {timeout} s. {call.progress}".strip())
         self._waits.pop(os.getpid(), None)
         self._final = info = call.get()
+        # Once only, so that where warnings are errors a second call still gives the result.
+        notices, self._has_warned = [] if self._has_warned else info["notices"], True
+        for notice in notices:
+            warnings.warn(notice, UserWarning, stacklevel=2)
         if call.body is None:
             kind = TaskCancelledError if info["state"] == "cancelled" else TaskFailedError
-            raise kind(f"task {info['id']} on {info['resource']}: {info['error']['message']}", info["error"]["code"])
+            error = info["error"]
+            message = f"task {info['id']} on {info['resource']}: {error['message']}"
+            raise kind(message, error["code"], error.get("vendor"))
         result: Any = decode_result(call.body, f"the answer to task {self.job_id()}")
         # JSON turns tuples into lists and cannot carry everything, so the caller gets back the very objects.
         for pub, metadata in zip(result, self._circuit_metadata, strict=True):
@@ -101,9 +109,10 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         return text
 
     def usage(self) -> float:
-        """The seconds that the resource spent on the task. It is 0 until the task has ended."""
+        """The seconds that the resource charged for the task, or else those that it ran. 0 until it has ended."""
         info = self.metrics()
-        return float(info["usage"]["seconds"] if info["usage"] else info["running_seconds"] or 0)
+        seconds = (info["usage"] or {}).get("seconds")
+        return float((info["running_seconds"] or 0) if seconds is None else seconds)
 
     def metrics(self) -> dict[str, Any]:
         """What `qrun` writes to task.json: resource, whether it was simulated, timings, shots and so on."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import numbers
 import secrets
 import warnings
@@ -16,6 +17,7 @@ from qiskit.transpiler import Target
 
 from ._backend import ResourceLike, name_of
 from ._circuit import encode_circuit, portable
+from ._device import device_of, fitted, user_variables
 from ._encoding import encode_array
 from ._errors import InvalidInputError
 from ._job import Job
@@ -49,6 +51,8 @@ class _Primitive:
         if len(names) > 1:
             raise InvalidInputError(f"the arguments name different QPUs: {' and '.join(sorted(names))}.")
         self._run_options: Mapping[str, Any] = options.pop("run_options", None) or {}
+        if "resilience_level" in options and isinstance(self, BaseEstimatorV2):
+            self._run_options = {**self._run_options, "resilience_level": options.pop("resilience_level")}
         if options:
             raise TypeError(f"unknown option {next(iter(options))!r}. The vendor's options go under 'run_options'.")
         if not isinstance(seed, np.random.Generator | numbers.Integral | None):
@@ -81,22 +85,39 @@ class _Primitive:
 
     def _submit(self, program: str, pubs: Sequence[SamplerPub | EstimatorPub]) -> Job[Any]:
         resource = self._find()
+        if resource.needs_transpiling:
+            # Only a vendor's first reply shows that an emulator stands in for it.
+            resource = device_of(self._service, resource)[1]
         options = dict(self._run_options)
+        # IBM takes it beside the options, and refuses it among them.
+        beside = {key: options.pop(key) for key in ("resilience_level",) if key in options}
         if self._seed is not None and resource.simulated:
             seed = self._seed.integers(2**53) if isinstance(self._seed, np.random.Generator) else self._seed
             options["simulator"] = {**options.get("simulator", {}), "seed_simulator": int(seed)}
-        encoded = [_encode_pub(pub, resource) for pub in pubs]
-        payload = json.dumps({"pubs": encoded, "options": options, "version": 2, "support_qiskit": True}).encode()
+        encoded = [_encode_pub(self._fitted(pub, index, resource), resource) for index, pub in enumerate(pubs)]
+        document = {"pubs": encoded, "options": options, **beside, "version": 2, "support_qiskit": True}
+        payload = json.dumps(document, default=_plain).encode()
         if len(payload) > _MAX_PAYLOAD_BYTES:
             raise InvalidInputError(f"the pubs take {len(payload)} bytes, and the limit is {_MAX_PAYLOAD_BYTES}.")
 
         task = secrets.token_hex(10)
-        request = {"task": task, "program": program, "resource": resource.name}
+        request = {"task": task, "program": program, "resource": resource.name, **user_variables(resource)}
         with undone_if_unanswered(self._service, "task.cancel", {"task": task}):
             request |= terms(self._service, resource.name, task, self._lease)
             job: Job[Any] = Job(self._service, task, [pub.circuit.metadata for pub in pubs])
             job._submit(request, payload)
         return job
+
+    def _fitted(self, pub: SamplerPub | EstimatorPub, index: int, resource: Resource) -> SamplerPub | EstimatorPub:
+        if not resource.needs_transpiling:
+            return pub
+        if isinstance(pub, EstimatorPub) and pub.precision == 0 and resource.type != "simulator":
+            raise InvalidInputError(f"pub {index}: {resource.name} cannot give exact values. Give a precision above 0.")
+        values = pub.parameter_values
+        circuit = fitted(self._service, resource, index, pub.circuit, values.as_array(pub.circuit.parameters))
+        if isinstance(pub, SamplerPub):
+            return SamplerPub(circuit, values, pub.shots, validate=False)
+        return EstimatorPub(circuit, pub.observables, values, pub.precision, validate=False)
 
 
 class SamplerV2(_Primitive, BaseSamplerV2):
@@ -118,13 +139,14 @@ class SamplerV2(_Primitive, BaseSamplerV2):
         *,
         qpu: ResourceLike | None = None,
         target: Target | None = None,
-        default_shots: int = 1024,
+        default_shots: int | None = None,
         seed: Seed = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
         others = dict(options or {})
-        self._default_shots: int = others.pop("default_shots", default_shots)
+        shots = others.pop("default_shots", default_shots)
         super().__init__(resource, qpu, target, seed, others)
+        self._default_shots: int = self._run_options.get("default_shots", 1024) if shots is None else shots
 
     @property
     def default_shots(self) -> int:
@@ -148,7 +170,7 @@ class EstimatorV2(_Primitive, BaseEstimatorV2):
     """Estimates expectation values on a QPU. It takes the place of Qiskit's `StatevectorEstimator`.
 
     The arguments are those of `SamplerV2`, with `default_precision` for `default_shots`. Left out, that is 0 on a
-    simulator, which gives exact values, and 1/64 on hardware.
+    simulator, which gives exact values, and 1/64 at a vendor. `options` also takes IBM's `resilience_level`.
 
     >>> from qiskit import QuantumCircuit
     >>> bell = QuantumCircuit(2)
@@ -175,7 +197,11 @@ class EstimatorV2(_Primitive, BaseEstimatorV2):
     def default_precision(self) -> float:
         if self._default_precision is not None:
             return self._default_precision
-        return 0.0 if self._find().simulated else _HARDWARE_PRECISION
+        # Every pub is sent with a precision, which would override these.
+        if shots := self._run_options.get("default_shots"):
+            return 1 / math.sqrt(shots)
+        usual = 0.0 if self._find().type == "simulator" else _HARDWARE_PRECISION
+        return float(self._run_options.get("default_precision", usual))
 
     def run(
         self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
@@ -188,6 +214,15 @@ class EstimatorV2(_Primitive, BaseEstimatorV2):
 # The type of a resource is the admin's business, so each of these runs on any resource that takes circuits.
 IBMDirectAccessSamplerV2 = IBMQiskitRuntimeServiceSamplerV2 = SamplerV2
 IBMDirectAccessEstimatorV2 = IBMQiskitRuntimeServiceEstimatorV2 = EstimatorV2
+
+
+def _plain(value: Any) -> Any:
+    """Options are often computed with NumPy."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(
+        f"an option holds a {type(value).__name__}, which cannot be sent. Give plain numbers, lists and dicts."
+    )
 
 
 def _encode_pub(pub: SamplerPub | EstimatorPub, resource: Resource) -> list[Any]:

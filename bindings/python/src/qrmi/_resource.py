@@ -16,7 +16,8 @@ class Resource:
     name: str
     type: str
     simulated: bool
-    qubits: int
+    #: None until its vendor has been asked.
+    qubits: int | None
     #: Whether it takes only circuits that fit its target.
     needs_transpiling: bool
     lanes: int
@@ -28,10 +29,14 @@ class Resource:
     queued_tasks: int
     #: The newest QPY version that it reads.
     qpy_version: int = field(repr=False)
+    #: The variables through which a user brings their own key.
+    user_variables: tuple[str, ...] = field(repr=False)
 
 
 def to_resource(info: dict[str, Any]) -> Resource:
-    return Resource(**{each.name: info[each.name] for each in fields(Resource)})
+    known = {each.name: info[each.name] for each in fields(Resource)}
+    known["user_variables"] = tuple(known["user_variables"])
+    return Resource(**known)
 
 
 def resources() -> list[Resource]:
@@ -40,4 +45,5 @@ def resources() -> list[Resource]:
     >>> [resource.name for resource in resources()]
     ['local']
     """
-    return [to_resource(info) for info in connection(locate()).call("resource.list", {"lease": job_lease()})]
+    listing = connection(locate()).call("resource.list", {"lease": job_lease(), "refresh": True})
+    return [to_resource(info) for info in listing]

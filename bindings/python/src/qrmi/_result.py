@@ -28,6 +28,8 @@ def decode_result(text: bytes, origin: str) -> PrimitiveResult:
         result = json.loads(text, object_hook=_revive)
         if isinstance(result, PrimitiveResult):
             return result
+        if isinstance(result, dict) and "schema_version" in result:
+            raise ValueError("it is an executor's, which only qiskit-ibm-runtime can decode")
         if not isinstance(result, dict) or "results" not in result:
             raise ValueError("it has no pubs")
         return PrimitiveResult([_plain_pub(pub) for pub in result["results"]], result.get("metadata"))

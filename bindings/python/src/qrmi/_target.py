@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from qiskit.circuit import ForLoopOp, Gate, IfElseOp, Parameter, SwitchCaseOp, WhileLoopOp
+from qiskit.circuit import ForLoopOp, Gate, IfElseOp, Instruction, Parameter, SwitchCaseOp, WhileLoopOp
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
@@ -42,19 +42,27 @@ def build_target(configuration: Document, properties: Document | None, *, fracti
     supported = configuration.get("supported_instructions") or _NON_UNITARY
     names = [*configuration["basis_gates"], *(name for name in supported if name in (*_NON_UNITARY, *_CONTROL_FLOW))]
     standard = get_standard_gate_name_mapping()
-    described = {gate["name"]: gate for gate in configuration["gates"]}
+    described = {gate["name"]: gate for gate in configuration.get("gates") or ()}
 
-    for name in dict.fromkeys(names):
+    # Instructions that Qiskit does not have, such as a mid-circuit measurement.
+    signed = {each["name"]: _signed(each) for each in configuration.get("instruction_signatures") or ()}
+
+    for name in dict.fromkeys([*names, *signed]):
         if name in _CONTROL_FLOW:
             target.add_instruction(_CONTROL_FLOW[name], name=name)
             continue
-        operation = standard.get(name) or _custom_gate(described.get(name))
+        operation = signed.get(name) or standard.get(name) or _custom_gate(described.get(name))
         if operation is None or (name in _FRACTIONAL and not fractional_gates and not is_ideal):
             continue
         places = None if is_ideal else _places(name, described.get(name), properties, qubits, target.num_qubits)
         bounds = {"angle_bounds": [RZZ_RANGE]} if name == "rzz" and not is_ideal else {}
         target.add_instruction(operation, places, name=name, **bounds)
     return target
+
+
+def _signed(signature: Document) -> Instruction:
+    parameters = [Parameter(name) for name in signature.get("parameters") or ()]
+    return Instruction(signature["name"], signature["num_qubits"], signature.get("num_clbits") or 0, parameters)
 
 
 def _custom_gate(description: Document | None) -> Gate | None:

@@ -1,4 +1,4 @@
-"""Reads a set-up and then tasks from standard input, and answers each on descriptor 3."""
+"""Reads a set-up and then tasks, or payloads to prepare, from standard input, and answers each on descriptor 3."""
 
 from __future__ import annotations
 
@@ -24,13 +24,17 @@ def main() -> None:
         write_frame(replies, {"type": "unfit", "reason": reason})
         return
 
+    from . import prepare
     from .simulator import Simulator
 
     simulator = Simulator(setup["name"], setup["memory_mb"], setup["max_result_bytes"], setup["device"])
     write_frame(replies, {"type": "ready"})
     while True:
         request, payload = read_frame(requests)
-        write_frame(replies, *simulator.answer(request["program"], payload))
+        is_task = "action" not in request
+        write_frame(
+            replies, *(simulator.answer(request["program"], payload) if is_task else prepare.answer(request, payload))
+        )
 
 
 def _tie_to_service() -> None:

@@ -9,6 +9,8 @@ from qrmi._encoding import DELAY_LABEL
 
 from .errors import BadInputError, cause_of
 
+SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+
 
 def is_delay(instruction: CircuitInstruction) -> bool:
     try:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from qrmi._fit import MisfitError
+
 
 class TaskError(Exception):
     """`message` follows the name of the pub: after a colon, or directly if it begins with "has"."""
@@ -32,6 +34,8 @@ def about_pub(index: int) -> Iterator[None]:
     except TaskError as error:
         place = f"pub {index}" + (f", line {error.line}" if error.line else "")
         raise type(error)(f"{place}{' ' if str(error).startswith('has ') else ': '}{error}") from error
+    except MisfitError as error:
+        raise BadInputError(f"pub {index}: {error}") from error
     except MemoryError as error:
         raise TooLargeError(f"pub {index}: the simulator ran out of memory.") from error
 

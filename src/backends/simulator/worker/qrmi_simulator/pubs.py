@@ -12,6 +12,7 @@ from .errors import BadInputError, about_pub
 from .observables import Observable, read_observables
 from .program import Program, Programs
 from .settings import Settings, check_precision, check_shots
+from .source import Source
 from .values import broadcast, read_values
 
 _FORMS = {"sampler": ("circuit", "values", "shots"), "estimator": ("circuit", "observables", "values", "precision")}
@@ -47,18 +48,32 @@ Pub = SamplerPub | EstimatorPub
 
 def read_pubs(settings: Settings, kind: str, programs: Programs, device: Device | None) -> Iterator[Pub]:
     """A pub whose QPY holds several circuits becomes one pub for each."""
-    index, form = 0, _FORMS[kind]
+    index = 0
     for entry in settings.pubs:
-        parts = entry if isinstance(entry, list) else [entry]
         with about_pub(index):
-            if not 1 <= len(parts) <= len(form):
-                raise BadInputError(f"has {len(parts)} parts. A pub is [{', '.join(form)}].")
-            found = programs.get(parts[0], ends_in_measurement=kind == "sampler")
-        given = {name: part for name, part in zip(form, parts, strict=False) if part is not None}
+            given = pub_parts(entry, kind)
+            found = programs.get(given.get("circuit"), ends_in_measurement=kind == "sampler")
         for program in found:
             with about_pub(index):
                 yield (_sampler_pub if kind == "sampler" else _estimator_pub)(program, given, settings, device)
             index += 1
+
+
+def pub_parts(entry: Any, kind: str) -> dict[str, Any]:
+    """The parts that a pub gives, by their names."""
+    parts, form = entry if isinstance(entry, list) else [entry], _FORMS[kind]
+    if not 1 <= len(parts) <= len(form):
+        raise BadInputError(f"has {len(parts)} parts. A pub is [{', '.join(form)}].")
+    given = {name: part for name, part in zip(form, parts, strict=False) if part is not None}
+    if kind == "estimator" and "observables" not in given:
+        raise BadInputError("has no observables.")
+    return given
+
+
+def check_observables_width(source: Source, width: int | None) -> None:
+    qubits = source.circuit.num_qubits
+    if width is not None and width != qubits and not (source.open_width and width > qubits):
+        raise BadInputError(f"has a circuit of {qubits} qubits but observables on {width}.")
 
 
 def _sweep(program: Program, given: dict[str, Any]) -> tuple[list[list[float]], tuple[int, ...]]:
@@ -74,12 +89,8 @@ def _sampler_pub(program: Program, given: dict[str, Any], settings: Settings, de
 
 
 def _estimator_pub(program: Program, given: dict[str, Any], settings: Settings, device: Device | None) -> Pub:
-    if "observables" not in given:
-        raise BadInputError("has no observables.")
     observables, observables_shape, width = read_observables(given["observables"])
-    qubits = program.source.circuit.num_qubits
-    if width is not None and width != qubits and not (program.source.open_width and width > qubits):
-        raise BadInputError(f"has a circuit of {qubits} qubits but observables on {width}.")
+    check_observables_width(program.source, width)
     if device and width:
         device.check_width(width, "its observables are on")
     rows, sweep = _sweep(program, given)

@@ -33,13 +33,18 @@ class Settings:
     typed: bool
 
 
-def read_settings(payload: bytes, program: str) -> Settings:
+def read_input(payload: bytes) -> dict[str, Any]:
     try:
         data = json.loads(payload)
     except (ValueError, RecursionError) as error:
         raise BadInputError(f"the payload is not JSON: {error}.") from None
     if not isinstance(data, dict) or not isinstance(data.get("pubs"), list):
         raise BadInputError('the payload needs a list of pubs: {"pubs": […]}.')
+    return data
+
+
+def read_settings(payload: bytes, program: str) -> Settings:
+    data = read_input(payload)
     _only(data, (*_COMMON_KEYS, *_KEYS[program]), f"a{'n' * (program == 'estimator')} {program} payload")
     if data.get("version") not in (None, 2):
         raise BadInputError('"version" must be 2.')

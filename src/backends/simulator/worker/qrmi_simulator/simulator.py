@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import math
 import time
-import traceback
-import warnings
 from collections.abc import Sequence
 from datetime import datetime, timezone
 from typing import Any
 
 import numpy as np
 
+from .attempt import Attempt
 from .device import Device
 from .engine import Engine
-from .errors import TaskError, TooLargeError, about_pub, cause_of
+from .errors import TooLargeError, about_pub
 from .estimator import estimate
 from .executor import encode_program_result, read_program
 from .program import Programs
@@ -33,27 +32,14 @@ class Simulator:
         self._max_result_bytes = min(max_result_bytes, memory_mb * 2**20)
 
     def answer(self, kind: str, payload: bytes) -> tuple[dict[str, Any], bytes]:
-        """The header and body of the reply. Whatever goes wrong fails this task alone."""
+        """The header and body of the reply."""
         began = time.perf_counter()
-        result, trace = b"", ""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            try:
-                result, shots = self.run(kind, payload)
-                header = {"type": "done", "shots": shots, "seconds": round(time.perf_counter() - began, 6)}
-            except TaskError as error:
-                header = {"type": "failed", "code": error.code, "message": str(error)}
-            except MemoryError:
-                header = {"type": "failed", "code": TooLargeError.code, "message": "the simulator ran out of memory."}
-            except Exception as error:
-                header = {
-                    "type": "failed",
-                    "code": TaskError.code,
-                    "message": f"the simulator failed: {cause_of(error)}.",
-                }
-                trace = traceback.format_exc()
-        notes = dict.fromkeys(f"{warning.message}\n" for warning in caught)
-        return {**header, "log": ("".join(notes) + trace)[-100_000:]}, result
+        result, shots = b"", 0
+        with Attempt("the simulator failed") as attempt:
+            result, shots = self.run(kind, payload)
+        header = attempt.failure or {"type": "done", "shots": shots, "seconds": round(time.perf_counter() - began, 6)}
+        log = "".join(f"{note}\n" for note in attempt.notes) + attempt.trace
+        return {**header, "log": log[-100_000:]}, result
 
     def run(self, kind: str, payload: bytes) -> tuple[bytes, int]:
         """The encoded result, and the shots that it stands for."""

@@ -1,0 +1,18 @@
+import { withClient } from "../client.js";
+import { type JsonOption, notice, print, printJson } from "../terminal/print.js";
+
+const TITLES = {
+  added: "Added",
+  changed: "Changed",
+  removed: "Removed",
+  leaving: "Taking no new leases, and removed when the last has ended",
+} as const;
+
+export async function reload({ json }: JsonOption): Promise<void> {
+  const { result } = await withClient("admin reload", (client) => client.connection.call("admin.reload", {}));
+  if (json) return printJson(result);
+  for (const warning of result.warnings) notice(warning);
+  const kinds = (Object.keys(TITLES) as (keyof typeof TITLES)[]).filter((kind) => result[kind].length > 0);
+  print(`Reloaded ${result.file}${kinds.length === 0 ? ": nothing has changed" : ""}.`);
+  for (const kind of kinds) print(`${TITLES[kind]}: ${result[kind].join(", ")}`);
+}

@@ -1,0 +1,64 @@
+import { causeOf, QrmiError } from "../src/core/errors.js";
+import { readInput } from "../src/host/files.js";
+import { type Output, prepareOutput } from "../src/result/files.js";
+import { Folder } from "../src/result/folder.js";
+import { Prefix } from "../src/result/prefix.js";
+import type { UserStore } from "../src/s3/user-store.js";
+
+const IN_S3 = /^s3:\/\//i;
+
+/** Where a command's PAYLOAD and OUT are: on a file system, or in S3, whose client is loaded only then. */
+export class Places {
+  readonly #stop = new AbortController();
+  #store: UserStore | undefined;
+
+  async read(path: string, signal: AbortSignal): Promise<Buffer> {
+    if (!IN_S3.test(path)) return readInput(path);
+    return this.#unless(signal, async () => {
+      try {
+        return await (await this.#s3()).get(path);
+      } catch (error) {
+        throw new QrmiError("invalid_input", `cannot read ${path}: ${causeOf(error).replace(/\.$/, "")}.`);
+      }
+    });
+  }
+
+  /** Throws unless it can be written. */
+  output(path: string, signal: AbortSignal): Promise<Output> {
+    return this.#unless(signal, async () => {
+      const output = IN_S3.test(path) ? new Prefix(path, await this.#s3()) : new Folder(path);
+      await prepareOutput(output);
+      return output;
+    });
+  }
+
+  async close(): Promise<void> {
+    await this.#store?.close();
+  }
+
+  async #s3(): Promise<UserStore> {
+    this.#store ??= new (await import("../src/s3/user-store.js")).UserStore(this.#stop.signal);
+    return this.#store;
+  }
+
+  /** A signal stops these steps, but not the later writing of a result that has been paid for. */
+  async #unless<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+    const stop = (): void => this.#stop.abort();
+    signal.addEventListener("abort", stop);
+    try {
+      return await work();
+    } finally {
+      signal.removeEventListener("abort", stop);
+      signal.throwIfAborted();
+    }
+  }
+}
+
+export async function withPlaces<T>(work: (places: Places) => Promise<T>): Promise<T> {
+  const places = new Places();
+  try {
+    return await work(places);
+  } finally {
+    await places.close();
+  }
+}

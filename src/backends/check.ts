@@ -1,0 +1,57 @@
+import { tmpdir } from "node:os";
+import { pino } from "pino";
+import type { Problem } from "../config/problem.js";
+import { readConfig } from "../config/resources.js";
+import { causeOf, QrmiError } from "../core/errors.js";
+import type { ResourceDefinition } from "../core/resource.js";
+import { readText } from "../host/files.js";
+import type { Environment } from "../host/settings.js";
+import type { Probe } from "./backend.js";
+import { BACKEND_TYPES, createBackend } from "./types.js";
+
+export interface ConfigReport {
+  readonly ok: boolean;
+  readonly problems: readonly Problem[];
+  readonly resources: readonly (Pick<ResourceDefinition, "name" | "type" | "lanes"> & { readonly probes: Probe[] })[];
+}
+
+/** Finds every mistake in a config file. Only with `connect` does it call anyone, and it never runs a task. */
+export async function checkConfig(file: string, connect: boolean, env: Environment): Promise<ConfigReport> {
+  const { definitions, problems } = readConfig(readText(file), file, BACKEND_TYPES);
+  const isBroken = ({ name }: ResourceDefinition): boolean =>
+    problems.some(({ level, resource }) => level === "error" && resource === name);
+  const resources = await Promise.all(
+    definitions
+      .filter((definition) => !isBroken(definition))
+      .map(async (definition) => {
+        const { name, type, lanes } = definition;
+        return { name, type, lanes, probes: connect ? await probe(definition, env) : [] };
+      }),
+  );
+  const hasFailed = resources.some(({ probes }) => probes.some(({ outcome }) => outcome === "failed"));
+  return { ok: !hasFailed && problems.every(({ level }) => level === "warning"), problems, resources };
+}
+
+async function probe(definition: ResourceDefinition, env: Environment): Promise<Probe[]> {
+  if (definition.unusable) return [{ what: "config", outcome: "failed", detail: definition.unusable }];
+  if (definition.type === "simulator") return [];
+  const context = { log: pino({ level: "silent" }), env, stateFolder: tmpdir(), cacheFolder: tmpdir() };
+  const backend = await createBackend(definition, context);
+  const admit = (variables: Environment): ReturnType<NonNullable<typeof backend.admit>> =>
+    backend.admit?.(variables) ?? {};
+  try {
+    let login: ReturnType<typeof admit>;
+    try {
+      login = admit({});
+    } catch {
+      // The site has no key, so the admin's own stands in for a user's.
+      login = admit(env);
+    }
+    return (await backend.probe?.(login)) ?? [];
+  } catch (error) {
+    const hasNoKey = error instanceof QrmiError && error.code === "authentication_failed";
+    return [{ what: "key", outcome: hasNoKey ? "skipped" : "failed", detail: causeOf(error) }];
+  } finally {
+    await backend.close();
+  }
+}

@@ -1,0 +1,206 @@
+import { randomUUID } from "node:crypto";
+import { QrmiError } from "../../core/errors.js";
+import type { ResourceDefinition } from "../../core/resource.js";
+import type { Task } from "../../core/task.js";
+import { pause } from "../../http/backoff.js";
+import { redact } from "../../http/redact.js";
+import { type BucketAddress, bucketAddress } from "../../s3/address.js";
+import { Bucket, PART_BYTES } from "../../s3/bucket.js";
+import type { S3Credentials } from "../../s3/credentials.js";
+import type { Aftermath, BackendContext, Description, Execution, Probe } from "../backend.js";
+import { Api } from "../ibm/api.js";
+import { Tokens } from "../ibm/iam.js";
+import { probeIbm } from "../ibm/probe.js";
+import { IAM_URL, QPY_VERSION } from "../ibm/settings.js";
+import type { Trace } from "../vendor/courier.js";
+import { markerOf, type RemoteJob } from "../vendor/remote-job.js";
+import { Secret } from "../vendor/secret.js";
+import { attempt, type Device, isLeftBehind, VendorBackend } from "../vendor/vendor-backend.js";
+import { Jobs } from "./jobs.js";
+import { Lanes } from "./lanes.js";
+import { apiKeySetting, qpuEndpoint, type Settings, s3Setting } from "./type.js";
+
+/** IBM's own limit for a job in its cloud. Direct Access has no default. */
+const DEFAULT_TASK_SECONDS = 3 * 3600;
+/** IBM writes the log after the job has ended. An object that came after the clean-up would stay for ever. */
+const LOG_LAG_MS = 10_000;
+
+/** IBM Direct Access: jobs by HTTP, and their input, result and log through the site's S3 bucket. */
+export class DirectAccess extends VendorBackend<Settings> {
+  readonly #tokens = new Tokens(this.transport);
+  readonly #lanes = new Lanes();
+  readonly #uploadedInParts = new Set<string>();
+  readonly #jobs: Jobs;
+  readonly #bucket: Bucket;
+  #secrets = this.#secretsOf(this.definition);
+
+  constructor(definition: ResourceDefinition, context: BackendContext) {
+    super(definition, context);
+    const account: Api["account"] = () => {
+      const { url, iam_url: iamUrl = IAM_URL, da_crn: crn } = this.settings;
+      return { url: url.replace(/\/v1$/, ""), iamUrl, crn, apiKey: this.#secrets.apiKey.read(), whose: "the site's" };
+    };
+    const s3Secrets = (): string[] => (this.#secrets.s3.trouble() ? [] : Object.values(this.#secrets.s3.read()));
+    this.#jobs = new Jobs(new Api(this.transport, this.#tokens, account, {}, s3Secrets), this.backend);
+    this.#bucket = new Bucket(this.transport, () => {
+      const { s3_url, s3_bucket, s3_region: region } = this.settings;
+      const address = bucketAddress(s3_url, s3_bucket) as BucketAddress;
+      const remoteEndpoint = qpuEndpoint(this.settings) ?? address.endpoint;
+      return { ...address, remoteEndpoint, region, credentials: this.#secrets.s3.read() };
+    });
+  }
+
+  override adopt(definition: ResourceDefinition): void {
+    super.adopt(definition);
+    this.#secrets = this.#secretsOf(definition);
+  }
+
+  protected whereabouts({ url, da_crn, s3_url, s3_bucket }: Settings): readonly unknown[] {
+    return [url, da_crn, s3_url, s3_bucket];
+  }
+
+  protected traits(): Pick<Description, "qpyVersion" | "trouble"> {
+    return { qpyVersion: QPY_VERSION, trouble: this.#secrets.apiKey.trouble() ?? this.#secrets.s3.trouble() };
+  }
+
+  protected device(): Device {
+    const jobs = this.#jobs;
+    return {
+      targetKey: "site",
+      callerKey: "site",
+      fetchTarget: () => jobs.api.target(jobs.backendPath, this.backend),
+      fetchTrouble: async () => (await jobs.state()).trouble,
+    };
+  }
+
+  protected job(execution: Execution): RemoteJob {
+    const { task, signal } = execution;
+    const [jobs, bucket] = [this.#jobs, this.#bucket];
+    const { id, input, results, logs } = namesOf(task);
+    const limit = (): number => this.settings.max_task_seconds ?? DEFAULT_TASK_SECONDS;
+    const storage = async (method: "GET" | "PUT", name: string): Promise<object> => ({
+      type: "s3_compatible",
+      presigned_url: await bucket.presign(method, name),
+    });
+    let isUploaded = false;
+    return {
+      vendor: "IBM",
+      usesSiteKey: true,
+      findMs: 0,
+      prepare: async () => {
+        if (!isUploaded) {
+          execution.waiting(`sending the task to ${task.resource}`);
+          const { bytes, stream } = await execution.streamPayload();
+          if (bytes > PART_BYTES) this.#uploadedInParts.add(id);
+          await bucket.put(input, bytes > PART_BYTES ? stream : Buffer.concat(await stream.toArray()), signal);
+          isUploaded = true;
+        }
+        await this.#lanes.take(id, this.definition.lanes);
+      },
+      submit: async () => {
+        // Signed anew for each try, so that a wait for the backend takes nothing from the URLs' life.
+        const places = {
+          input: await storage("GET", input),
+          results: await storage("PUT", results),
+          logs: await storage("PUT", logs),
+        };
+        const { log_level = "warning" } = this.settings;
+        await jobs.submit({ id, program_id: task.program, timeout_secs: limit(), log_level, storage: places });
+        return id;
+      },
+      find: async () => ((await jobs.exists(id)) ? id : undefined),
+      source: () => jobs,
+      cancel: () => jobs.cancel(id),
+      result: () => bucket.get(results),
+      log: () => this.#log(logs),
+      advise: async ({ ranTooLong }) =>
+        ranTooLong ? `The limit is ${limit()} s of QPU time, the site's max_task_seconds. Split the task.` : "",
+      whereIs: () => `${bucket.locate(results)}, in the site's bucket`,
+    };
+  }
+
+  protected async remove({ task, hasVendorLog, keepVendorLog }: Aftermath, trace: Trace): Promise<void> {
+    const { id, input, results, logs } = namesOf(task);
+    // First, since the job may hold one of IBM's lanes until it is deleted.
+    await this.#lanes.free(id, trace === "nothing" ? Promise.resolve() : this.#jobs.delete(id));
+
+    const mayHaveRun = task.vendorId !== null || trace === "unknown";
+    const deadline = performance.now() + LOG_LAG_MS;
+    for (let gap = 50; mayHaveRun && !hasVendorLog(); gap *= 2) {
+      const log = await this.#log(logs);
+      if (log !== undefined) await keepVendorLog(log);
+      else if (task.vendorId === null || performance.now() >= deadline) break;
+      else await pause(Math.min(gap, deadline - performance.now()), this.stop);
+    }
+    const objects = [input, ...(mayHaveRun ? [logs] : []), ...(mayHaveRun && !isLeftBehind(task) ? [results] : [])];
+    await Promise.all(objects.map((name) => this.#bucket.delete(name)));
+    if (trace === "unknown" || task.interruptions > 0 || this.#uploadedInParts.has(id))
+      await this.#bucket.abortUploads(input);
+    this.#uploadedInParts.delete(id);
+  }
+
+  async probe(): Promise<Probe[]> {
+    const jobs = this.#jobs;
+    const probes = await probeIbm(this.#tokens, jobs.api, this.device(), this.backend, () => jobs.backendNames());
+    if (probes.every(({ outcome }) => outcome !== "failed"))
+      probes.push(await attempt("lanes", () => this.#probeLanes()));
+    return [...probes, await attempt("bucket", () => this.#probeBucket())];
+  }
+
+  async #probeLanes(): Promise<string | Omit<Probe, "what">> {
+    const [theirs, ours] = [await this.#jobs.lanes(), this.definition.lanes];
+    if (theirs === undefined) return { outcome: "skipped", detail: "IBM does not say how many it has." };
+    if (theirs === ours) return `IBM gives ${theirs}, as configured.`;
+    const effect = ours > theirs ? "so tasks will wait at IBM" : "so some go unused";
+    return {
+      outcome: "warning",
+      detail: `IBM gives ${theirs} and the config has ${ours}, ${effect}. Set lanes=${theirs}.`,
+    };
+  }
+
+  /** It goes through pre-signed URLs too, as IBM will. */
+  async #probeBucket(): Promise<string> {
+    const [name, bucket] = [`probe_${randomUUID()}.json`, this.#bucket];
+    await bucket.put(name, Buffer.from("{}"));
+    try {
+      const { status } = await this.transport.send({
+        method: "PUT",
+        url: await bucket.presign("PUT", name, "own"),
+        headers: {},
+        body: "[]",
+      });
+      if (status >= 300)
+        throw new Error(
+          `the store refused a pre-signed URL (HTTP ${status}). Check s3_region= and this machine's clock.`,
+        );
+      if (String(await bucket.get(name)) !== "[]") throw new Error("the store did not give back what was written.");
+    } finally {
+      await bucket.delete(name);
+    }
+    // Without the right to list the bucket, S3 answers 403 for an object that is not there yet.
+    await bucket.get(name).catch(() => {
+      throw new Error("the store refuses to say that an object is missing. Give the key s3:ListBucket.");
+    });
+    const other = this.settings.s3_qpu_url ? " Only the QPU's side can try s3_qpu_url." : "";
+    return `wrote, read and deleted an object in ${bucket.locate("")}.${other}`;
+  }
+
+  async #log(name: string): Promise<string | undefined> {
+    const log = await this.#bucket.get(name).catch((error: unknown) => {
+      if (error instanceof QrmiError && error.code === "result_too_large") return "IBM's log is too large to keep.";
+      throw error;
+    });
+    return log === undefined ? undefined : redact(log.toString(), this.#jobs.api.secrets);
+  }
+
+  #secretsOf({ settings, folder }: ResourceDefinition): { apiKey: Secret<string>; s3: Secret<S3Credentials> } {
+    const own = settings as Settings;
+    return { apiKey: new Secret(apiKeySetting(own), folder), s3: new Secret(s3Setting(own), folder) };
+  }
+}
+
+/** The job's id, and its objects as qiskit-community/qrmi names them, so that a site's bucket rules still apply. */
+function namesOf(task: Task): Record<"id" | "input" | "results" | "logs", string> {
+  const id = markerOf(task);
+  return { id, input: `input_${id}.json`, results: `results_${id}.json`, logs: `logs_${id}.json` };
+}

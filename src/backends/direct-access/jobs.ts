@@ -1,0 +1,107 @@
+import { z } from "zod";
+import { hasStatus, unless, VendorFault } from "../../http/fault.js";
+import type { Api } from "../ibm/api.js";
+import { cleanReason, jobStatus, missingJob, optionalNumber, optionalText } from "../ibm/replies.js";
+import type { JobStatus, StatusSource } from "../vendor/poller.js";
+
+const JOB = z.object({
+  id: z.string(),
+  status: optionalText,
+  usage: z.object({ quantum_nanoseconds: optionalNumber }).nullable().catch(null),
+  reason_code: optionalText,
+  reason_message: optionalText,
+  reason_solution: optionalText,
+});
+/** Other programs' jobs are in the list too, and one that we cannot read must not hide ours. */
+const JOBS = z.object({ jobs: z.array(JOB.nullable().catch(null)) });
+const BACKEND = z.object({ status: z.string(), message: optionalText, locked: z.boolean().catch(false) });
+const LANES = z.object({ hpc_workload_manager: z.object({ lanes: z.int() }) });
+
+/** The routes of the Direct Access API. */
+export class Jobs implements StatusSource {
+  readonly key = "all";
+  readonly backendPath: string;
+
+  constructor(
+    readonly api: Api,
+    readonly backend: string,
+  ) {
+    this.backendPath = `/v1/backends/${encodeURIComponent(backend)}`;
+  }
+
+  /** The list serves for one job too, as older releases of the service have no route for a single one. */
+  async read(ids: readonly string[], pace: () => Promise<void> = async () => {}): Promise<Map<string, JobStatus>> {
+    await pace();
+    const { jobs } = await this.api.read("the list of jobs", "/v1/jobs", JOBS);
+    const listed = new Map(jobs.map((job) => [job?.id, job]));
+    const statuses = new Map<string, JobStatus>();
+    for (const id of ids) {
+      if (!listed.has(id)) await pace();
+      const job =
+        listed.get(id) ?? (await this.api.read("the request for a job", `/v1/jobs/${id}`, JOB).catch(unless(404)));
+      statuses.set(id, job ? this.#status(job) : missingJob(id));
+    }
+    return statuses;
+  }
+
+  async submit(request: { readonly id: string; readonly [field: string]: unknown }): Promise<void> {
+    try {
+      await this.api.call("the job", "POST", "/v1/jobs", { ...request, backend: this.backend });
+    } catch (error) {
+      if (!(error instanceof VendorFault) || error.kind !== "refused") throw error;
+      // An earlier try went through.
+      if (hasStatus(error, 409) && (await this.exists(request.id))) return;
+      const state = await this.state().catch(() => undefined);
+      if (state?.isPassing) throw new VendorFault("busy", state.trouble as string, error);
+      throw state?.trouble ? new VendorFault("refused", `${state.trouble} ${error.message}`, error) : error;
+    }
+  }
+
+  async exists(id: string): Promise<boolean> {
+    return (await this.read([id])).get(id)?.state !== "missing";
+  }
+
+  async cancel(id: string): Promise<void> {
+    await this.api.call("the cancel", "POST", `/v1/jobs/${id}/cancel`).catch(unless(404, 409));
+  }
+
+  /** Throws, having cancelled it, if the job has not ended. */
+  async delete(id: string): Promise<void> {
+    try {
+      await this.api.call("the deletion of a job", "DELETE", `/v1/jobs/${id}`).catch(unless(404));
+    } catch (error) {
+      if (hasStatus(error, 400, 409)) await this.cancel(id);
+      throw error;
+    }
+  }
+
+  /** Why the backend takes no jobs, and whether that is known to pass. */
+  async state(): Promise<{ trouble: string | null; isPassing: boolean }> {
+    const { status, message, locked } = await this.api.read(
+      `the request for ${this.backend}`,
+      this.backendPath,
+      BACKEND,
+    );
+    const word = status.toLowerCase() === "online" && locked ? "reserved" : status.toLowerCase();
+    const { reason } = cleanReason({ code: null, reason: message, advice: null }, this.api.secrets);
+    const trouble = `IBM says that ${this.backend} is ${word}${reason ? ` (${reason.replace(/\.$/, "")})` : ""}.`;
+    return { trouble: word === "online" ? null : trouble, isPassing: word === "paused" || word === "reserved" };
+  }
+
+  /** The lanes that IBM gives to the site's workload manager. Older releases do not say. */
+  async lanes(): Promise<number | undefined> {
+    const reply = await this.api.read("the request for lanes", `${this.backendPath}/lanes`, LANES).catch(unless(404));
+    return reply?.hpc_workload_manager.lanes;
+  }
+
+  async backendNames(): Promise<string[]> {
+    const list = z.object({ backends: z.array(z.object({ name: z.string() })) });
+    return (await this.api.read("the list of backends", "/v1/backends", list)).backends.map(({ name }) => name);
+  }
+
+  #status({ id, status, usage, reason_code, reason_message, reason_solution }: z.output<typeof JOB>): JobStatus {
+    const why = cleanReason({ code: reason_code, reason: reason_message, advice: reason_solution }, this.api.secrets);
+    const nanoseconds = usage?.quantum_nanoseconds ?? null;
+    return jobStatus(id, status ?? "", why, nanoseconds === null ? null : nanoseconds / 1e9);
+  }
+}

@@ -1,0 +1,197 @@
+import { causeOf, QrmiError } from "../../core/errors.js";
+import type { ResourceDefinition } from "../../core/resource.js";
+import type { Task } from "../../core/task.js";
+import type { Login, Session } from "../../core/tenancy.js";
+import { sha256 } from "../../host/digest.js";
+import type { Environment } from "../../host/settings.js";
+import { hasStatus, VendorFault } from "../../http/fault.js";
+import { Throttle } from "../../http/throttle.js";
+import type { Aftermath, Description, Execution, Probe, Tenant } from "../backend.js";
+import { Api } from "../ibm/api.js";
+import { Tokens } from "../ibm/iam.js";
+import { probeIbm } from "../ibm/probe.js";
+import { QPY_VERSION } from "../ibm/settings.js";
+import type { Trace } from "../vendor/courier.js";
+import { isOver, type JobStatus } from "../vendor/poller.js";
+import { markerOf, type RemoteJob } from "../vendor/remote-job.js";
+import { isGiven, Secret } from "../vendor/secret.js";
+import { type Device, isLeftBehind, VendorBackend } from "../vendor/vendor-backend.js";
+import { COMMON_TAG, Jobs } from "./jobs.js";
+import { placeOf, readLogin, termsOf, variableNames } from "./login.js";
+import { jobRequest, requireOneObject } from "./request.js";
+import { endSession, isClosed, Sessions } from "./sessions.js";
+import { apiKeySetting, type Settings } from "./type.js";
+
+/** The shape of IBM's replies depends on it. */
+const HEADERS = { "ibm-api-version": "2026-04-15" };
+/** IBM's own limit on a job's QPU time. */
+const MAX_COST_SECONDS = 10_800;
+
+/** Qiskit Runtime in IBM's cloud, on the site's account or on each user's own. */
+export class QiskitRuntime extends VendorBackend<Settings> {
+  readonly #tokens = new Tokens(this.transport);
+  readonly #sessions = new Sessions();
+  /** By account, since IBM's limit is for each user. */
+  readonly #submits = new Map<string, Throttle>();
+  readonly #variables = variableNames(this.definition.name);
+  #siteKey = new Secret(apiKeySetting(this.settings), this.definition.folder);
+
+  override adopt(definition: ResourceDefinition): void {
+    super.adopt(definition);
+    this.#siteKey = new Secret(apiKeySetting(this.settings), definition.folder);
+  }
+
+  admit(variables: Environment): Login {
+    return readLogin(variables, this.definition.name, this.settings);
+  }
+
+  protected whereabouts(settings: Settings): readonly unknown[] {
+    return [settings.url, settings.region, settings.crn, isGiven(apiKeySetting(settings))];
+  }
+
+  protected traits(): Pick<Description, "qpyVersion" | "trouble" | "userVariables"> {
+    const trouble = isGiven(apiKeySetting(this.settings)) ? this.#siteKey.trouble() : null;
+    return { qpyVersion: QPY_VERSION, trouble, userVariables: this.#variables };
+  }
+
+  protected device(login: Login): Device {
+    const jobs = this.#jobs(login);
+    const { url, crn } = placeOf(login, this.settings, this.definition.name);
+    return {
+      targetKey: `${url} ${crn}`,
+      callerKey: jobs.key,
+      fetchTarget: () => jobs.api.target(jobs.backendPath, this.backend),
+      fetchTrouble: async () => (await jobs.state()).trouble,
+    };
+  }
+
+  protected job(execution: Execution): RemoteJob {
+    const { task, tenant, signal } = execution;
+    const login = tenant?.login() ?? {};
+    const [jobs, terms, tag] = [this.#jobs(login), termsOf(login, this.settings), tagOf(task)];
+    const cost = terms.taskSeconds && Math.min(terms.taskSeconds, MAX_COST_SECONDS);
+    let isChecked = false;
+    let session: string | null = null;
+    let closed: string | undefined;
+    return {
+      vendor: "IBM",
+      usesSiteKey: !login.apikey,
+      findMs: this.settings.lost_reply_seconds * 1000,
+      prepare: async () => {
+        if (!isChecked) await requireOneObject((await execution.streamPayload()).stream);
+        isChecked = true;
+        const onWait = (): void => execution.waiting(`waiting for ${task.resource}: the rate of submits is limited`);
+        await this.#throttle(jobs.key).pass([this.stop, signal], onWait);
+        execution.waiting(`sending the task to ${task.resource}`);
+        session = await this.#sessions.ensure(jobs.api, this.backend, terms, execution, closed);
+      },
+      submit: async () => {
+        const { log_level } = this.settings;
+        const fields = { program_id: task.program, backend: this.backend, tags: [COMMON_TAG, tag], cost, log_level };
+        try {
+          return await jobs.submit(
+            jobRequest({ ...fields, session_id: session ?? undefined }, execution.streamPayload),
+          );
+        } catch (error) {
+          if (hasStatus(error, 429)) this.#throttle(jobs.key).holdBack(error.retryAfterMs ?? 0);
+          // A second session that closes at once means that something else is wrong.
+          if (!session || closed || !hasStatus(error, 400, 404, 409, 422)) throw error;
+          const isGone = await isClosed(jobs.api, session).catch(() => error.vendor?.code === "1217");
+          if (!isGone) throw error;
+          closed = session;
+          throw new VendorFault("busy", "IBM has closed the session.");
+        }
+      },
+      find: async () => (await jobs.tagged(tag))[0]?.id,
+      source: (mayHaveTwin) => (mayHaveTwin ? jobs.guardedSource(tag) : jobs.source()),
+      cancel: (id) => jobs.cancel(id),
+      result: (id) => jobs.result(id),
+      log: (id) => jobs.log(id),
+      advise: (status) => advise(status, cost, jobs, session ?? tenant?.session()?.id ?? null),
+      whereIs: (id) => `job ${id} at IBM`,
+    };
+  }
+
+  protected async remove({ task, tenant, hasVendorLog, keepVendorLog }: Aftermath, trace: Trace): Promise<void> {
+    if (trace === "nothing") return;
+    await this.#whilePossible(tenant, `delete task ${task.id}`, async (jobs) => {
+      const { vendorId: id } = task;
+      if (id && !hasVendorLog()) await keepVendorLog(await jobs.log(id));
+      const copies = trace === "unknown" ? await jobs.tagged(tagOf(task)) : [];
+      for (const twin of copies.filter((copy) => copy.id !== id)) {
+        if (twin.state === "completed")
+          this.context.log.warn({ task: task.id, vendor_id: twin.id }, "IBM ran a second copy");
+        await jobs.delete(twin.id);
+      }
+      if (!id || isLeftBehind(task)) return;
+      if (!this.settings.keep_jobs) await jobs.delete(id);
+      else if (task.state !== "completed" && !isOver(await jobs.status(id))) await jobs.cancel(id);
+    });
+  }
+
+  async closeSession(tenant: Tenant, { id }: Session, cutShort: boolean): Promise<void> {
+    if (id === null) return;
+    await this.#whilePossible(tenant, `close session ${id}`, ({ api }) =>
+      endSession(api, id, cutShort ? "cancel" : "close"),
+    );
+  }
+
+  async probe(login: Login): Promise<Probe[]> {
+    const jobs = this.#jobs(login);
+    return probeIbm(this.#tokens, jobs.api, this.device(login), this.backend, () => jobs.backendNames());
+  }
+
+  /** Nobody can mend a user's key that IBM no longer takes, or that is lost, and to go on trying would keep it stored. */
+  async #whilePossible(tenant: Tenant | null, action: string, work: (jobs: Jobs) => Promise<void>): Promise<void> {
+    let login: Login | undefined;
+    let jobs: Jobs | undefined;
+    try {
+      login = tenant?.login() ?? {};
+      jobs = this.#jobs(login);
+      await work(jobs);
+    } catch (error) {
+      const isDenied =
+        error instanceof VendorFault && error.kind === "denied" && (login?.apikey || error.status === 403);
+      if (!isDenied && (jobs || !(error instanceof QrmiError))) throw error;
+      this.context.log.warn({ resource: this.definition.name }, `cannot ${action} at IBM: ${causeOf(error)}`);
+    }
+  }
+
+  #jobs(login: Login): Jobs {
+    const place = (): ReturnType<typeof placeOf> => placeOf(login, this.settings, this.definition.name);
+    const account: Api["account"] = () =>
+      login.apikey
+        ? { ...place(), apiKey: login.apikey, whose: "your" }
+        : { ...place(), apiKey: this.#siteKey.read(), whose: "the site's" };
+    const key = sha256(JSON.stringify([place(), login.apikey]));
+    return new Jobs(new Api(this.transport, this.#tokens, account, HEADERS), this.backend, key);
+  }
+
+  #throttle(account: string): Throttle {
+    for (const [key, throttle] of this.#submits) if (key !== account && throttle.isIdle) this.#submits.delete(key);
+    const limit = () => ({ calls: this.settings.max_submits_per_minute ?? Number.POSITIVE_INFINITY, perMs: 60_000 });
+    const throttle = this.#submits.get(account) ?? new Throttle(limit);
+    this.#submits.set(account, throttle);
+    return throttle;
+  }
+}
+
+function tagOf(task: Task): string {
+  return `qrmi-${markerOf(task)}`;
+}
+
+async function advise(
+  status: JobStatus,
+  cost: number | undefined,
+  jobs: Jobs,
+  session: string | null,
+): Promise<string> {
+  if (status.ranTooLong) {
+    const limit = cost
+      ? `${cost} s of QPU time, from max_task_seconds`
+      : `IBM's own, at most ${MAX_COST_SECONDS} s of QPU time`;
+    return `The limit is ${limit}. Split the task.`;
+  }
+  const isGone = session !== null && (await isClosed(jobs.api, session).catch(() => false));
+  return isGone ? "Its session has been closed. If you send the task again, a new one is opened." : "";
+}

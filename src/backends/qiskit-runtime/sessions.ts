@@ -1,0 +1,92 @@
+import { z } from "zod";
+import type { Session } from "../../core/tenancy.js";
+import { hasStatus, unless, VendorFault } from "../../http/fault.js";
+import type { Execution, Tenant } from "../backend.js";
+import type { Api } from "../ibm/api.js";
+import { optionalText, parseReply } from "../ibm/replies.js";
+import { ID } from "./jobs.js";
+import type { Terms } from "./login.js";
+import { SESSION_MODES } from "./type.js";
+
+const SESSION = z.object({ state: optionalText, accepting_jobs: z.boolean().catch(true) });
+const NO_SESSION: Session = { id: null, dedicated: false };
+
+/** IBM's sessions, one for each tenancy. */
+export class Sessions {
+  /** A lease's tasks can start together, and must not open one each. */
+  readonly #opening = new Map<string, Promise<{ session: Session; notice: string | null }>>();
+
+  /** The id to send with a task, or null for none. `closed` is one that IBM has just been found to have closed. */
+  async ensure(api: Api, backend: string, terms: Terms, execution: Execution, closed?: string): Promise<string | null> {
+    const { tenant } = execution;
+    if (!tenant || tenant.mode === "on-demand") return null;
+    const known = tenant.session();
+    if (known && (closed === undefined || known.id !== closed)) return known.id;
+    if (terms.session === "none") return null;
+
+    const opening =
+      this.#opening.get(tenant.id) ??
+      this.#open(api, backend, terms, tenant).finally(() => this.#opening.delete(tenant.id));
+    this.#opening.set(tenant.id, opening);
+    const { session, notice } = await opening;
+    if (closed)
+      execution.notice(
+        "IBM had closed this lease's session, so the task runs in a new one, and queues as its first task did.",
+      );
+    if (notice) execution.notice(notice);
+    return session.id;
+  }
+
+  async #open(
+    api: Api,
+    backend: string,
+    terms: Terms,
+    tenant: Tenant,
+  ): Promise<{ session: Session; notice: string | null }> {
+    let session = NO_SESSION;
+    let refusal: VendorFault | undefined;
+    for (const mode of SESSION_MODES.slice(1, SESSION_MODES.indexOf(terms.session) + 1).reverse()) {
+      try {
+        const answer = await api.call(`a ${mode} session`, "POST", "/sessions", {
+          mode,
+          backend,
+          max_ttl: terms.sessionSeconds,
+        });
+        session = {
+          id: parseReply(answer, z.object({ id: ID }), "the request for a session").id,
+          dedicated: mode === "dedicated",
+        };
+        break;
+      } catch (error) {
+        if (!isNotInPlan(error)) throw error;
+        refusal ??= error;
+      }
+    }
+    await tenant.keepSession(session);
+    const instead = session.id
+      ? "in a batch, and other users' jobs can come between them"
+      : "as single jobs, each through IBM's queue";
+    return { session, notice: refusal ? `${refusal.message} This lease's tasks run ${instead}.` : null };
+  }
+}
+
+export async function isClosed(api: Api, id: string): Promise<boolean> {
+  const session = await api.read("the request for the session", `/sessions/${id}`, SESSION).catch(unless(404));
+  return !session?.accepting_jobs || /closed/i.test(session.state ?? "");
+}
+
+/** To cancel drops the session's queued jobs, and to close lets them run. IBM's route for the first is named "close". */
+export async function endSession(api: Api, id: string, how: "close" | "cancel"): Promise<void> {
+  try {
+    if (how === "cancel") await api.call("the cancel of the session", "DELETE", `/sessions/${id}/close`);
+    else await api.call("the close of the session", "PATCH", `/sessions/${id}`, { accepting_jobs: false });
+  } catch (error) {
+    if (!hasStatus(error, 400, 404, 409, 422) || !(await isClosed(api, id))) throw error;
+  }
+}
+
+/** Any other refusal fails the task, rather than run it on terms that nobody chose. */
+function isNotInPlan(error: unknown): error is VendorFault {
+  const said = error instanceof VendorFault ? error.vendor : undefined;
+  return hasStatus(error, 400, 403, 409, 422) && (said?.code === "1352" || /\bplans?\b/i.test(said?.reason ?? ""));
+}

@@ -1,0 +1,90 @@
+import { QrmiError } from "../../core/errors.js";
+import { MAX_BODY_BYTES } from "../../core/task.js";
+import type { BackendContext } from "../backend.js";
+import { WorkerPool } from "./pool.js";
+import { pythonSearch } from "./python.js";
+import type { Preparation, Prepared } from "./worker.js";
+
+/** Transpiling takes whole cores of the service's machine. */
+const MAX_AT_ONCE = 2;
+const MAX_MS = 600_000;
+const IDLE_MS = 300_000;
+
+/** Checks, converts and transpiles users' circuits, in workers of its own that exist only while they are wanted. */
+export class Preparer {
+  #pool: WorkerPool | undefined;
+  #busy = 0;
+  readonly #line: (() => void)[] = [];
+  #idle: NodeJS.Timeout | undefined;
+
+  constructor(private readonly context: BackendContext) {}
+
+  async prepare(
+    what: Preparation,
+    payload: Buffer,
+    signal: AbortSignal,
+    report: (progress: string) => void,
+  ): Promise<Prepared> {
+    clearTimeout(this.#idle);
+    if (++this.#busy > MAX_AT_ONCE) {
+      report("waiting for the service to finish checking other circuits");
+      await new Promise<void>((resolve) => this.#line.push(resolve));
+    }
+    try {
+      const setup = {
+        name: "checker",
+        memory_mb: 16,
+        max_result_bytes: MAX_BODY_BYTES,
+        qpy_version: what.qpy_version,
+        device: null,
+      };
+      this.#pool ??= new WorkerPool(setup, pythonSearch(undefined, ".", this.context), this.context);
+      return await this.#work(this.#pool, what, payload, signal, report);
+    } finally {
+      this.#line.shift()?.();
+      if (--this.#busy === 0) this.#idle = setTimeout(() => void this.close(), IDLE_MS).unref();
+    }
+  }
+
+  async close(): Promise<void> {
+    clearTimeout(this.#idle);
+    const pool = this.#pool;
+    this.#pool = undefined;
+    await pool?.close();
+  }
+
+  async #work(
+    pool: WorkerPool,
+    what: Preparation,
+    payload: Buffer,
+    signal: AbortSignal,
+    report: (progress: string) => void,
+  ): Promise<Prepared> {
+    const worker = await pool.take(signal, (progress) =>
+      report(progress.replace("starting the simulator", "loading Qiskit")),
+    );
+    report(`${what.action === "transpile" ? "transpiling" : "checking"} the circuits for ${what.name}`);
+    let isLate = false;
+    const stop = (): unknown => worker.kill();
+    const timer = setTimeout(() => {
+      isLate = true;
+      stop();
+    }, MAX_MS);
+    signal.addEventListener("abort", stop);
+    try {
+      return await worker.prepare(what, payload);
+    } catch (error) {
+      signal.throwIfAborted();
+      if (!isLate) throw error;
+      throw new QrmiError(
+        "invalid_input",
+        `the circuits took over ${MAX_MS / 60_000} minutes to prepare. Transpile them in your job, and send QPY.`,
+      );
+    } finally {
+      clearTimeout(timer);
+      signal.removeEventListener("abort", stop);
+      if (signal.aborted || isLate) await worker.kill();
+      pool.giveBack(worker);
+    }
+  }
+}

@@ -1,0 +1,63 @@
+import type { Backend } from "../backends/backend.js";
+import type { ResourceDefinition } from "../core/resource.js";
+
+export interface Resource {
+  readonly definition: ResourceDefinition;
+  readonly backend: Backend;
+  /** It has left the config. The leases that it has go on, and it takes no more. */
+  readonly isLeaving?: boolean;
+}
+
+/** The resources as now configured. A backend that has been replaced is closed once its last user is done. */
+export class Resources {
+  readonly byName = new Map<string, Resource>();
+  readonly lanes = new Map<string, number>();
+  readonly #users = new Map<Backend, number>();
+
+  constructor(resources: readonly Resource[]) {
+    for (const resource of resources) this.put(resource);
+  }
+
+  /** The names that a new lease can ask for. */
+  offered(): string[] {
+    return [...this.byName].flatMap(([name, { isLeaving }]) => (isLeaving ? [] : [name]));
+  }
+
+  put(resource: Resource): void {
+    const { name, lanes } = resource.definition;
+    const before = this.byName.get(name)?.backend;
+    this.byName.set(name, resource);
+    this.lanes.set(name, lanes);
+    this.#count(resource.backend, 1);
+    if (before) this.#count(before, -1);
+  }
+
+  remove(name: string): void {
+    const before = this.byName.get(name)?.backend;
+    this.byName.delete(name);
+    this.lanes.delete(name);
+    if (before) this.#count(before, -1);
+  }
+
+  /** Keeps a backend open until `work` is done, whatever becomes of its resource. */
+  async using<T>(backend: Backend, work: () => Promise<T>): Promise<T> {
+    this.#count(backend, 1);
+    try {
+      return await work();
+    } finally {
+      this.#count(backend, -1);
+    }
+  }
+
+  async close(): Promise<void> {
+    const open = [...this.#users.keys()];
+    this.#users.clear();
+    await Promise.all(open.map((backend) => backend.close()));
+  }
+
+  #count(backend: Backend, change: 1 | -1): void {
+    const users = (this.#users.get(backend) ?? 0) + change;
+    if (users > 0) this.#users.set(backend, users);
+    else if (this.#users.delete(backend)) void backend.close();
+  }
+}

@@ -1,0 +1,46 @@
+import type { z } from "zod";
+import type { Problem } from "./problem.js";
+
+/** What is wrong with a resource beyond the form of its values. `key` gives it a line. */
+export interface Finding {
+  readonly level: Problem["level"];
+  readonly key: string;
+  readonly message: string;
+}
+
+/** Where a resource was defined. */
+export interface Place {
+  readonly name: string;
+  readonly file: string;
+  /** The folder against which relative paths resolve. */
+  readonly folder: string;
+}
+
+/** How a type of resource is written in a config file. */
+export interface TypeSyntax<Settings extends z.ZodObject = z.ZodObject> {
+  /** The keys that are special to this type. Every value arrives as a string. */
+  readonly settings: Settings;
+  /** Other names for the type. */
+  readonly aliases?: readonly string[];
+  /** Other names for its keys. */
+  readonly keyAliases?: Readonly<Record<string, string>>;
+  /** The key for each variable of qiskit-community/qrmi's, the newest spelling first. Null for one that has no effect. */
+  readonly upstreamVariables?: Readonly<Record<string, string | null>>;
+  /** Looks at the settings together, and at the files that they name. It calls no vendor. */
+  review?(settings: z.output<Settings>, place: Place): Finding[];
+}
+
+export type TypeTable = Readonly<Record<string, TypeSyntax>>;
+
+/** Types that qiskit-community/qrmi has. One that is not in the table is left out with a warning, being no mistake. */
+export const UPSTREAM_TYPES = ["pasqal-cloud", "pasqal-local", "alice-bob-felis", "iqm-server", "oqtopus"];
+
+/** The table's own name for a type. */
+export function findType(given: string, types: TypeTable): string | undefined {
+  const name = given.toLowerCase();
+  return Object.entries(types).find(([known, { aliases }]) => known === name || aliases?.includes(name))?.[0];
+}
+
+export function typeNames(types: TypeTable): string[] {
+  return Object.entries(types).flatMap(([name, { aliases = [] }]) => [name, ...aliases]);
+}

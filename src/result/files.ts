@@ -1,0 +1,64 @@
+/** The files of an output folder, wherever that is. */
+import { causeOf, QrmiError } from "../core/errors.js";
+import type { TaskInfo } from "../protocol/replies.js";
+import { type Summary, summarize } from "./decode.js";
+
+/** The version of the folder as a whole. It is kept in task.json. */
+const FORMAT_VERSION = 1;
+
+const SUMMARY_FILES = { sampler: "counts.json", estimator: "values.json" } as const;
+export const FILES = ["task.json", "result.json", ...Object.values(SUMMARY_FILES)];
+
+export interface Output {
+  /** As the user gave it. */
+  readonly name: string;
+  /** Proves that it can be written, before there is a result to lose. Throws the cause. */
+  probe(): Promise<void>;
+  /** Removes `stale` in order, and then puts `files` in place in order, each whole or not at all. Throws the cause. */
+  replace(stale: readonly string[], files: ReadonlyMap<string, Buffer | string>): Promise<void>;
+}
+
+export async function prepareOutput(output: Output): Promise<void> {
+  await output.probe().catch((error: unknown) => {
+    throw failure(error, `cannot write to the output folder ${output.name}`, "");
+  });
+}
+
+/**
+ * Replaces the folder's files with a task's. task.json goes first and comes back last, so a folder that has one never
+ * mixes two tasks. There is no summary of an executor's result that only IBM's client can make sense of.
+ */
+export async function writeOutput(output: Output, task: TaskInfo, result: Buffer): Promise<Summary | undefined> {
+  const files = new Map<string, Buffer | string>([["result.json", result]]);
+  let summary: Summary | undefined;
+  let unreadable: unknown;
+  try {
+    summary = summarize(result, task.program);
+    const lines = summary?.pubs.map((pub) => `  ${toJson(pub)}`);
+    if (summary) files.set(SUMMARY_FILES[summary.program], `[\n${lines?.join(",\n")}\n]\n`);
+  } catch (error) {
+    // The result has been paid for, so it is saved even if we cannot read it.
+    unreadable = error;
+  }
+  files.set("task.json", `${JSON.stringify({ format_version: FORMAT_VERSION, ...task }, null, 2)}\n`);
+
+  const stale = FILES.filter((name) => name === "task.json" || !files.has(name));
+  await output.replace(stale, files).catch((error: unknown) => {
+    const advice = ` The service has the result: \`qrun result ${task.id} FOLDER\`.`;
+    throw failure(error, `cannot write to ${output.name}`, advice);
+  });
+  if (unreadable) throw unreadable;
+  return summary;
+}
+
+function failure(error: unknown, what: string, advice: string): QrmiError {
+  return new QrmiError("output_failed", `${what}: ${causeOf(error).replace(/\.$/, "")}.${advice}`);
+}
+
+/** JSON with Maps as objects. A plain object would put "10" before "00", as it orders keys that look like indices. */
+export function toJson(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(toJson).join(", ")}]`;
+  if (typeof value !== "object" || value === null) return JSON.stringify(value);
+  const entries = value instanceof Map ? [...value] : Object.entries(value);
+  return `{${entries.map(([key, inner]) => `${JSON.stringify(key)}: ${toJson(inner)}`).join(", ")}}`;
+}
