@@ -1,11 +1,10 @@
 import { expect, test } from "vitest";
-import { readPayload } from "../../src/payload/read.js";
+import { parsePayload } from "../../src/payload/read.js";
 import { BELL, TWO_ANGLES } from "../support/payloads.js";
-import { scratchFile } from "../support/scratch.js";
 
 function read(content, program = "sampler", overrides = {}, name = "p.json") {
   const isRaw = typeof content === "string" || Buffer.isBuffer(content);
-  const payload = readPayload(scratchFile(name, isRaw ? content : JSON.stringify(content)), program, overrides);
+  const payload = parsePayload(Buffer.from(isRaw ? content : JSON.stringify(content)), name, program, overrides);
   return JSON.parse(String(payload.bytes));
 }
 
@@ -13,7 +12,7 @@ const input = { pubs: [[BELL, null, 5]], options: { twirling: { enable_gates: tr
 
 test("bare JSON is sent byte for byte, and a wrapped payload gives the same input", () => {
   const text = `${JSON.stringify(input, null, 3).replace("5", "5.0")}\n`;
-  expect(String(readPayload(scratchFile("p.json", text), "sampler").bytes)).toBe(text);
+  expect(String(parsePayload(Buffer.from(text), "p.json", "sampler").bytes)).toBe(text);
   for (const wrapper of [{ parameters: input }, { params: input }, { parameters: JSON.stringify(input) }]) {
     expect(read({ program_id: "sampler", ...wrapper })).toEqual(input);
   }

@@ -44,7 +44,7 @@ def is_running(pid):
 @pytest.fixture(scope="session", autouse=True)
 def home():
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith(("QRMI_", "SLURM_"))]:
+        for name in [name for name in os.environ if name.startswith(("QRMI_", "SLURM_", "QISKIT_IBM_", "IAM_URL"))]:
             patch.delenv(name)
         patch.setenv("QRMI_HOME", folder)
         patch.setenv("QRMI_CONFIG_DIR", f"{folder}/no-site")

@@ -4,7 +4,8 @@ import { deflateSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
 import { summarize } from "../../src/result/decode.js";
-import { prepareFolder, toJson, writeFolder } from "../../src/result/folder.js";
+import { prepareOutput, toJson, writeOutput } from "../../src/result/files.js";
+import { Folder } from "../../src/result/folder.js";
 import { scratch, scratchFile } from "../support/scratch.js";
 
 const typed = (type, value) => ({ __type__: type, __value__: value });
@@ -54,9 +55,9 @@ test.for(["sampler", "estimator"] as const)("IBM's %s result reads alike in both
 
 test("a folder holds one task's files and nothing else", async () => {
   const out = join(scratch(), "new", "out");
-  await prepareFolder(out);
-  await writeFolder(out, { id: "one", program: "sampler" }, bitsResult("(1, 1)", [1], 1));
-  await writeFolder(out, { id: "two", program: "estimator" }, VALUES);
+  await prepareOutput(new Folder(out));
+  await writeOutput(new Folder(out), { id: "one", program: "sampler" }, bitsResult("(1, 1)", [1], 1));
+  await writeOutput(new Folder(out), { id: "two", program: "estimator" }, VALUES);
   expect(readdirSync(out).sort()).toEqual(["result.json", "task.json", "values.json"]);
   expect(readFileSync(join(out, "result.json"))).toEqual(VALUES);
   expect(JSON.parse(readFileSync(join(out, "values.json"), "utf8"))).toEqual([{ evs: [1, 0.5], stds: [0, 0] }]);
@@ -65,21 +66,23 @@ test("a folder holds one task's files and nothing else", async () => {
 
 test("a write that fails half-way leaves no task.json to vouch for the folder, and says how to fetch again", async () => {
   const out = scratch();
-  await writeFolder(out, { id: "one", program: "sampler" }, bitsResult("(1, 1)", [1], 1));
+  await writeOutput(new Folder(out), { id: "one", program: "sampler" }, bitsResult("(1, 1)", [1], 1));
   mkdirSync(join(out, "values.json"));
-  await expect(prepareFolder(out)).rejects.toThrow("values.json is a folder");
-  await expect(writeFolder(out, { id: "two", program: "estimator" }, VALUES)).rejects.toThrow("qrun result two");
+  await expect(prepareOutput(new Folder(out))).rejects.toThrow("values.json is a folder");
+  await expect(writeOutput(new Folder(out), { id: "two", program: "estimator" }, VALUES)).rejects.toThrow(
+    "qrun result two",
+  );
   expect(readdirSync(out).sort()).toEqual(["result.json", "values.json"]);
 });
 
 test("a result that cannot be read is saved all the same", async () => {
   const out = scratch();
-  await expect(writeFolder(out, { id: "one", program: "sampler" }, Buffer.from("{}"))).rejects.toThrow(
+  await expect(writeOutput(new Folder(out), { id: "one", program: "sampler" }, Buffer.from("{}"))).rejects.toThrow(
     "not a sampler result",
   );
   expect(readdirSync(out).sort()).toEqual(["result.json", "task.json"]);
 });
 
 test("a file in the folder's place is refused", async () => {
-  await expect(prepareFolder(scratchFile("out", ""))).rejects.toThrow("it is a file");
+  await expect(prepareOutput(new Folder(scratchFile("out", "")))).rejects.toThrow("it is a file");
 });

@@ -72,7 +72,7 @@ export class Rig {
 
   #open(lanes: Record<string, number>) {
     this.store = new Store(this.folder);
-    const common = { type: "scripted", maxLockSeconds: 600, settings: {}, folder: "", origin: "" };
+    const common = { type: "scripted", maxLockSeconds: 600, settings: {}, unusable: null, folder: "", origin: "" };
     const resources = Object.entries(lanes).map(([name, count]) => ({
       definition: { ...common, name, lanes: count },
       backend: this.backend,

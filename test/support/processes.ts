@@ -8,12 +8,16 @@ export const PYTHON = join(PACKAGE_ROOT, ".venv", "bin", "python");
 
 /** An environment that leads to no service, site or job of the machine's. */
 export function isolatedEnv(folder: string): NodeJS.ProcessEnv {
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(QRMI_|SLURM_)/.test(name));
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^(QRMI_|SLURM_|QISKIT_IBM_|IAM_URL$|AWS_|(https?|no|all)_proxy$)/i.test(name),
+  );
   return {
     ...Object.fromEntries(inherited),
     QRMI_HOME: join(folder, "home"),
     QRMI_CONFIG_DIR: join(folder, "etc"),
     AWS_EC2_METADATA_DISABLED: "true",
+    AWS_CONFIG_FILE: join(folder, "aws-config"),
+    AWS_SHARED_CREDENTIALS_FILE: join(folder, "aws-credentials"),
   };
 }
 

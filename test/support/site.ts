@@ -54,7 +54,8 @@ export class Account {
   }
 
   write(name: string, content: unknown) {
-    writeFileSync(join(this.folder, name), typeof content === "string" ? content : JSON.stringify(content));
+    const text = typeof content === "string" ? content : JSON.stringify(content);
+    writeFileSync(join(this.folder, name), text, { mode: 0o600 });
     return name;
   }
 
