@@ -53,3 +53,20 @@ test("a state folder has one service at a time", () => {
   claim.release();
   claimState(folder).release();
 });
+
+test("a store of schema version 1 opens with its tasks and results", async () => {
+  const folder = scratch();
+  const db = new Database(join(folder, "state.db"));
+  migrate(db, MIGRATIONS.slice(0, 1));
+  db.exec(`
+    INSERT INTO leases VALUES (1, 'l', 'user', 'h', '', 'on-demand', '["a"]', 1, '[]', 'ended', 1, NULL, 1, 2, 'released');
+    INSERT INTO tasks VALUES
+      (1, 'old', 'user', 'l', 'a', 'simulator', 1, 'sampler', '', NULL, 'completed', 1, 1, 1, 2, 0, NULL, NULL, NULL, NULL, NULL, 0);
+    INSERT INTO contents VALUES ('old', 'result', CAST('counts' AS BLOB));
+  `);
+  db.close();
+  await using rig = new Rig(folder, { a: 1 });
+  const task = await rig.task("old");
+  expect(task).toMatchObject({ state: "completed", tenancy: null, notices: [] });
+  expect(String(await rig.broker.tasks.result(task))).toBe("counts");
+});
