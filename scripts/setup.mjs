@@ -160,12 +160,21 @@ async function setUpPython() {
   }
 }
 
+/** The tests make a certificate, and build the library that keeps IBM's clients on loopback. */
+async function setUpTestTools() {
+  if (!process.argv.includes("--dev")) return;
+  await requireTool("openssl", () => succeeds("openssl", ["version"]), ["openssl"]);
+  await requireTool("A C compiler", () => succeeds("cc", ["--version"]), ["gcc", "libc6-dev"]);
+}
+
 const [major = 0, minor = 0] = process.versions.node.split(".").map(Number);
 if (major < 20 || (major === 20 && minor < 19)) {
   console.error(`setup: QRMI needs Node 20.19 or newer, and this is ${process.version}.`);
   process.exit(1);
 }
-for (const outcome of await Promise.allSettled([setUpNode(), setUpPython()])) {
+// The tools come last, as only one apt-get can run at a time.
+const outcomes = await Promise.allSettled([setUpNode(), setUpPython()]);
+for (const outcome of [...outcomes, ...(await Promise.allSettled([setUpTestTools()]))]) {
   if (outcome.status === "fulfilled") continue;
   console.error(`setup: ${outcome.reason.message}`);
   process.exitCode = 1;

@@ -16,6 +16,9 @@ export interface Backend {
   /** A task costs nothing and dies with the service, so it may start before its dispatch has reached the disk. */
   readonly isFree?: boolean;
 
+  /** Differs between backends that cannot find each other's tasks at the vendor. */
+  readonly place?: string;
+
   /** What is known without asking the vendor. */
   describe(): Description;
 
@@ -23,10 +26,10 @@ export interface Backend {
   refresh?(): Promise<void>;
 
   /**
-   * Picks a user's login from those of their variables that `describe` names, or throws if they cannot use the
+   * Picks a user's login and a task's terms from those of their variables that `describe` names, or throws if they cannot use the
    * resource with them. The tasks of a backend that has this get a tenancy.
    */
-  admit?(variables: Environment): Login;
+  admit?(variables: Environment): Admission;
 
   target(login: Login): Promise<Target>;
 
@@ -53,6 +56,9 @@ export interface Backend {
   canAdopt?(definition: ResourceDefinition): boolean;
   adopt?(definition: ResourceDefinition): void;
 
+  /** Another backend has taken over the resource. This one only sees its own tasks to their end. */
+  retire?(): void;
+
   /** Tries each thing that a task needs, without running one. */
   probe?(login: Login): Promise<Probe[]>;
 
@@ -71,6 +77,12 @@ export interface Description {
   readonly trouble: string | null;
   /** The variables that a client is to send with a task, where its user has set them. */
   readonly userVariables?: readonly string[];
+}
+
+export interface Admission {
+  /** A lease's tasks with the same login share a tenancy. */
+  readonly login: Login;
+  readonly terms: Task["terms"];
 }
 
 export interface Probe {

@@ -4,6 +4,7 @@ import type { Problem } from "../config/problem.js";
 import { readConfig } from "../config/resources.js";
 import { causeOf, QrmiError } from "../core/errors.js";
 import type { ResourceDefinition } from "../core/resource.js";
+import type { Login } from "../core/tenancy.js";
 import { readText } from "../host/files.js";
 import type { Environment } from "../host/settings.js";
 import type { Probe } from "./backend.js";
@@ -37,10 +38,9 @@ async function probe(definition: ResourceDefinition, env: Environment): Promise<
   if (definition.type === "simulator") return [];
   const context = { log: pino({ level: "silent" }), env, stateFolder: tmpdir(), cacheFolder: tmpdir() };
   const backend = await createBackend(definition, context);
-  const admit = (variables: Environment): ReturnType<NonNullable<typeof backend.admit>> =>
-    backend.admit?.(variables) ?? {};
+  const admit = (variables: Environment): Login => backend.admit?.(variables).login ?? {};
   try {
-    let login: ReturnType<typeof admit>;
+    let login: Login;
     try {
       login = admit({});
     } catch {

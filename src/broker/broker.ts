@@ -145,7 +145,8 @@ export class Broker {
     ledger.commit(() => {
       for (const task of ledger.tasks.values()) {
         if (!this.#backendOf(task)) {
-          const message = `${task.resource} (${task.resourceType}) was taken out of the service's configuration.`;
+          const left = task.vendorId ? ` Its job ${task.vendorId} is left at the vendor.` : "";
+          const message = `${task.resource} (${task.resourceType}) was taken out of the service's configuration.${left}`;
           this.#scheduler.finishTask({ ...task, state: "failed", error: { code: "unknown_resource", message } });
         } else if (task.dispatchedAt !== null) {
           ledger.putTask({ ...task, interruptions: task.interruptions + 1 });
@@ -157,6 +158,13 @@ export class Broker {
         }
       }
     });
+    for (const task of open.filter((each) => each.place !== null && each.place !== this.#backendOf(each)?.place)) {
+      const { id, resource, vendorId } = task;
+      this.log.warn(
+        { task: id, vendor_id: vendorId },
+        `${resource} no longer leads to where a task was sent; look there`,
+      );
+    }
     for (const task of open.filter(isFinal)) {
       const backend = this.#backendOf(task);
       const cleanUp = (): Promise<void> => this.#runner.cleanUp(task, backend);

@@ -130,7 +130,11 @@ export class Scheduler {
         (id) => ledger.leases.get(id)?.state === "held" && ledger.leases.get(id)?.mode === "shared",
       );
       for (const { task } of nextStarts({ lanes, running, queued, reservedFor: reserved.get(resource), unlent })) {
-        ledger.putTask({ ...task, dispatchedAt: now });
+        ledger.putTask({
+          ...task,
+          dispatchedAt: now,
+          place: ledger.resources.byName.get(resource)?.backend.place ?? null,
+        });
         this.#sendToBack(task);
       }
       if (running.length < lanes || queued.length === 0) this.#owed.delete(resource);

@@ -100,8 +100,8 @@ export class Tasks {
 
     const resource = this.leases.choose(caller, submission);
     const { definition, backend } = this.#ledger.resources.byName.get(resource) as Resource;
-    const place = { resource, resourceType: definition.type };
-    const login = backend.admit?.(submission.variables ?? {});
+    const where = { resource, resourceType: definition.type };
+    const { login, terms = {} } = backend.admit?.(submission.variables ?? {}) ?? {};
 
     const { contents } = this.#ledger.store;
     const staged = await contents.stage(id, "payload", payload).catch((error: unknown) => {
@@ -115,17 +115,17 @@ export class Tasks {
       }
       const lease = this.#leaseFor(caller, submission, resource);
       const origin = { owner: caller.owner, lease: lease.id, tenancy: tenancy?.id ?? null, submittedAt: Date.now() };
-      const what = { id, program, payloadSha256, source: submission.source ?? null };
+      const what = { id, program, payloadSha256, terms, source: submission.source ?? null };
       this.#ledger.commit(() => {
         if (lease.automatic) this.#ledger.putLease(lease);
         if (tenancy) this.#ledger.putTenancy(tenancy);
-        this.#ledger.putTask({ ...UNSTARTED, ...what, ...origin, ...place, simulated: backend.describe().simulated });
+        this.#ledger.putTask({ ...UNSTARTED, ...what, ...origin, ...where, simulated: backend.describe().simulated });
         contents.attach(staged);
       });
     };
     try {
       const lease = submission.lease ? leaseId(submission.lease) : automaticLeaseId(id);
-      if (login) await this.tenancies.enter({ ...place, lease }, login, commit);
+      if (login) await this.tenancies.enter({ ...where, lease }, login, commit);
       else commit();
     } catch (error) {
       await contents.discard(staged);
@@ -153,6 +153,7 @@ function automaticLeaseId(task: string): string {
 const UNSTARTED = {
   state: "queued",
   dispatchedAt: null,
+  place: null,
   startedAt: null,
   finishedAt: null,
   interruptions: 0,

@@ -82,6 +82,7 @@ export class Tenancies {
 
   /** Closes the sessions that `backend` has opened, since the backend that replaces it cannot reach them. */
   handOver(resource: string, backend: Backend): void {
+    backend.retire?.();
     for (const tenancy of [...this.ledger.tenancies.values()]) {
       if (tenancy.resource !== resource || !tenancy.session || this.#busy.has(tenancy.id)) continue;
       void this.#closeSession({ ...tenancy, cutShort: false }, backend);
@@ -97,6 +98,8 @@ export class Tenancies {
     if (tenancy.session) {
       const resource = ledger.resources.byName.get(tenancy.resource);
       const backend = resource?.definition.type === tenancy.resourceType ? resource.backend : undefined;
+      if (!backend)
+        this.log.warn({ session: tenancy.session.id }, `cannot close a session: ${tenancy.resource} has gone`);
       const closed = backend && this.#closeSession(tenancy, backend);
       this.#conclude(id, closed, () => ledger.putTenancy({ ...tenancy, session: null }));
     } else if (!ledger.store.hasOpenTasks(id)) {

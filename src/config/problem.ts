@@ -1,7 +1,7 @@
 export interface Problem {
   /**
-   * An "error" keeps the whole file from being used. With "unusable", one resource cannot work until something outside
-   * the file is mended, and the service runs the others meanwhile.
+   * An "error" keeps the whole file from being used. With "unusable", one resource cannot work until it is mended, and
+   * the service runs the others meanwhile.
    */
   readonly level: "error" | "unusable" | "warning";
   readonly file: string;

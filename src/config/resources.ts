@@ -54,7 +54,11 @@ export function refuse(problems: readonly Problem[]): void {
 function define(entry: Entry, place: Place, types: TypeTable, report: Report): ResourceDefinition | undefined {
   let { settings } = entry;
   let isSound = !entry.isDamaged;
-  const say = (level: Problem["level"], key: string, message: string): undefined => {
+  let { unusable = null } = entry;
+  const say = (given: Problem["level"], key: string, message: string): undefined => {
+    const spares = given === "error" && entry.standsAlone && !Object.hasOwn(COMMON.shape, key);
+    const level = spares ? "unusable" : given;
+    if (spares) unusable ??= message;
     report(level, settings.get(key)?.line ?? entry.line, message, place.name || undefined);
     isSound &&= level !== "error";
   };
@@ -105,10 +109,10 @@ function define(entry: Entry, place: Place, types: TypeTable, report: Report): R
     return parsed.data;
   };
   const common = parse(COMMON);
-  const own = entry.unusable ? {} : parse(syntax.settings);
-  if (!common || !own || !isSound) return undefined;
+  const own = unusable ? {} : parse(syntax.settings);
+  if (!common || !isSound) return undefined;
 
-  for (const { level, key, message } of (!entry.unusable && syntax.review?.(own, place)) || []) {
+  for (const { level, key, message } of (own && !unusable && syntax.review?.(own, place)) || []) {
     say(
       level,
       key,
@@ -120,8 +124,8 @@ function define(entry: Entry, place: Place, types: TypeTable, report: Report): R
     type,
     lanes: common.lanes,
     maxLockSeconds: common.max_lock_seconds,
-    settings: own,
-    unusable: entry.unusable ?? null,
+    settings: own ?? {},
+    unusable,
     folder: place.folder,
     origin: `${place.file}:${entry.line}`,
   };

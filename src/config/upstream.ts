@@ -82,7 +82,8 @@ function readResource(node: Node, types: TypeTable, lineOf: (node: Node) => numb
     }
   }
   const spell = (key: string): string => Object.keys(variables).find((each) => variables[each] === key) ?? key;
-  const entry = { line: lineOf(node), settings, spell };
+  // Upstream lets jobs bring the variables that an entry lacks, so a file that works there may have such entries.
+  const entry = { line: lineOf(node), settings, spell, standsAlone: true };
   if (unfilled.length === 0) return entry;
   const unusable = `${name.value} cannot be used until the sample's text is replaced in ${unfilled.join(", ")}.`;
   warn(node, unusable);

@@ -30,6 +30,8 @@ export interface Task {
   readonly owner: string;
   readonly lease: string;
   readonly tenancy: string | null;
+  /** What its owner asked of the vendor, such as a time limit. Only its backend knows the fields, and none is secret. */
+  readonly terms: Readonly<Record<string, string>>;
   readonly resource: string;
   readonly resourceType: string;
   readonly simulated: boolean;
@@ -40,6 +42,8 @@ export interface Task {
   readonly submittedAt: number;
   /** When it got a lane. This is stored before the backend is called: from then on the vendor may have the task. */
   readonly dispatchedAt: number | null;
+  /** Its backend's `place` at that time. */
+  readonly place: string | null;
   /** When the resource began to run it. Until then a dispatched task is still "queued", in the vendor's queue. */
   readonly startedAt: number | null;
   readonly finishedAt: number | null;

@@ -37,13 +37,13 @@ export class Backoff {
 
   constructor(private readonly rules: RetryRules) {}
 
-  /** Throws `error` unless it is a VendorFault for which there is patience left. Gives the time to wait. */
+  /** Throws `error` unless it is a VendorFault for which enough patience is left. Gives the time to wait. */
   bear(error: unknown): number {
     if (!(error instanceof VendorFault)) throw error;
     const now = performance.now();
     if (this.#streak?.kind !== error.kind) this.#streak = { kind: error.kind, since: now };
     const left = this.#streak.since + (this.rules.patience()[error.kind] ?? 0) - now;
-    if (left <= 0) throw error;
+    if (left <= (error.retryAfterMs ?? 0)) throw error;
     this.rules.onWait?.(error);
     return Math.max(Math.min(delayAfter(++this.#count, error), left), error.retryAfterMs ?? 0);
   }

@@ -10,8 +10,8 @@ export function redact(text: string, secrets: Iterable<string> = []): string {
     clean = clean.replaceAll(secret, HIDDEN).replaceAll(encodeURIComponent(secret), HIDDEN);
   }
   return clean
-    .replace(/\b(X-Amz-(?:Signature|Credential|Security-Token)(?:=|%3D|["']?: *["']?))[^\s&"'<>\\]+/gi, `$1${HIDDEN}`)
+    .replace(/(X-Amz-(?:Signature|Credential|Security-Token)(?:=|%3D|["']?: *["']?))[^\s&"'<>\\]+/gi, `$1${HIDDEN}`)
     .replace(/\b(Bearer )[\w.~+/=-]{16,}/g, `$1${HIDDEN}`)
-    .replace(/\beyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*/g, HIDDEN)
+    .replace(/eyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*/g, HIDDEN)
     .replace(/(:\/\/)[^\s/@:]+:[^\s/@]+@/g, `$1${HIDDEN}@`);
 }

@@ -1,4 +1,5 @@
 /** What a payload needs before it goes to a certain resource. */
+import { isObject } from "../core/json.js";
 import type { ResourceInfo } from "../protocol/replies.js";
 import { invalid } from "./arrays.js";
 import { declaredInputs, type Input } from "./check.js";
@@ -35,29 +36,25 @@ export function planFor(
   if (isVendor && source.form !== "json") return { action: "convert", bytes, notices: [] };
   const action = check ? "check" : null;
   if (!isVendor) return { action, bytes, notices: [] };
-  return {
-    action,
-    bytes: "version" in input ? bytes : withVersion(bytes),
-    notices: unsureBindings(input, payload, resource),
-  };
+  const unsure = input.pubs.findIndex((pub) => bindsUnsurely(pub[0], pub[payload.program === "sampler" ? 1 : 2]));
+  if (unsure < 0) return { action, bytes: withDefaults(bytes, input), notices: [] };
+  const notice =
+    `pub ${unsure} has a list of values for inputs that are not declared in alphabetical order, which ${resource.name} ` +
+    "could bind wrongly. So the circuits are sent as QPY. To send the text, give a map from names to values.";
+  return { action: "convert", bytes, notices: [notice] };
 }
 
-/** IBM needs the version that we assume. The rest stays as it is, to the byte. */
-function withVersion(bytes: Buffer): Buffer {
-  return Buffer.concat([Buffer.from('{"version":2,'), bytes.subarray(bytes.indexOf("{") + 1)]);
+/** IBM has no default for the first, and gives another form of result without the second. The rest stays to the byte. */
+function withDefaults(bytes: Buffer, input: Input): Buffer {
+  const absent = Object.entries({ version: 2, support_qiskit: true }).filter(([key]) => !(key in input));
+  if (absent.length === 0) return bytes;
+  const head = `${JSON.stringify(Object.fromEntries(absent)).slice(0, -1)},`;
+  return Buffer.concat([Buffer.from(head), bytes.subarray(bytes.indexOf("{") + 1)]);
 }
 
 /** Qiskit's importer binds a list of values by sorted names, and its exporter writes them for the order declared. */
-function unsureBindings({ pubs }: Input, { program }: PayloadFile, { name }: ResourceInfo): string[] {
-  const unsure = pubs.findIndex((pub) => {
-    const values = pub[program === "sampler" ? 1 : 2];
-    const isNamed = typeof values === "object" && values !== null && !Array.isArray(values) && !("__type__" in values);
-    const inputs = (typeof pub[0] === "string" && !isNamed && declaredInputs(pub[0])) || [];
-    return inputs.some((each, at) => each < (inputs[at - 1] ?? each));
-  });
-  if (unsure < 0) return [];
-  return [
-    `pub ${unsure} gives its values as a list, and its inputs are not declared in alphabetical order. ${name} may bind ` +
-      "them in either order. To be sure, give a map from names to values, or use --transpile.",
-  ];
+function bindsUnsurely(circuit: unknown, values: unknown): boolean {
+  if (typeof circuit !== "string" || (isObject(values) && !("__type__" in values))) return false;
+  const inputs = declaredInputs(circuit) ?? [];
+  return inputs.some((each, at) => each < (inputs[at - 1] ?? each));
 }

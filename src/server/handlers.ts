@@ -38,7 +38,7 @@ export function createHandlers(broker: Broker, preparer: Preparer, reloader: Rel
   const resource = (name: string): Resource => broker.resources.byName.get(name) as Resource;
   const describe = (name: string): ResourceInfo => resourceInfo(resource(name), broker.snapshot());
   const targetOf = ({ backend }: Resource, variables: Environment = {}): Promise<Target> =>
-    broker.resources.using(backend, () => backend.target(backend.admit?.(variables) ?? {}));
+    broker.resources.using(backend, () => backend.target(backend.admit?.(variables).login ?? {}));
 
   return {
     hello: () => ({ version, protocol: PROTOCOL_VERSION, pid: process.pid, embedded }),

@@ -84,6 +84,8 @@ export const MIGRATIONS: readonly string[] = [
     cut_short INTEGER NOT NULL
   ) STRICT;
   ALTER TABLE tasks ADD COLUMN tenancy TEXT;
+  ALTER TABLE tasks ADD COLUMN terms TEXT NOT NULL DEFAULT '{}';
+  ALTER TABLE tasks ADD COLUMN place TEXT;
   ALTER TABLE tasks ADD COLUMN notices TEXT NOT NULL DEFAULT '[]';
   `,
 ];

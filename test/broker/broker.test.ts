@@ -222,7 +222,7 @@ describe("nothing is lost or left", () => {
   test("a result that cannot be stored yet is kept until it can, and only then is the vendor's copy deleted", async () => {
     await using rig = new Rig(scratch(), { a: 1 });
     const cleaned = [];
-    rig.backend.cleanUp = async (task) => void cleaned.push((await rig.broker.tasks.result(task)).length);
+    rig.backend.cleanUp = async ({ task }) => void cleaned.push((await rig.broker.tasks.result(task)).length);
     const task = await rig.submit("t1", null);
     const full = failWrites(rig);
     await rig.backend.finish("t1", LARGE);
@@ -243,7 +243,7 @@ describe("nothing is lost or left", () => {
     rig.backend.cleanUp = vi.fn(async () => {});
     await rig.restart({ a: 1 });
     const task = await rig.task("t1");
-    expect([task.error, await rig.broker.backendLog(task)]).toEqual([
+    expect([task.error, (await rig.broker.logs(task)).backend]).toEqual([
       { code: "task_failed", message: "reason 1517" },
       "qubit 3 is warm\n",
     ]);

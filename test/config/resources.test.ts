@@ -47,7 +47,7 @@ test("a resource is a line, which may be continued, commented and written in any
     "",
     "name=other type=simulator max_lock_seconds=5 \\",
   ].join("\n");
-  expect(parse(text)).toMatchObject([
+  expect(readConfig(text, "qpu.conf", BACKEND_TYPES).definitions).toMatchObject([
     {
       name: "sim",
       type: "simulator",

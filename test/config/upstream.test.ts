@@ -68,10 +68,13 @@ test("a new name wins over an old one, and mistakes are told in the file's own w
     { name: "b", type: "direct-access", environment: prefixed("DA", ACCOUNT) },
     { name: "c", type: "pasqal-cloud", environment: {} },
   );
-  expect(definitions).toMatchObject([{ name: "a", settings: { session: "batch" } }]);
+  expect(definitions).toMatchObject([
+    { name: "a", settings: { session: "batch" }, unusable: null },
+    { name: "b", unusable: expect.stringContaining("S3_ENDPOINT") },
+  ]);
   expect(problems.map(({ line, level, message }) => `${line} ${level} ${message}`)).toEqual([
     expect.stringMatching(/^9 warning QRMI_IBM_QCS_ENDPIONT has no effect.* Did you mean QRMI_IBM_QCS_ENDPOINT\?/),
-    "12 error this resource has no QRMI_IBM_QS_S3_ENDPOINT. Add it.",
+    "12 unusable this resource has no QRMI_IBM_QS_S3_ENDPOINT. Add it.",
     '24 warning c is left out: this release has no type "pasqal-cloud".',
   ]);
 });
@@ -82,8 +85,8 @@ test("broken JSON is told by its line, with none of its text", () => {
 });
 
 test.for([
-  ["example", ["test_eagle", "ibm_sherbrooke"], 4],
-  ["demo", ["test_heron", "test_eagle", "alt_marrakesh"], 1],
+  ["demo", ["test_eagle", "ibm_sherbrooke"], 4],
+  ["example", ["test_heron", "test_eagle", "alt_marrakesh"], 1],
   ["legacy", ["test_heron", "test_eagle", "alt_marrakesh"], 1],
 ])("upstream's %s file loads, with what is unfilled or lacking reported", ([kind, names, lacking], { skip }) => {
   const file = join(PACKAGE_ROOT, "..", "shared", "data", "upstream", "spank-plugins", `qrmi_config.${kind}.json`);

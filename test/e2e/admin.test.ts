@@ -25,7 +25,7 @@ describe("qrun admin check", () => {
     expect(stdout).toContain("qpu.conf: 2 mistakes, 1 warning.");
 
     expect((await admin.qrun("admin", "check", admin.write("qpu.conf", good))).code).toBe(0);
-    expect((await runtime().state()).requests).toEqual({});
+    expect((await runtime().state()).requests).toMatchObject({ token: 0, backend: 0 });
   });
 
   test("--connect tries the key, the backend, the lanes and the bucket, and leaves nothing", async () => {
@@ -60,6 +60,17 @@ describe("qrun admin check", () => {
       resources: [{}, { probes: [{ outcome: "ok" }, { outcome: "ok" }] }],
     });
   });
+});
+
+test("after a restart with another backend, a lease's old session is closed and a new one opened", async () => {
+  const site = await VendorSite.start(runtime());
+  const client = site.connect();
+  await client.acquire();
+  await client.run(flip);
+  await site.service.kill();
+  await site.serve(site.line({ backend: "second" }));
+  expect(countsOf(await client.run(flip))).toEqual(FLIPPED);
+  expect((await runtime().state()).sessions).toMatchObject([{ state: "closed" }, { backend: "second" }]);
 });
 
 test("upstream's JSON runs a task, beside a type that we lack and an entry that is not filled in", async () => {

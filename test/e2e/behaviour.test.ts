@@ -106,6 +106,12 @@ describe.each(["simulator", ...IBM_TYPES])("%s", (type) => {
     );
     expect(counts).toEqual([{ Out: [{ "100001000101": 5 }, { "010000000000": 5 }] }]);
 
+    // As upstream sends it. A vendor may bind a list by the inputs' sorted names.
+    const native = QUBITS.map((at) => `sx $${at}; rz(_t_${at}_ + pi) $${at}; sx $${at}; c[${at}] = measure $${at};\n`);
+    site.write("twelve.json", { pubs: [[`${HEAD}${inputs}bit[12] c;\n${native.join("")}`, JSON.parse(values)[0], 5]] });
+    expect((await site.json("sample", "twelve.json", "out")).counts).toEqual([{ c: { "000000000100": 5 } }]);
+    if (emulator) expect((await emulator().state()).jobs.at(-1).params.pubs[0][0].__type__).toBe("QuantumCircuit");
+
     const on = (qubit: number) => QUBITS.map((at) => (11 - at === qubit ? "Z" : "I")).join("");
     const observables = [0, 1, 6, 10].flatMap((qubit) => ["--observable", on(qubit)]);
     const first = JSON.stringify(JSON.parse(values)[0]);

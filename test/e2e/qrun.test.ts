@@ -272,6 +272,6 @@ test("resources and target describe a device, for people and for scripts", async
   expect(site.read("out/task.json").calibrated_at).toBe("2024-05-27T15:27:23-03:00");
   expect(await site.qrun("sample", example("bell.json"), "out")).toMatchObject({
     code: 2,
-    stderr: expect.stringContaining("manila has no instruction 'h'"),
+    stderr: expect.stringContaining("manila has no instruction 'cz'"),
   });
 });

@@ -49,7 +49,8 @@ test.each(["SIGKILL", "SIGTERM"] as const)(
     // A stopped worker keeps the task running for as long as the test needs.
     const [worker] = site.workers();
     process.kill(worker, "SIGSTOP");
-    const interrupted = client.run(sampler(BELL, null, 5), { lease, id: "interrupted" });
+    await client.submit(sampler(BELL, null, 5), { lease, id: "interrupted" });
+    const interrupted = client.wait("interrupted");
     await eventually(isRunningTask(client, "interrupted"));
     const queued = site.start(["sample", site.write("bell.qasm", BELL), "out"]);
     await queued.printed(/held exclusively/);

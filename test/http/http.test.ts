@@ -31,6 +31,10 @@ test.each([
     "https://s3/b?X-Amz-Credential=ID%2F1&X-Amz-Signature=ab12&x=1",
     "https://s3/b?X-Amz-Credential=[hidden]&X-Amz-Signature=[hidden]&x=1",
   ],
+  [
+    "?a\\u0026X-Amz-Signature=ab12 %26X-Amz-Signature%3Dab12",
+    "?a\\u0026X-Amz-Signature=[hidden] %26X-Amz-Signature%3D[hidden]",
+  ],
   ["Authorization: Bearer 0123456789abcdef", "Authorization: Bearer [hidden]"],
   ["token eyJhbGciOiJub25l.eyJpYXQiOjF9.c2ln here", "token [hidden] here"],
   ["via http://me:pass@proxy:3128", "via http://[hidden]@proxy:3128"],

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, beforeEach, expect } from "vitest";
+import Database from "better-sqlite3";
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished } from "vitest";
 import { summarize } from "../../src/result/decode.js";
 import { toJson } from "../../src/result/files.js";
 import { Emulator } from "./emulator.js";
@@ -78,6 +79,12 @@ export class VendorSite extends Site {
   untilProgress(id: string, pattern: RegExp) {
     const client = this.connect();
     return eventually(async () => pattern.test((await client.status(id)).progress ?? ""));
+  }
+
+  async untilCleanedUp() {
+    const db = new Database(join(this.folder, "state", "state.db"), { readonly: true });
+    onTestFinished(() => void db.close());
+    await eventually(() => !db.prepare("SELECT 1 FROM tasks WHERE finished_at IS NULL OR needs_clean_up").get());
   }
 
   /** Waits until no job, used session, object or unfinished upload is left, and gives how often each job ran. */

@@ -119,18 +119,18 @@ export class DirectAccess extends VendorBackend<Settings> {
     };
   }
 
-  protected async remove({ task, hasVendorLog, keepVendorLog }: Aftermath, trace: Trace): Promise<void> {
+  protected async remove(aftermath: Aftermath, trace: Trace): Promise<void> {
+    const { task } = aftermath;
     const { id, input, results, logs } = namesOf(task);
     // First, since the job may hold one of IBM's lanes until it is deleted.
     await this.#lanes.free(id, trace === "nothing" ? Promise.resolve() : this.#jobs.delete(id));
 
     const mayHaveRun = task.vendorId !== null || trace === "unknown";
     const deadline = performance.now() + LOG_LAG_MS;
-    for (let gap = 50; mayHaveRun && !hasVendorLog(); gap *= 2) {
-      const log = await this.#log(logs);
-      if (log !== undefined) await keepVendorLog(log);
-      else if (task.vendorId === null || performance.now() >= deadline) break;
-      else await pause(Math.min(gap, deadline - performance.now()), this.stop);
+    for (let gap = 50; mayHaveRun; gap *= 2) {
+      await this.saveLog(aftermath, () => this.#log(logs));
+      if (aftermath.hasVendorLog() || task.vendorId === null || performance.now() >= deadline) break;
+      await pause(Math.min(gap, deadline - performance.now()), this.stop);
     }
     const objects = [input, ...(mayHaveRun ? [logs] : []), ...(mayHaveRun && !isLeftBehind(task) ? [results] : [])];
     await Promise.all(objects.map((name) => this.#bucket.delete(name)));

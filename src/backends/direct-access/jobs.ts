@@ -2,7 +2,7 @@ import { z } from "zod";
 import { hasStatus, unless, VendorFault } from "../../http/fault.js";
 import type { Api } from "../ibm/api.js";
 import { cleanReason, jobStatus, missingJob, optionalNumber, optionalText } from "../ibm/replies.js";
-import type { JobStatus, StatusSource } from "../vendor/poller.js";
+import { type JobStatus, ownFault, type Statuses, type StatusSource } from "../vendor/poller.js";
 
 const JOB = z.object({
   id: z.string(),
@@ -30,16 +30,15 @@ export class Jobs implements StatusSource {
   }
 
   /** The list serves for one job too, as older releases of the service have no route for a single one. */
-  async read(ids: readonly string[], pace: () => Promise<void> = async () => {}): Promise<Map<string, JobStatus>> {
+  async read(ids: readonly string[], pace: () => Promise<void> = async () => {}): Promise<Statuses> {
     await pace();
     const { jobs } = await this.api.read("the list of jobs", "/v1/jobs", JOBS);
     const listed = new Map(jobs.map((job) => [job?.id, job]));
-    const statuses = new Map<string, JobStatus>();
+    const statuses: Statuses = new Map();
     for (const id of ids) {
-      if (!listed.has(id)) await pace();
-      const job =
-        listed.get(id) ?? (await this.api.read("the request for a job", `/v1/jobs/${id}`, JOB).catch(unless(404)));
-      statuses.set(id, job ? this.#status(job) : missingJob(id));
+      const job = listed.get(id);
+      if (!job) await pace();
+      statuses.set(id, job ? this.#status(job) : await this.#unlisted(id).catch(ownFault));
     }
     return statuses;
   }
@@ -58,7 +57,9 @@ export class Jobs implements StatusSource {
   }
 
   async exists(id: string): Promise<boolean> {
-    return (await this.read([id])).get(id)?.state !== "missing";
+    const status = (await this.read([id])).get(id);
+    if (status instanceof VendorFault) throw status;
+    return status?.state !== "missing";
   }
 
   async cancel(id: string): Promise<void> {
@@ -68,8 +69,10 @@ export class Jobs implements StatusSource {
   /** Throws, having cancelled it, if the job has not ended. */
   async delete(id: string): Promise<void> {
     try {
-      await this.api.call("the deletion of a job", "DELETE", `/v1/jobs/${id}`).catch(unless(404));
+      await this.api.call("the deletion of a job", "DELETE", `/v1/jobs/${id}`);
     } catch (error) {
+      // A gateway can say 404 too, and a job that is left would hold one of IBM's lanes.
+      if (hasStatus(error, 404) && !(await this.exists(id))) return;
       if (hasStatus(error, 400, 409)) await this.cancel(id);
       throw error;
     }
@@ -97,6 +100,11 @@ export class Jobs implements StatusSource {
   async backendNames(): Promise<string[]> {
     const list = z.object({ backends: z.array(z.object({ name: z.string() })) });
     return (await this.api.read("the list of backends", "/v1/backends", list)).backends.map(({ name }) => name);
+  }
+
+  async #unlisted(id: string): Promise<JobStatus> {
+    const job = await this.api.read("the request for a job", `/v1/jobs/${id}`, JOB).catch(unless(404, 405));
+    return job ? this.#status(job) : missingJob(id);
   }
 
   #status({ id, status, usage, reason_code, reason_message, reason_solution }: z.output<typeof JOB>): JobStatus {

@@ -1,9 +1,9 @@
 import { z } from "zod";
-import { hasStatus, unless } from "../../http/fault.js";
+import { hasStatus, unless, VendorFault } from "../../http/fault.js";
 import { redact } from "../../http/redact.js";
 import type { Api, Body } from "../ibm/api.js";
 import { cleanReason, jobStatus, missingJob, optionalNumber, optionalText, parseReply } from "../ibm/replies.js";
-import { isOver, type JobStatus, type StatusSource } from "../vendor/poller.js";
+import { isOver, type JobStatus, ownFault, type Statuses, type StatusSource } from "../vendor/poller.js";
 
 /** On every job of ours, so that one list shows them all and few others. */
 export const COMMON_TAG = "qrmi";
@@ -92,10 +92,10 @@ export class Jobs {
     const read: StatusSource["read"] = async (ids, pace) => {
       if (ids.length > 1) await pace();
       const pending = ids.length > 1 ? await this.#list({ pending: "true", tags: COMMON_TAG }, pace) : [];
-      const statuses = new Map(pending.map((job) => [job.id, this.#status(job)]));
+      const statuses: Statuses = new Map(pending.map((job) => [job.id, this.#status(job)]));
       for (const id of ids.filter((each) => !statuses.has(each))) {
         await pace();
-        statuses.set(id, await this.status(id));
+        statuses.set(id, await this.status(id).catch(ownFault));
       }
       return withPlaces(statuses, pace);
     };
@@ -123,6 +123,14 @@ export class Jobs {
     await this.api.call("the cancel", "POST", `/jobs/${id}/cancel`).catch(unless(404, 409));
   }
 
+  /** Cancels a job unless it has ended, and gives its state after that. */
+  async stop(id: string): Promise<JobStatus> {
+    const status = await this.status(id);
+    if (isOver(status) || status.state === "missing") return status;
+    await this.cancel(id);
+    return this.status(id);
+  }
+
   /** Throws, having cancelled it, if the job has not ended. */
   async delete(id: string): Promise<void> {
     try {
@@ -139,9 +147,15 @@ export class Jobs {
     return answer?.body.length ? answer.body : undefined;
   }
 
-  async log(id: string): Promise<string> {
+  /** Where a failed job's record has no reason, IBM gives one in place of the result. */
+  async lastWords(id: string): Promise<string | null> {
+    const reason = (await this.result(id))?.toString("utf8", 0, 65_536).trim() ?? null;
+    return cleanReason({ code: null, reason, advice: null }, this.api.secrets).reason;
+  }
+
+  async log(id: string): Promise<string | undefined> {
     const answer = await this.api.call("the request for the log", "GET", `/jobs/${id}/logs`).catch(unless(400, 404));
-    return redact(answer?.body.toString() ?? "", this.api.secrets);
+    return answer && redact(answer.body.toString(), this.api.secrets);
   }
 
   /** Why the backend runs no jobs, and how many wait for it. */
@@ -177,11 +191,13 @@ export class Jobs {
   }
 
   /** Where IBM gives no place for a queued job, the length of the backend's queue is the next best thing. */
-  #placer(): (statuses: Map<string, JobStatus>, pace: Pace) => Promise<Map<string, JobStatus>> {
+  #placer(): (statuses: Statuses, pace: Pace) => Promise<Statuses> {
     let due: number | undefined;
     let place: string | null = null;
     return async (statuses, pace) => {
-      const queued = [...statuses].filter(([, status]) => status.state === "queued" && !status.place);
+      const queued = [...statuses].flatMap(([id, status]) =>
+        status instanceof VendorFault || status.state !== "queued" || status.place ? [] : [[id, status] as const],
+      );
       due = queued.length > 0 ? (due ?? performance.now() + QUEUE_NOTICE_MS) : place ? due : undefined;
       if (queued.length > 0 && performance.now() >= (due ?? 0)) {
         due = performance.now() + QUEUE_FRESH_MS;

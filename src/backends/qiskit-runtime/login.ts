@@ -3,6 +3,7 @@ import { toAddress } from "../../config/values.js";
 import { QrmiError } from "../../core/errors.js";
 import type { Login } from "../../core/tenancy.js";
 import type { Environment } from "../../host/settings.js";
+import type { Admission } from "../backend.js";
 import type { Account } from "../ibm/api.js";
 import { isCrn } from "../ibm/settings.js";
 import { isGiven } from "../vendor/secret.js";
@@ -62,8 +63,9 @@ export function variableNames(resource: string): string[] {
 }
 
 /** Throws, naming the variable but never its value, unless the login leads to an account that the user may use. */
-export function readLogin(variables: Environment, resource: string, settings: Settings): Login {
+export function readVariables(variables: Environment, resource: string, settings: Settings): Admission {
   const login: Record<string, string> = {};
+  const terms: Record<string, string> = {};
   const origins: Record<string, string> = {};
   for (const [key, field] of Object.entries<Field>(FIELDS)) {
     const name = namesOf(field, resource).find((each) => variables[each]?.trim());
@@ -72,7 +74,7 @@ export function readLogin(variables: Environment, resource: string, settings: Se
     if (!name || (isAccount && !settings.user_keys) || (name === "IAM_URL" && !login.apikey)) continue;
     const value = field.read((variables[name] as string).trim());
     if (value === undefined) throw new QrmiError("invalid_config", `${name} must be ${field.form}.`);
-    login[key] = value;
+    (isAccount ? login : terms)[key] = value;
     origins[key] = name;
   }
   if (login.apikey) {
@@ -86,15 +88,15 @@ export function readLogin(variables: Environment, resource: string, settings: Se
         `${origin} leads to ${new URL(address).origin}, which the service may not call. The admin can add it to allowed_urls= for ${resource}.`,
       );
     }
-    return login;
+    return { login, terms };
   }
 
-  const { crn, url: chosen, iam_url, ...rest } = login;
+  const { crn, url: chosen, iam_url } = login;
   const site = placeOf({}, settings, resource);
   const isOurs = chosen === undefined || chosen === site.url || (isIbmCloud(chosen) && isIbmCloud(site.url));
   const other =
     (crn ?? site.crn) !== site.crn ? "crn" : !isOurs ? "url" : (iam_url ?? site.iamUrl) !== site.iamUrl && "iam_url";
-  if (!other) return rest;
+  if (!other) return { login: {}, terms };
   throw new QrmiError(
     "endpoint_not_allowed",
     `${origins[other]} is set, but no API key of yours, and the site's key is only for the site's own instance and address. ` +
@@ -133,15 +135,15 @@ export interface Terms {
 }
 
 /** On their own key a user decides. On the site's, they can only ask for less than the site gives. */
-export function termsOf(login: Login, settings: Settings): Terms {
+export function termsOf({ login, terms }: Admission, settings: Settings): Terms {
   const pick = (asked: number | undefined, site: number | undefined): number | undefined =>
     asked === undefined || site === undefined ? (asked ?? site) : login.apikey ? asked : Math.min(asked, site);
   const number = (text: string | undefined): number | undefined => (text === undefined ? undefined : Number(text));
   const rank = (mode: string | undefined): number | undefined =>
     mode ? SESSION_MODES.indexOf(mode as Terms["session"]) : undefined;
   return {
-    session: SESSION_MODES[pick(rank(login.session), rank(settings.session)) ?? 0] ?? "none",
-    sessionSeconds: pick(number(login.session_max_seconds), settings.session_max_seconds),
-    taskSeconds: pick(number(login.max_task_seconds), settings.max_task_seconds),
+    session: SESSION_MODES[pick(rank(terms.session), rank(settings.session)) ?? 0] ?? "none",
+    sessionSeconds: pick(number(terms.session_max_seconds), settings.session_max_seconds),
+    taskSeconds: pick(number(terms.max_task_seconds), settings.max_task_seconds),
   };
 }

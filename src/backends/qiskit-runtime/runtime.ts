@@ -6,20 +6,20 @@ import { sha256 } from "../../host/digest.js";
 import type { Environment } from "../../host/settings.js";
 import { hasStatus, VendorFault } from "../../http/fault.js";
 import { Throttle } from "../../http/throttle.js";
-import type { Aftermath, Description, Execution, Probe, Tenant } from "../backend.js";
+import type { Admission, Aftermath, Description, Execution, Probe, Tenant } from "../backend.js";
 import { Api } from "../ibm/api.js";
 import { Tokens } from "../ibm/iam.js";
 import { probeIbm } from "../ibm/probe.js";
 import { QPY_VERSION } from "../ibm/settings.js";
 import type { Trace } from "../vendor/courier.js";
-import { isOver, type JobStatus } from "../vendor/poller.js";
+import type { JobStatus } from "../vendor/poller.js";
 import { markerOf, type RemoteJob } from "../vendor/remote-job.js";
 import { isGiven, Secret } from "../vendor/secret.js";
 import { type Device, isLeftBehind, VendorBackend } from "../vendor/vendor-backend.js";
 import { COMMON_TAG, Jobs } from "./jobs.js";
-import { placeOf, readLogin, termsOf, variableNames } from "./login.js";
+import { placeOf, readVariables, termsOf, variableNames } from "./login.js";
 import { jobRequest, requireOneObject } from "./request.js";
-import { endSession, isClosed, Sessions } from "./sessions.js";
+import { endSession, isClosed, isSpent, Sessions } from "./sessions.js";
 import { apiKeySetting, type Settings } from "./type.js";
 
 /** The shape of IBM's replies depends on it. */
@@ -33,6 +33,8 @@ export class QiskitRuntime extends VendorBackend<Settings> {
   readonly #sessions = new Sessions();
   /** By account, since IBM's limit is for each user. */
   readonly #submits = new Map<string, Throttle>();
+  /** Since when each clean-up that is still being tried has been denied. */
+  readonly #denials = new Map<string, number>();
   readonly #variables = variableNames(this.definition.name);
   #siteKey = new Secret(apiKeySetting(this.settings), this.definition.folder);
 
@@ -41,8 +43,8 @@ export class QiskitRuntime extends VendorBackend<Settings> {
     this.#siteKey = new Secret(apiKeySetting(this.settings), definition.folder);
   }
 
-  admit(variables: Environment): Login {
-    return readLogin(variables, this.definition.name, this.settings);
+  admit(variables: Environment): Admission {
+    return readVariables(variables, this.definition.name, this.settings);
   }
 
   protected whereabouts(settings: Settings): readonly unknown[] {
@@ -68,7 +70,7 @@ export class QiskitRuntime extends VendorBackend<Settings> {
   protected job(execution: Execution): RemoteJob {
     const { task, tenant, signal } = execution;
     const login = tenant?.login() ?? {};
-    const [jobs, terms, tag] = [this.#jobs(login), termsOf(login, this.settings), tagOf(task)];
+    const [jobs, terms, tag] = [this.#jobs(login), termsOf({ login, terms: task.terms }, this.settings), tagOf(task)];
     const cost = terms.taskSeconds && Math.min(terms.taskSeconds, MAX_COST_SECONDS);
     let isChecked = false;
     let session: string | null = null;
@@ -83,7 +85,8 @@ export class QiskitRuntime extends VendorBackend<Settings> {
         const onWait = (): void => execution.waiting(`waiting for ${task.resource}: the rate of submits is limited`);
         await this.#throttle(jobs.key).pass([this.stop, signal], onWait);
         execution.waiting(`sending the task to ${task.resource}`);
-        session = await this.#sessions.ensure(jobs.api, this.backend, terms, execution, closed);
+        // The lease's session belongs to the backend that has replaced this one.
+        session = this.isRetired ? null : await this.#sessions.ensure(jobs.api, this.backend, terms, execution, closed);
       },
       submit: async () => {
         const { log_level } = this.settings;
@@ -96,7 +99,7 @@ export class QiskitRuntime extends VendorBackend<Settings> {
           if (hasStatus(error, 429)) this.#throttle(jobs.key).holdBack(error.retryAfterMs ?? 0);
           // A second session that closes at once means that something else is wrong.
           if (!session || closed || !hasStatus(error, 400, 404, 409, 422)) throw error;
-          const isGone = await isClosed(jobs.api, session).catch(() => error.vendor?.code === "1217");
+          const isGone = await isSpent(jobs.api, session, this.backend).catch(() => error.vendor?.code === "1217");
           if (!isGone) throw error;
           closed = session;
           throw new VendorFault("busy", "IBM has closed the session.");
@@ -108,24 +111,27 @@ export class QiskitRuntime extends VendorBackend<Settings> {
       result: (id) => jobs.result(id),
       log: (id) => jobs.log(id),
       advise: (status) => advise(status, cost, jobs, session ?? tenant?.session()?.id ?? null),
-      whereIs: (id) => `job ${id} at IBM`,
+      whereIs: (id) => (id ? `job ${id} at IBM` : `the job at IBM with the tag ${tag}`),
     };
   }
 
-  protected async remove({ task, tenant, hasVendorLog, keepVendorLog }: Aftermath, trace: Trace): Promise<void> {
+  protected async remove(aftermath: Aftermath, trace: Trace): Promise<void> {
+    const { task, tenant } = aftermath;
     if (trace === "nothing") return;
     await this.#whilePossible(tenant, `delete task ${task.id}`, async (jobs) => {
       const { vendorId: id } = task;
-      if (id && !hasVendorLog()) await keepVendorLog(await jobs.log(id));
-      const copies = trace === "unknown" ? await jobs.tagged(tagOf(task)) : [];
-      for (const twin of copies.filter((copy) => copy.id !== id)) {
-        if (twin.state === "completed")
-          this.context.log.warn({ task: task.id, vendor_id: twin.id }, "IBM ran a second copy");
-        await jobs.delete(twin.id);
+      const found = trace === "unknown" ? await jobs.tagged(tagOf(task)) : [];
+      // Whatever may still run is stopped first, as the steps after that can fail for long.
+      const spent: string[] = [];
+      for (const each of new Set([...(id ? [id] : []), ...found.map((copy) => copy.id)])) {
+        const { state } = each === id && task.state === "completed" ? task : await jobs.stop(each);
+        const isTwin = each !== id && task.state === "completed";
+        if (isTwin && state === "completed")
+          this.context.log.warn({ task: task.id, vendor_id: each }, "IBM ran a second copy");
+        if (!isLeftBehind(task) || state === "failed" || state === "cancelled") spent.push(each);
       }
-      if (!id || isLeftBehind(task)) return;
-      if (!this.settings.keep_jobs) await jobs.delete(id);
-      else if (task.state !== "completed" && !isOver(await jobs.status(id))) await jobs.cancel(id);
+      if (id) await this.saveLog(aftermath, () => jobs.log(id));
+      for (const each of spent) if (each !== id || !this.settings.keep_jobs) await jobs.delete(each);
     });
   }
 
@@ -143,6 +149,8 @@ export class QiskitRuntime extends VendorBackend<Settings> {
 
   /** Nobody can mend a user's key that IBM no longer takes, or that is lost, and to go on trying would keep it stored. */
   async #whilePossible(tenant: Tenant | null, action: string, work: (jobs: Jobs) => Promise<void>): Promise<void> {
+    const deniedSince = this.#denials.get(action) ?? performance.now();
+    this.#denials.delete(action);
     let login: Login | undefined;
     let jobs: Jobs | undefined;
     try {
@@ -153,6 +161,11 @@ export class QiskitRuntime extends VendorBackend<Settings> {
       const isDenied =
         error instanceof VendorFault && error.kind === "denied" && (login?.apikey || error.status === 403);
       if (!isDenied && (jobs || !(error instanceof QrmiError))) throw error;
+      // A gateway's denial can pass.
+      if (isDenied && performance.now() - deniedSince < this.settings.retry_seconds * 1000) {
+        this.#denials.set(action, deniedSince);
+        throw error;
+      }
       this.context.log.warn({ resource: this.definition.name }, `cannot ${action} at IBM: ${causeOf(error)}`);
     }
   }
@@ -192,6 +205,9 @@ async function advise(
       : `IBM's own, at most ${MAX_COST_SECONDS} s of QPU time`;
     return `The limit is ${limit}. Split the task.`;
   }
+  const isSilent = status.state === "failed" && !status.why?.reason;
+  const said = isSilent ? await jobs.lastWords(status.id).catch(() => null) : null;
   const isGone = session !== null && (await isClosed(jobs.api, session).catch(() => false));
-  return isGone ? "Its session has been closed. If you send the task again, a new one is opened." : "";
+  const closed = isGone && "Its session has been closed. If you send the task again, a new one is opened.";
+  return [said && `IBM says: ${said}`, closed].filter(Boolean).join(" ");
 }

@@ -8,7 +8,7 @@ import { ID } from "./jobs.js";
 import type { Terms } from "./login.js";
 import { SESSION_MODES } from "./type.js";
 
-const SESSION = z.object({ state: optionalText, accepting_jobs: z.boolean().catch(true) });
+const SESSION = z.object({ state: optionalText, backend_name: optionalText, accepting_jobs: z.boolean().catch(true) });
 const NO_SESSION: Session = { id: null, dedicated: false };
 
 /** IBM's sessions, one for each tenancy. */
@@ -70,9 +70,21 @@ export class Sessions {
   }
 }
 
-export async function isClosed(api: Api, id: string): Promise<boolean> {
+async function readOpen(api: Api, id: string): Promise<z.output<typeof SESSION> | undefined> {
   const session = await api.read("the request for the session", `/sessions/${id}`, SESSION).catch(unless(404));
-  return !session?.accepting_jobs || /closed/i.test(session.state ?? "");
+  return session?.accepting_jobs && !/closed/i.test(session.state ?? "") ? session : undefined;
+}
+
+export async function isClosed(api: Api, id: string): Promise<boolean> {
+  return !(await readOpen(api, id));
+}
+
+/** Whether a session can take no job for `backend`. One from a config that named another backend is closed here. */
+export async function isSpent(api: Api, id: string, backend: string): Promise<boolean> {
+  const session = await readOpen(api, id);
+  if (session && (session.backend_name ?? backend) === backend) return false;
+  if (session) await endSession(api, id, "close");
+  return true;
 }
 
 /** To cancel drops the session's queued jobs, and to close lets them run. IBM's route for the first is named "close". */

@@ -45,7 +45,9 @@ test("a paused backend is waited for, and an offline one fails the task, each wi
 
   await emulator().post("backend", { status: "offline", message: "Warming up" });
   expect((await client.run(flip)).task.error.message).toMatch(/^IBM says that emulated is offline \(Warming up\)/);
-  expect(await site.json("resources")).toMatchObject([{ state: "unavailable", reason: /Warming up/ }]);
+  expect(await site.json("resources")).toMatchObject([
+    { state: "unavailable", reason: expect.stringContaining("Warming up") },
+  ]);
   expect(await site.leftNothing()).toEqual([1]);
 });
 
@@ -97,9 +99,17 @@ describe("s3:// for qrun", () => {
       [[`${bucket}/in/absent.json`, "out"], {}, 2, /cannot read s3:.*absent\.json: .*NoSuchKey/],
       [[`${bucket}/`, "out"], {}, 2, /it names no object/],
       [[payload, "s3://absent/out"], {}, 6, /s3:\/\/absent\/out.*NoSuchBucket/],
-      [[payload, `${bucket}/out`], { AWS_PROFILE: undefined }, 6, /you have no AWS credentials\. Set AWS_ACCESS_KEY_ID/],
+      [
+        [payload, `${bucket}/out`],
+        { AWS_PROFILE: undefined },
+        6,
+        /you have no AWS credentials\. Set AWS_ACCESS_KEY_ID/,
+      ],
     ]) {
-      expect(await site.start(["sample", ...args], env).done).toMatchObject({ code, stderr: expect.stringMatching(message) });
+      expect(await site.start(["sample", ...args], env).done).toMatchObject({
+        code,
+        stderr: expect.stringMatching(message),
+      });
     }
     expect(await site.jobs()).toEqual([]);
   });

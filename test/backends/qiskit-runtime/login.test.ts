@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { placeOf, readLogin, termsOf } from "../../../src/backends/qiskit-runtime/login.js";
+import { placeOf, readVariables, termsOf } from "../../../src/backends/qiskit-runtime/login.js";
 import { requireOneObject } from "../../../src/backends/qiskit-runtime/request.js";
 import { qiskitRuntimeType } from "../../../src/backends/qiskit-runtime/type.js";
 
@@ -11,8 +11,8 @@ const IAM = "https://iam.cloud.ibm.com";
 /** Nothing here makes a request. */
 function admit(variables: Record<string, string>, keys = {}) {
   const settings = qiskitRuntimeType.settings.parse(keys);
-  const login = readLogin(variables, "ibm-fez", settings);
-  return { apikey: login.apikey, ...placeOf(login, settings, "ibm-fez"), ...termsOf(login, settings) };
+  const { login, terms } = readVariables(variables, "ibm-fez", settings);
+  return { apikey: login.apikey, ...placeOf(login, settings, "ibm-fez"), ...termsOf({ login, terms }, settings) };
 }
 
 test.each([

@@ -22,7 +22,6 @@ describe("keys", () => {
     expect(refused).toMatchObject({ code: 8, stderr: expect.stringContaining("needs your own IBM Cloud account") });
 
     await emulator().fault({ on: "task", do: "hold" });
-    await emulator().fault({ on: "delete", do: 503, times: 0 });
     const [first, second] = [site.connect(own(ADAS)), site.connect(own(BOS))];
     const held = first.run(flip);
     await site.untilJobs(1);
@@ -44,7 +43,10 @@ describe("keys", () => {
   test("one user's bad key fails only their task, and is erased too", async () => {
     const site = await start();
     const { task } = await site.connect(own("a-key-that-is-wrong")).run(flip);
-    expect(task.error).toMatchObject({ code: "authentication_failed", message: /refused your API key/ });
+    expect(task.error).toMatchObject({
+      code: "authentication_failed",
+      message: expect.stringContaining("refused your API key"),
+    });
     expect(await site.json("resources")).toMatchObject([{ state: "idle" }]);
     expect(countsOf(await site.connect().run(flip))).toEqual(FLIPPED);
     expect(await site.jobs()).toMatchObject([{ key: SITES }]);
@@ -72,7 +74,7 @@ describe("sessions", () => {
   test.each([
     ["shared", {}, "dedicated"],
     ["exclusive", { session: "batch", session_max_seconds: 900 }, "batch"],
-  ])("a %s lease gets one at its first task, and its release closes it", async (mode, keys, kind) => {
+  ])("a lease of mode %s gets one at its first task, and its release closes it", async (mode, keys, kind) => {
     const site = await start({ lanes: 2, ...keys });
     const client = site.connect();
     const lease = await client.acquire(undefined, { mode });
@@ -82,7 +84,10 @@ describe("sessions", () => {
       expect(finished.task).toMatchObject({ state: "completed", notices: [] });
     }
     const [session, ...more] = await sessions();
-    expect([session, more]).toMatchObject([{ mode: kind, state: "active", max_ttl: keys.session_max_seconds ?? 28800 }, []]);
+    expect([session, more]).toMatchObject([
+      { mode: kind, state: "active", max_ttl: keys.session_max_seconds ?? 28800 },
+      [],
+    ]);
     expect(await site.jobs()).toMatchObject([{ session_id: session.id }, { session_id: session.id }]);
     await lease.release();
     await site.leftNothing();
@@ -100,6 +105,18 @@ describe("sessions", () => {
     await lease.release();
     expect(await site.leftNothing()).toEqual([0]);
     expect(await sessions()).toMatchObject([{ closed_by: "cancel" }]);
+  });
+
+  test("tasks of one lease share it whatever their limits, and a passing denial does not leave it open", async () => {
+    const site = await start();
+    const lease = await site.connect().acquire();
+    for (const limit of ["60", "90"])
+      await site.connect({ QRMI_LEASE: lease.token, QRMI_IBM_MAX_TASK_SECONDS: limit }).run(flip);
+    expect(await site.jobs()).toMatchObject([{ cost: 60 }, { cost: 90 }]);
+    site.api.answer(/^PATCH/, 403, "Forbidden", 2);
+    await lease.release();
+    await site.leftNothing();
+    expect(await sessions()).toMatchObject([{ closed_by: "close" }]);
   });
 
   test("on-demand tasks get none, and nor does a user who asks for none", async () => {
@@ -170,7 +187,7 @@ describe("jobs", () => {
   test("a payload reaches IBM to the byte, with its options", async () => {
     const site = await start({ max_task_seconds: 99_999 });
     const options = '"resilience_level": 2, "options": {"resilience": {"zne": {"noise_factors": [1.0, 3e0]}}}';
-    const payload = `{"pubs": [[${JSON.stringify(FLIP.replace(/c\[.*\n/g, ""))}, "Z"]], ${options}, "version": 2}`;
+    const payload = `{"pubs": [[${JSON.stringify(FLIP.replace(/c\[.*\n/g, ""))}, "Z"]], ${options}, "version": 2, "support_qiskit": true}`;
     const { values } = await site.json("estimate", site.write("p.json", payload), "out");
     expect(values[0].evs).toBeCloseTo(-1, 0);
     const [{ body }] = site.api.matching(SUBMIT);
@@ -206,6 +223,32 @@ describe("jobs", () => {
     expect(countsOf(await site.connect(own(ADAS)).run(flip))).toEqual(FLIPPED);
     expect((await client.cancel(id)).state).toBe("cancelled");
     expect((await site.jobs()).map(({ key }) => key)).toEqual([SITES, SITES, ADAS]);
+  });
+
+  test("one job whose status cannot be read holds up no other on its account", async () => {
+    const site = await start({ lanes: 2 });
+    await emulator().fault({ on: "task", do: "hold" });
+    const client = site.connect();
+    const { id } = await client.submit(flip);
+    const [job] = await site.untilJobs(1);
+    site.api.answer(new RegExp(`^GET .*/${job.id}`), 500, "", Infinity);
+    await site.untilProgress(id, /HTTP 500/);
+    await emulator().clearFaults();
+    expect(countsOf(await client.run(flip))).toEqual(FLIPPED);
+    site.api.clear();
+    expect(countsOf(await client.wait(id))).toEqual(FLIPPED);
+  });
+
+  test("a failure with no reason is explained by what IBM has in place of its result, and by a late log", async () => {
+    const site = await start();
+    await emulator().fault({ on: "task", do: "fail" });
+    site.api.rewrite(/^GET .*jobs\/\w+\?/, (job) => ({ ...job, state: { status: job.status } }));
+    site.api.answer(/results$/, 200, "The fridge is warm");
+    site.api.answer(/logs$/, 404, "", 2);
+    const client = site.connect();
+    const { task } = await client.run(flip);
+    expect(task.error.message).toContain("IBM says: The fridge is warm");
+    expect(await client.logs(task.id)).toMatch(/vendor's log:\n.*accepted/);
   });
 
   test("with keep_jobs a finished job stays at IBM", async () => {

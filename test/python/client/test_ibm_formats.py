@@ -2,13 +2,14 @@
 
 import json
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm3, qpy, transpile
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime import RuntimeDecoder
+from qiskit_ibm_runtime import RuntimeDecoder, fake_provider
 from qiskit_ibm_runtime.utils.backend_converter import convert_to_target
 from qiskit_ibm_runtime.utils.backend_decoder import configuration_from_server_data, properties_from_server_data
 
@@ -16,6 +17,8 @@ import qrmi
 from circuits import assert_follows, bell, made_up_device
 from qrmi._target import build_target
 from site_fixtures import QRUN
+
+PARTS = ("configuration", "properties")
 
 
 def qrun(command, payload, out, *options):
@@ -114,20 +117,28 @@ def described(target):
     return target.num_qubits, rounded(target.dt), vars(target.timing_constraints()), places, qubits
 
 
+def assert_same_target(parts, fractional):
+    ours = build_target(**parts, fractional_gates=fractional)
+    configuration = configuration_from_server_data(parts["configuration"], use_fractional_gates=fractional)
+    properties = properties_from_server_data(parts["properties"], use_fractional_gates=fractional)
+    theirs = convert_to_target(configuration, properties, include_fractional_gates=fractional)
+    assert described(ours) == described(theirs)
+
+
 @pytest.mark.parametrize("device", ["manila", "faulty", "fractional", "not fractional"])
 def test_a_target_equals_the_one_that_ibms_client_builds(device, request):
     if device == "manila":
         folder = request.getfixturevalue("shared") / "ibm"
-        parts = {
-            part: json.loads((folder / f"backend-manila.{part}.json").read_text())
-            for part in ("configuration", "properties")
-        }
+        parts = {part: json.loads((folder / f"backend-manila.{part}.json").read_text()) for part in PARTS}
     else:
         parts = made_up_device([0, 2, 1, 3], basis=("rz", "sx", "cz", "rx", "rzz"), faulty=[3] * (device == "faulty"))
-    fractional = device != "not fractional"
-    ours = build_target(**parts, fractional_gates=fractional)
-    configuration = configuration_from_server_data(parts["configuration"], use_fractional_gates=fractional)
-    properties = properties_from_server_data(parts["properties"], use_fractional_gates=fractional)
-    assert described(ours) == described(
-        convert_to_target(configuration, properties, include_fractional_gates=fractional)
-    )
+    assert_same_target(parts, fractional=device != "not fractional")
+
+
+def test_so_does_that_of_every_device_of_which_it_ships_a_snapshot():
+    snapshots = sorted(Path(fake_provider.__file__).parent.glob("backends/*/conf_*.json"))
+    assert len(snapshots) > 60
+    for file in snapshots:
+        texts = [each.read_text() for each in (file, file.with_name(file.name.replace("conf_", "props_")))]
+        for fractional in {False, bool({"rx", "rzz", "u3"} & set(json.loads(texts[0])["basis_gates"]))}:
+            assert_same_target(dict(zip(PARTS, map(json.loads, texts), strict=True)), fractional)

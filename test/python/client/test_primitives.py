@@ -220,8 +220,8 @@ def test_every_way_of_naming_a_qpu_reaches_it(start_site, tmp_path):
         assert len(job.result()[0].data.meas.get_counts()) == 4
         assert (job.metrics()["resource"], job.metrics()["calibrated_at"]) == ("noisy", "2026-01-01T00:00:00Z")
 
-    with pytest.raises(qrmi.TaskFailedError, match="pub 0: noisy has no instruction 'h'"):
-        SamplerV2(backend).run([bell()]).result()
+    with pytest.raises(qrmi.InvalidInputError, match="pub 0: noisy has no instruction 'h'"):
+        SamplerV2(backend).run([bell()])
     with pytest.raises(qrmi.ResourceNotFoundError, match=r"no QPU was named.*ideal, noisy"):
         SamplerV2().run([bell()])
     with pytest.raises(qrmi.ResourceNotFoundError, match="no QPU with index 2"):

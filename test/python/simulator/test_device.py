@@ -29,7 +29,7 @@ def manila(shared):
 
 
 def as_the_client_sends(circuit):
-    resource = SimpleNamespace(simulated=True, needs_transpiling=True, qpy_version=17)
+    resource = SimpleNamespace(type="simulator", needs_transpiling=True, qpy_version=17)
     return encode_circuit(portable(circuit, resource), resource)
 
 

@@ -74,6 +74,10 @@ def get_backend(
     found = to_resource(connection(service).call("resource.find", selector(service, name_of(name), index)))
     resource, documents = fetch_documents(service, found)
     target = build_target(documents["configuration"], documents["properties"], fractional_gates=use_fractional_gates)
+    if use_fractional_gates:
+        from ._rzz import register
+
+        register()
     target.description = _DESCRIPTION + resource.name
     return Backend(resource, target)
 

@@ -16,7 +16,8 @@ _Places = dict[tuple[int, ...], InstructionProperties | None]
 
 _CONTROL_FLOW = {"if_else": IfElseOp, "while_loop": WhileLoopOp, "for_loop": ForLoopOp, "switch_case": SwitchCaseOp}
 _NON_UNITARY = ("measure", "reset", "delay")
-_FRACTIONAL = ("rx", "rzz")
+# IBM calls a gate fractional if its parameter changes a pulse, which these do not.
+_VIRTUAL = ("rz", "p", "u1", "delay")
 _TIMING = ("granularity", "min_length", "pulse_alignment", "acquire_alignment")
 _SCALES = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
 
@@ -52,7 +53,8 @@ def build_target(configuration: Document, properties: Document | None, *, fracti
             target.add_instruction(_CONTROL_FLOW[name], name=name)
             continue
         operation = signed.get(name) or standard.get(name) or _custom_gate(described.get(name))
-        if operation is None or (name in _FRACTIONAL and not fractional_gates and not is_ideal):
+        is_fractional = name in standard and standard[name].params and name not in _VIRTUAL
+        if operation is None or (is_fractional and not fractional_gates and not is_ideal):
             continue
         places = None if is_ideal else _places(name, described.get(name), properties, qubits, target.num_qubits)
         bounds = {"angle_bounds": [RZZ_RANGE]} if name == "rzz" and not is_ideal else {}

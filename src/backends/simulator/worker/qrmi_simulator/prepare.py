@@ -13,7 +13,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qpy, tran
 from qiskit.circuit import Delay
 from qiskit.exceptions import QiskitError
 
-from qrmi._encoding import encode_array, pack, typed
+from qrmi._encoding import encode_array, pack, typed, unpack
 from qrmi._fit import Fit, MisfitError
 from qrmi._target import build_target
 
@@ -23,7 +23,7 @@ from .errors import BadInputError, about_pub, cause_of
 from .observables import read_observables
 from .pubs import check_observables_width, pub_parts
 from .settings import read_input
-from .source import Source, load
+from .source import Source, circuit_text, load
 from .values import broadcast, read_values
 
 _ADVICE = "Add --transpile, or transpile the circuit for this resource's target."
@@ -47,6 +47,8 @@ def prepare(request: dict[str, Any], payload: bytes) -> bytes:
         with about_pub(len(pubs)):
             given = pub_parts(entry, kind)
             sources = load(given.get("circuit"))
+            if request["action"] == "check":
+                _check_version(given["circuit"], request)
         for source in sources:
             with about_pub(len(pubs)):
                 pubs.append(_pub(source, given, kind, fitter))
@@ -57,6 +59,14 @@ def prepare(request: dict[str, Any], payload: bytes) -> bytes:
         qpy.dump(pub[0], file, version=request["qpy_version"])
         pub[0] = typed("QuantumCircuit", pack(file.getvalue()))
     return json.dumps({"version": 2, "support_qiskit": True, **data, "pubs": pubs}).encode()
+
+
+def _check_version(circuit: Any, request: dict[str, Any]) -> None:
+    version, newest = 0 if isinstance(circuit, str) else unpack(circuit_text(circuit))[6], request["qpy_version"]
+    if version > newest:
+        raise BadInputError(
+            f"its QPY has version {version}, and {request['name']} reads up to {newest}. Add --transpile."
+        )
 
 
 def _pub(source: Source, given: dict[str, Any], kind: str, fitter: _Fitter | None) -> list[Any]:
@@ -113,8 +123,8 @@ class _Fitter:
                     raise
         circuit = _rebuilt(circuit, max(circuit.num_qubits, width), registers)
         try:
-            # With rzz, values that are bound later could put its angle out of range.
-            target = build_target(**self._documents, fractional_gates=False)
+            # With rzz, values that are bound later could put its angle out of range. Old devices have only u2 and u3.
+            target = build_target(**self._documents, fractional_gates="sx" not in self.device.target)
             layout = everywhere[: circuit.num_qubits] if is_placed else None
             circuit = transpile(circuit, target=target, initial_layout=layout, seed_transpiler=self._seed % 2**63)
         except QiskitError as error:
@@ -136,14 +146,18 @@ class _Fitter:
 
     def _delay_in_dt(self, delay: Delay) -> Delay:
         length, dt = delay.params[0], self.device.target.dt
-        if delay.unit in ("dt", "expr"):
+        if delay.unit == "expr" or (delay.unit == "dt" and delay.is_parameterized()):
             return Delay(length) if delay.unit == "expr" else Delay(length, "dt")
-        if not dt or delay.is_parameterized():
+        if delay.unit != "dt" and (not dt or delay.is_parameterized()):
             raise BadInputError(f"a delay in {delay.unit} cannot be timed on {self.device.name}. Give it in dt.")
-        steps = float(length) * SECONDS[delay.unit] / dt
-        if not math.isclose(steps, round(steps), rel_tol=1e-9):
-            warnings.warn(f"a delay of {length} {delay.unit} is rounded to {round(steps)} dt.", stacklevel=1)
-        return Delay(round(steps), "dt")
+        steps = float(length) if delay.unit == "dt" else float(length) * SECONDS[delay.unit] / dt
+        # The transpiler refuses a delay that would leave the next pulse off the device's grid.
+        timing = self.device.target.timing_constraints()
+        grid = math.lcm(timing.pulse_alignment, timing.acquire_alignment) if self._transpiles else 1
+        rounded = round(steps / grid) * grid
+        if not math.isclose(steps, rounded, rel_tol=1e-9):
+            warnings.warn(f"a delay of {length} {delay.unit} is rounded to {rounded} dt.", stacklevel=1)
+        return Delay(rounded, "dt")
 
 
 def _rebuilt(circuit: QuantumCircuit, width: int, registers: dict[str, list[Any]] | None) -> QuantumCircuit:
