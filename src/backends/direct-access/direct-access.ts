@@ -18,7 +18,7 @@ import { Secret } from "../vendor/secret.js";
 import { attempt, type Device, isLeftBehind, VendorBackend } from "../vendor/vendor-backend.js";
 import { Jobs } from "./jobs.js";
 import { Lanes } from "./lanes.js";
-import { apiKeySetting, qpuEndpoint, type Settings, s3Setting } from "./type.js";
+import { apiKeySetting, qpuEndpoint, type Settings, s3Setting } from "./settings.js";
 
 /** IBM's own limit for a job in its cloud. Direct Access has no default. */
 const DEFAULT_TASK_SECONDS = 3 * 3600;

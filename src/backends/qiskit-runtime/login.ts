@@ -8,7 +8,7 @@ import type { Account } from "../ibm/api.js";
 import { isCrn } from "../ibm/settings.js";
 import { isGiven } from "../vendor/secret.js";
 import { iamUrlFor, isAllowed, isIbmCloud, isPrivate, regionalUrl, regionOf } from "./endpoints.js";
-import { apiKeySetting, SESSION_MODES, type Settings } from "./type.js";
+import { apiKeySetting, SESSION_MODES, type Settings } from "./settings.js";
 
 interface Field {
   /** After QRMI_IBM_, and after upstream's prefixes. */

@@ -20,7 +20,7 @@ import { COMMON_TAG, Jobs } from "./jobs.js";
 import { placeOf, readVariables, termsOf, variableNames } from "./login.js";
 import { jobRequest, requireOneObject } from "./request.js";
 import { endSession, isClosed, isSpent, Sessions } from "./sessions.js";
-import { apiKeySetting, type Settings } from "./type.js";
+import { apiKeySetting, type Settings } from "./settings.js";
 
 /** The shape of IBM's replies depends on it. */
 const HEADERS = { "ibm-api-version": "2026-04-15" };

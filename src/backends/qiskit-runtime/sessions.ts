@@ -6,7 +6,7 @@ import type { Api } from "../ibm/api.js";
 import { optionalText, parseReply } from "../ibm/replies.js";
 import { ID } from "./jobs.js";
 import type { Terms } from "./login.js";
-import { SESSION_MODES } from "./type.js";
+import { SESSION_MODES } from "./settings.js";
 
 const SESSION = z.object({ state: optionalText, backend_name: optionalText, accepting_jobs: z.boolean().catch(true) });
 const NO_SESSION: Session = { id: null, dedicated: false };

@@ -5,6 +5,7 @@ from __future__ import annotations
 import traceback
 import warnings
 from types import TracebackType
+from typing import Any
 
 from .errors import TaskError, TooLargeError, cause_of
 
@@ -16,7 +17,7 @@ class Attempt:
         self._what = what
         self._catcher = warnings.catch_warnings(record=True)
         #: The header of a "failed" reply, but for its log.
-        self.failure: dict[str, str] | None = None
+        self.failure: dict[str, Any] | None = None
         self.notes: list[str] = []
         self.trace = ""
 
