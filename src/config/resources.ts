@@ -32,7 +32,9 @@ export function readConfig(text: string, file: string, types: TypeTable): Config
   };
   const definitions: ResourceDefinition[] = [];
   const lines = new Map<string, number>();
-  for (const entry of /^\s*[{[]/.test(text) ? readUpstreamEntries(text, types, report) : readEntries(text, report)) {
+  // JSON that begins with a comment is refused too, but as JSON.
+  const isJson = /^\s*([{[]|\/[/*])/.test(text);
+  for (const entry of isJson ? readUpstreamEntries(text, types, report) : readEntries(text, report)) {
     const name = entry.settings.get("name")?.value;
     if (name && lines.has(name)) {
       report("error", entry.line, `"${name}" is already defined at ${file}:${lines.get(name)}. Rename one.`, name);

@@ -81,7 +81,8 @@ function readResource(node: Node, types: TypeTable, lineOf: (node: Node) => numb
       settings.set(key, { value: String(value.value), line: lineOf(value), spelling });
     }
   }
-  const spell = (key: string): string => Object.keys(variables).find((each) => variables[each] === key) ?? key;
+  const spell = (key: string): string =>
+    settings.get(key)?.spelling ?? Object.keys(variables).find((each) => variables[each] === key) ?? key;
   // Upstream lets jobs bring the variables that an entry lacks, so a file that works there may have such entries.
   const entry = { line: lineOf(node), settings, spell, standsAlone: true };
   if (unfilled.length === 0) return entry;

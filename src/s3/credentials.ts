@@ -9,9 +9,13 @@ const PRINTABLE = /^[\x21-\x7e]+$/;
 /** Reads `ID:SECRET` or an AWS credentials file. An error's message follows the file's name, and quotes no secret. */
 export function parseS3Credentials(text: string, profile: string | undefined): S3Credentials {
   if (/^\s*(\[.*\]|aws_\w+\s*=)/im.test(text)) return fromProfiles(readProfiles(text), profile);
-  const [, accessKeyId = "", secretAccessKey = ""] = /^([^:\s]+)\s*:\s*(\S+)$/.exec(text) ?? [];
+  const [, accessKeyId = "", secretAccessKey = ""] = /^([^:\s]+)\s*:\s*(\S+)$/.exec(unquoted(text)) ?? [];
   if (PRINTABLE.test(accessKeyId) && PRINTABLE.test(secretAccessKey)) return { accessKeyId, secretAccessKey };
   throw new Error("must hold ID:SECRET, or be an AWS credentials file");
+}
+
+function unquoted(text: string): string {
+  return text.replace(/^(["'])(.*)\1$/, "$2");
 }
 
 function readProfiles(text: string): Map<string, Map<string, string>> {
@@ -20,7 +24,7 @@ function readProfiles(text: string): Map<string, Map<string, string>> {
   for (const line of text.split("\n").map((each) => each.replace(/(^|\s)[#;].*/, "").trim())) {
     name = /^\[\s*(?:profile\s+)?(.*?)\s*\]$/.exec(line)?.[1] ?? name;
     const [, key, value = ""] = /^(\w+)\s*[=:]\s*(.*)$/.exec(line) ?? [];
-    if (key) profiles.set(name, (profiles.get(name) ?? new Map()).set(key.toLowerCase(), value));
+    if (key) profiles.set(name, (profiles.get(name) ?? new Map()).set(key.toLowerCase(), unquoted(value)));
   }
   return profiles;
 }
