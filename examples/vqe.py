@@ -26,3 +26,5 @@ with acquire(mode="on-demand") as qpu:
 
 print(f"found {best.fun:.4f} in {best.nfev} tasks")
 print(f"exact {np.linalg.eigvalsh(hamiltonian.to_matrix())[0]:.4f}")
+if estimator.default_precision:
+    print(f"Each value had a standard error of {estimator.default_precision:.3f}, and COBYLA stops early on noise.")

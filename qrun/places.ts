@@ -5,7 +5,12 @@ import { Folder } from "../src/result/folder.js";
 import { Prefix } from "../src/result/prefix.js";
 import type { UserStore } from "../src/s3/user-store.js";
 
-const IN_S3 = /^s3:\/\//i;
+function isInS3(path: string): boolean {
+  // Libraries for paths drop one of the slashes.
+  if (/^s3:\/(?!\/)/i.test(path))
+    throw new QrmiError("invalid_input", `${path} lacks a slash. The form is s3://BUCKET/KEY.`);
+  return /^s3:\/\//i.test(path);
+}
 
 /** Where a command's PAYLOAD and OUT are: on a file system, or in S3, whose client is loaded only then. */
 export class Places {
@@ -13,7 +18,7 @@ export class Places {
   #store: UserStore | undefined;
 
   async read(path: string, signal: AbortSignal): Promise<Buffer> {
-    if (!IN_S3.test(path)) return readInput(path);
+    if (!isInS3(path)) return readInput(path);
     return this.#unless(signal, async () => {
       try {
         return await (await this.#s3()).get(path);
@@ -26,7 +31,7 @@ export class Places {
   /** Throws unless it can be written. */
   output(path: string, signal: AbortSignal): Promise<Output> {
     return this.#unless(signal, async () => {
-      const output = IN_S3.test(path) ? new Prefix(path, await this.#s3()) : new Folder(path);
+      const output = isInS3(path) ? new Prefix(path, await this.#s3()) : new Folder(path);
       await prepareOutput(output);
       return output;
     });

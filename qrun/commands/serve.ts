@@ -1,5 +1,5 @@
-import { serve as runService } from "../../src/server/serve.js";
-import { interruptible } from "../exit.js";
+import { serve as runService, type ServeOptions } from "../../src/server/serve.js";
+import { interruptible, STOP_SIGNALS } from "../exit.js";
 import { print } from "../terminal/print.js";
 
 interface Options {
@@ -10,11 +10,15 @@ interface Options {
 }
 
 export async function serve({ config, state, listen = [], embedded = false }: Options): Promise<void> {
-  const onReady = (endpoints: readonly string[], resources: readonly string[]): void => {
+  // On a terminal, SIGHUP means that it has been closed.
+  const reloadsOnHangUp = config !== undefined && !process.stderr.isTTY;
+  const onReady: ServeOptions["onReady"] = (endpoints, resources, reload) => {
+    if (reloadsOnHangUp) process.on("SIGHUP", reload);
     print(`Serving ${resources.join(", ")}; listening on ${endpoints.join(" and ")}`);
     if (!embedded) print(`For clients: export QRMI_ENDPOINT=${endpoints[0]}`);
   };
-  await interruptible((stop) =>
-    runService({ configFile: config, stateFolder: state, listen, embedded, env: process.env, stop, onReady }),
+  await interruptible(
+    (stop) => runService({ configFile: config, stateFolder: state, listen, embedded, env: process.env, stop, onReady }),
+    STOP_SIGNALS.filter((signal) => signal !== "SIGHUP" || !reloadsOnHangUp),
   );
 }

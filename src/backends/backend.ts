@@ -83,6 +83,7 @@ export interface Admission {
   /** A lease's tasks with the same login share a tenancy. */
   readonly login: Login;
   readonly terms: Task["terms"];
+  readonly notices: Task["notices"];
 }
 
 export interface Probe {

@@ -2,6 +2,7 @@ import { tmpdir } from "node:os";
 import { pino } from "pino";
 import type { Problem } from "../config/problem.js";
 import { readConfig } from "../config/resources.js";
+import { isUpstreams } from "../config/upstream.js";
 import { causeOf, QrmiError } from "../core/errors.js";
 import type { ResourceDefinition } from "../core/resource.js";
 import type { Login } from "../core/tenancy.js";
@@ -18,7 +19,12 @@ export interface ConfigReport {
 
 /** Finds every mistake in a config file. Only with `connect` does it call anyone, and it never runs a task. */
 export async function checkConfig(file: string, connect: boolean, env: Environment): Promise<ConfigReport> {
-  const { definitions, problems } = readConfig(readText(file), file, BACKEND_TYPES);
+  const text = readText(file);
+  const { definitions, problems } = readConfig(text, file, BACKEND_TYPES);
+  const advise = (found: Probe): Probe =>
+    isUpstreams(text) && /Set (backend|lanes)=/.test(found.detail)
+      ? { ...found, detail: `${found.detail} Upstream's JSON has no such key; a qpu.conf has.` }
+      : found;
   const isBroken = ({ name }: ResourceDefinition): boolean =>
     problems.some(({ level, resource }) => level === "error" && resource === name);
   const resources = await Promise.all(
@@ -26,7 +32,7 @@ export async function checkConfig(file: string, connect: boolean, env: Environme
       .filter((definition) => !isBroken(definition))
       .map(async (definition) => {
         const { name, type, lanes } = definition;
-        return { name, type, lanes, probes: connect ? await probe(definition, env) : [] };
+        return { name, type, lanes, probes: connect ? (await probe(definition, env)).map(advise) : [] };
       }),
   );
   const hasFailed = resources.some(({ probes }) => probes.some(({ outcome }) => outcome === "failed"));

@@ -101,7 +101,7 @@ export class Tasks {
     const resource = this.leases.choose(caller, submission);
     const { definition, backend } = this.#ledger.resources.byName.get(resource) as Resource;
     const where = { resource, resourceType: definition.type };
-    const { login, terms = {} } = backend.admit?.(submission.variables ?? {}) ?? {};
+    const { login, terms = {}, notices = [] } = backend.admit?.(submission.variables ?? {}) ?? {};
 
     const { contents } = this.#ledger.store;
     const staged = await contents.stage(id, "payload", payload).catch((error: unknown) => {
@@ -115,7 +115,7 @@ export class Tasks {
       }
       const lease = this.#leaseFor(caller, submission, resource);
       const origin = { owner: caller.owner, lease: lease.id, tenancy: tenancy?.id ?? null, submittedAt: Date.now() };
-      const what = { id, program, payloadSha256, terms, source: submission.source ?? null };
+      const what = { id, program, payloadSha256, terms, notices, source: submission.source ?? null };
       this.#ledger.commit(() => {
         if (lease.automatic) this.#ledger.putLease(lease);
         if (tenancy) this.#ledger.putTenancy(tenancy);
@@ -159,7 +159,6 @@ const UNSTARTED = {
   interruptions: 0,
   cancelReason: null,
   error: null,
-  notices: [],
   vendorId: null,
   calibratedAt: null,
   usage: null,

@@ -6,7 +6,7 @@ import { likely, suggest } from "../core/wording.js";
 import { type Entry, readEntries, type Setting } from "./entries.js";
 import { describeProblem, type Problem, type Report } from "./problem.js";
 import { findType, type Place, type TypeSyntax, type TypeTable, typeNames, UPSTREAM_TYPES } from "./type.js";
-import { lacking, readUpstreamEntries } from "./upstream.js";
+import { isUpstreams, lacking, readUpstreamEntries } from "./upstream.js";
 import { wholeNumber } from "./values.js";
 
 const COMMON = z.object({
@@ -32,9 +32,7 @@ export function readConfig(text: string, file: string, types: TypeTable): Config
   };
   const definitions: ResourceDefinition[] = [];
   const lines = new Map<string, number>();
-  // JSON that begins with a comment is refused too, but as JSON.
-  const isJson = /^\s*([{[]|\/[/*])/.test(text);
-  for (const entry of isJson ? readUpstreamEntries(text, types, report) : readEntries(text, report)) {
+  for (const entry of isUpstreams(text) ? readUpstreamEntries(text, types, report) : readEntries(text, report)) {
     const name = entry.settings.get("name")?.value;
     if (name && lines.has(name)) {
       report("error", entry.line, `"${name}" is already defined at ${file}:${lines.get(name)}. Rename one.`, name);
@@ -43,7 +41,8 @@ export function readConfig(text: string, file: string, types: TypeTable): Config
     if (definition) definitions.push(definition);
   }
   if (definitions.length === 0 && !problems.some(({ level }) => level === "error")) {
-    report("error", null, "it defines no resource that this release has. Add a line such as: name=sim type=simulator");
+    const lack = text.trim() === "" ? "it is empty" : "it defines no resource that this release has";
+    report("error", null, `${lack}. Add a line such as: name=sim type=simulator`);
   }
   return { definitions, problems: problems.sort((one, other) => (one.line ?? 1e9) - (other.line ?? 1e9)) };
 }
@@ -68,7 +67,10 @@ function define(entry: Entry, place: Place, types: TypeTable, report: Report): R
   const given = settings.get("type")?.value;
   if (given === undefined) {
     if (entry.isDamaged) return undefined;
-    const advice = "If the line continues the one above, end that one with \\.";
+    const slip = [...settings.keys()].find((key) => key !== "name" && likely(key, ["type"]));
+    const advice = slip
+      ? `Is ${slip}= meant to be that?`
+      : "If the line continues the one above, end that one with \\.";
     return say("error", "type", `this resource has no type=. ${advice}`);
   }
   const type = findType(given, types);

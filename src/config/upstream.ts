@@ -13,6 +13,11 @@ const FORM = '{"resources": [{"name": …, "type": …, "environment": {…}}]}'
 /** What upstream's sample files have where the admin is to write. */
 const PLACEHOLDER = /^(<.*>|https?:\/\/)$/;
 
+/** JSON that begins with a comment counts, so that it is refused as JSON. */
+export function isUpstreams(text: string): boolean {
+  return /^\s*([{[]|\/[/*])/.test(text);
+}
+
 export function readUpstreamEntries(text: string, types: TypeTable, report: Report): Entry[] {
   try {
     parseJson(text, "");

@@ -12,8 +12,9 @@ export interface Owner {
   readonly crn: string;
 }
 
+/** Keys that differ only after a "~" are one user's, so that a rotation can be rehearsed. */
 export function isSameOwner(one: Owner, other: Owner): boolean {
-  return one.key === other.key && one.crn === other.crn;
+  return one.key.split("~")[0] === other.key.split("~")[0] && one.crn === other.crn;
 }
 
 export function iamError({ status, code, message }: Refusal): Reply {

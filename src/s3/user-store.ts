@@ -43,8 +43,9 @@ export class UserStore {
         return await call(await this.#client);
       } catch (error) {
         if (!(error instanceof Error) || error.name !== "CredentialsProviderError") throw toFault(error, "S3 refused");
+        const profile = process.env.AWS_PROFILE;
         const cause = /any providers/.test(error.message)
-          ? "you have no AWS credentials"
+          ? `you have no AWS credentials${profile ? ` in a profile "${profile}"` : ""}`
           : causeOf(error).replace(/\.$/, "");
         throw new Error(`${cause}. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE`);
       }
@@ -58,7 +59,15 @@ export class UserStore {
     const region = await config.region().catch(() => process.env.AWS_DEFAULT_REGION || "us-east-1");
     // A site's own store seldom has a host name for each bucket.
     const forcePathStyle = (await config.serviceConfiguredEndpoint?.()) !== undefined;
-    return createS3Client(this.#transport, { region, forcePathStyle, followRegionRedirects: true });
+    // With AWS_PROFILE set too, the SDK would pass these over, unlike the command line.
+    const {
+      AWS_ACCESS_KEY_ID: accessKeyId,
+      AWS_SECRET_ACCESS_KEY: secretAccessKey,
+      AWS_SESSION_TOKEN: token,
+    } = process.env;
+    const own = accessKeyId &&
+      secretAccessKey && { credentials: { accessKeyId, secretAccessKey, ...(token && { sessionToken: token }) } };
+    return createS3Client(this.#transport, { region, forcePathStyle, followRegionRedirects: true, ...own });
   }
 }
 

@@ -3,7 +3,7 @@ import { Preparer } from "../backends/simulator/preparer.js";
 import { createBackend } from "../backends/types.js";
 import { Broker } from "../broker/broker.js";
 import type { Resource } from "../broker/resources.js";
-import { QrmiError } from "../core/errors.js";
+import { causeOf, QrmiError } from "../core/errors.js";
 import { durationSetting, type Environment } from "../host/settings.js";
 import { removeNotice, socketPath, writeNotice } from "../protocol/address.js";
 import type { StateClaim } from "../store/claim.js";
@@ -25,7 +25,8 @@ export interface ServiceOptions {
   readonly embedded: boolean;
   readonly env: Environment;
   readonly stop: AbortSignal;
-  onReady(endpoints: readonly string[], resources: readonly string[]): void;
+  /** `reload` reads the config again, and logs any failure. */
+  onReady(endpoints: readonly string[], resources: readonly string[], reload: () => void): void;
 }
 
 /** Runs the service until it is told to stop or, if embedded, has nothing left to do. */
@@ -50,12 +51,15 @@ export async function runService(options: ServiceOptions): Promise<void> {
       resources.push({ definition, backend: await createBackend(definition, context) });
     }
     broker = new Broker(store, resources, log);
-    const handlers = createHandlers(broker, preparer, new Reloader(configFile, broker, context), options.embedded);
+    const reloader = new Reloader(configFile, broker, context);
+    const handlers = createHandlers(broker, preparer, reloader, options.embedded);
     const requests = new Requests(listener, handlers, store, log);
     writeNotice(stateFolder, listener.endpoints.find(socketPath) ?? (listener.endpoints[0] as string));
     if (!listener.endpoints.every(socketPath))
       log.warn("any user of this machine can connect over TCP, and acts as you");
-    options.onReady(listener.endpoints, broker.resources.offered());
+    options.onReady(listener.endpoints, broker.resources.offered(), () => {
+      reloader.reload().catch((error: unknown) => log.error(`config not reloaded: ${causeOf(error)}`));
+    });
 
     const supervised = supervise({
       ...options,

@@ -71,6 +71,8 @@ test.each([
   ["name=a type=simulator lanes = 2", "qpu.conf:1: expected key=value at column 23."],
   ['name=a type=simulator python="open', "qpu.conf:1: expected key=value at column 23."],
   ["name=a type=simulator\nname=a type=simulator", 'qpu.conf:2: "a" is already defined at qpu.conf:1.'],
+  ["name=a typ=simulator", "qpu.conf:1: this resource has no type=. Is typ= meant to be that?"],
+  ["\n", "qpu.conf: it is empty."],
   ["# nothing\n", "qpu.conf: it defines no resource"],
   [`${DIRECT} \\\n s3_url=https://s3.test s3_accesstoken=i:s`, "qpu.conf:2: s3_url= names no bucket."],
   [`${DIRECT} s3_url=s3.test/b s3_accesstoken=i:s`, "s3_url must be an address such as"],

@@ -115,6 +115,19 @@ describe("qrun admin reload", () => {
     expect((await site.qrun("admin", "reload")).stdout).toContain("nothing has changed");
   });
 
+  test("SIGHUP does the same, and logs a mistake", async () => {
+    const site = await startSite();
+    for (const [config, logged] of [
+      ["name=new type=simulatr", /config not reloaded: qpu.conf:1: unknown type/],
+      ["name=new type=simulator", /config reloaded/],
+    ]) {
+      site.write("qpu.conf", config);
+      site.service.child.kill("SIGHUP");
+      await site.service.printed(logged);
+    }
+    expect(await site.json("resources")).toMatchObject([{ name: "new" }]);
+  });
+
   test("a mistake, a slip in a secret's path, or another type under a lease changes nothing", async () => {
     const site = await VendorSite.start(runtime());
     const client = site.connect();

@@ -88,7 +88,7 @@ export function readVariables(variables: Environment, resource: string, settings
         `${origin} leads to ${new URL(address).origin}, which the service may not call. The admin can add it to allowed_urls= for ${resource}.`,
       );
     }
-    return { login, terms };
+    return { login, terms, notices: [] };
   }
 
   const { crn, url: chosen, iam_url } = login;
@@ -96,7 +96,13 @@ export function readVariables(variables: Environment, resource: string, settings
   const isOurs = chosen === undefined || chosen === site.url || (isIbmCloud(chosen) && isIbmCloud(site.url));
   const other =
     (crn ?? site.crn) !== site.crn ? "crn" : !isOurs ? "url" : (iam_url ?? site.iamUrl) !== site.iamUrl && "iam_url";
-  if (!other) return { login: {}, terms };
+  if (!other) {
+    const ignored = namesOf(FIELDS.apikey, resource).find((each) => variables[each]?.trim());
+    const cause = ignored
+      ? `it takes no user's key, so ${ignored} is ignored`
+      : crn && `${origins.crn} is set, but QRMI_IBM_APIKEY is not`;
+    return { login: {}, terms, notices: cause ? [`${resource} runs this on the site's account: ${cause}.`] : [] };
+  }
   throw new QrmiError(
     "endpoint_not_allowed",
     `${origins[other]} is set, but no API key of yours, and the site's key is only for the site's own instance and address. ` +
@@ -109,13 +115,10 @@ export function placeOf(login: Login, settings: Settings, resource: string): Pic
   const own = login.apikey ? login : {};
   const crn = own.crn ?? settings.crn;
   if (!crn || !(own.apikey || isGiven(apiKeySetting(settings)))) {
-    const [lack, names] = own.apikey
-      ? ["the CRN of your instance", "QRMI_IBM_CRN"]
-      : ["your own IBM Cloud account", `QRMI_IBM_APIKEY${crn ? "" : " and QRMI_IBM_CRN"}`];
-    throw new QrmiError(
-      "authentication_failed",
-      `${resource} needs ${lack}. Set ${names}, or Qiskit's QISKIT_IBM_TOKEN and QISKIT_IBM_INSTANCE.`,
-    );
+    const lack = own.apikey
+      ? "the CRN of your instance. Set QRMI_IBM_CRN, or Qiskit's QISKIT_IBM_INSTANCE"
+      : `your own IBM Cloud account. Set QRMI_IBM_APIKEY${crn ? "" : " and QRMI_IBM_CRN"}, or Qiskit's QISKIT_IBM_TOKEN and QISKIT_IBM_INSTANCE`;
+    throw new QrmiError("authentication_failed", `${resource} needs ${lack}.`);
   }
   const given = own.url ?? settings.url;
   let url = given;
@@ -135,7 +138,7 @@ export interface Terms {
 }
 
 /** On their own key a user decides. On the site's, they can only ask for less than the site gives. */
-export function termsOf({ login, terms }: Admission, settings: Settings): Terms {
+export function termsOf({ login, terms }: Omit<Admission, "notices">, settings: Settings): Terms {
   const pick = (asked: number | undefined, site: number | undefined): number | undefined =>
     asked === undefined || site === undefined ? (asked ?? site) : login.apikey ? asked : Math.min(asked, site);
   const number = (text: string | undefined): number | undefined => (text === undefined ? undefined : Number(text));

@@ -82,7 +82,9 @@ describe("s3:// for qrun", () => {
     const { site, bucket, id } = await startWithStore();
     const task = await site.json("sample", `${bucket}/in/my flip+é.qasm`, `${bucket}/runs/1/`, "--shots", "10");
     expect(task.counts).toEqual(FLIPPED);
-    expect((await site.qrun("result", task.id, `${bucket}/runs/2`)).code).toBe(0);
+    const keys = { AWS_ACCESS_KEY_ID: "from-variables", AWS_SECRET_ACCESS_KEY: "secret" };
+    expect(await site.start(["result", task.id, `${bucket}/runs/2`], keys).done).toMatchObject({ code: 0, stderr: "" });
+    expect(site.s3.matching(/^PUT .*runs\/2/)[0].headers.authorization).toContain("=from-variables/");
     const files = [1, 2].flatMap((run) => ["counts", "result", "task"].map((name) => `runs/${run}/${name}.json`));
     await expect.poll(() => emulator().objects()).toEqual(["in/my flip+é.qasm", ...files]);
 
@@ -98,6 +100,8 @@ describe("s3:// for qrun", () => {
     for (const [args, env, code, message] of [
       [[`${bucket}/in/absent.json`, "out"], {}, 2, /cannot read s3:.*absent\.json: .*NoSuchKey/],
       [[`${bucket}/`, "out"], {}, 2, /it names no object/],
+      [[payload, "s3:/bucket/out"], {}, 2, /lacks a slash/],
+      [[payload, `${bucket}/out`], { AWS_PROFILE: "nope" }, 6, /no AWS credentials in a profile "nope"/],
       [[payload, "s3://absent/out"], {}, 6, /s3:\/\/absent\/out.*NoSuchBucket/],
       [
         [payload, `${bucket}/out`],

@@ -53,6 +53,19 @@ describe("keys", () => {
     await site.leftNothing();
   });
 
+  test("a user who seems to mean their own account is told when the site's pays", async () => {
+    const site = await start();
+    const noticesFor = async (variables) => (await site.connect(variables).run(flip)).task.notices;
+    expect(await noticesFor({})).toEqual([]);
+    expect(await noticesFor({ QRMI_IBM_API_KEY: ADAS, QRMI_IBM_CRN: emulator().crn })).toEqual([
+      "emulated runs this on the site's account: QRMI_IBM_CRN is set, but QRMI_IBM_APIKEY is not.",
+    ]);
+    site.write("qpu.conf", site.line({ user_keys: "no" }));
+    await site.qrun("admin", "reload");
+    expect(await noticesFor(own(ADAS))).toEqual([expect.stringContaining("so QISKIT_IBM_TOKEN is ignored")]);
+    expect((await site.jobs()).map(({ key }) => key)).toEqual([SITES, SITES, SITES]);
+  });
+
   test("a user's address is called only if the admin allows it, and never with the site's key", async () => {
     const site = await start();
     const other = await Relay.start(emulator().url);

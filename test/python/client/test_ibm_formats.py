@@ -93,6 +93,8 @@ def test_a_file_that_is_no_result_is_named(tmp_path):
     (tmp_path / "counts.json").write_text('[{"meas": {"0": 1}}]')
     with pytest.raises(qrmi.InvalidInputError, match=r"counts\.json is not a Sampler or Estimator result"):
         qrmi.load_result(tmp_path / "counts.json")
+    with pytest.raises(qrmi.InvalidInputError, match="is in S3"):
+        qrmi.load_result("s3://bucket/out/")
 
 
 def test_qrun_takes_a_qpy_file_of_the_newest_version(tmp_path):

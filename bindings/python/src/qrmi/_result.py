@@ -19,6 +19,8 @@ from ._errors import InvalidInputError
 
 def load_result(path: str | os.PathLike[str]) -> PrimitiveResult:
     """Reads the `result.json` that `qrun` wrote. `path` is that file or its folder."""
+    if os.fspath(path).startswith("s3:/"):
+        raise InvalidInputError(f"{path} is in S3, and load_result reads files. Fetch it with `qrun result ID out/`.")
     file = Path(path, "result.json") if os.path.isdir(path) else Path(path)
     return decode_result(file.read_bytes(), str(file))
 
