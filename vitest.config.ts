@@ -6,7 +6,7 @@ export default defineConfig({
     // These only stop a test that hangs. None asserts on speed.
     testTimeout: 300_000,
     hookTimeout: 120_000,
-    maxWorkers: 2,
-    env: { AWS_EC2_METADATA_DISABLED: "true" },
+    maxWorkers: 3,
+    env: { AWS_EC2_METADATA_DISABLED: "true", AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: "true" },
   },
 });

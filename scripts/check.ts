@@ -1,17 +1,18 @@
 /** `check.ts tests` and `check.ts lint`: runs every stage even if one fails, and ends with a line of totals. */
-import { spawnSync } from "node:child_process";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { PassThrough } from "node:stream";
 
-const reports = mkdtempSync(join(tmpdir(), "qrmi-check-"));
-const report = join(reports, "junit.xml");
 const python = ".venv/bin/python -m";
 
+/** REPORT stands for a file of the stage's own. */
 const STAGES: Record<string, string[]> = {
   tests: [
-    `vitest run --reporter=default --reporter=junit --outputFile.junit=${report}`,
-    `${python} pytest -q --junitxml=${report}`,
+    "vitest run --reporter=default --reporter=junit --outputFile.junit=REPORT",
+    `${python} pytest -q --junitxml=REPORT`,
   ],
   lint: [
     "biome ci --error-on-warnings",
@@ -27,11 +28,27 @@ const kind = process.argv[2] ?? "";
 const stages = STAGES[kind];
 if (!stages) throw new Error(`usage: check.ts ${Object.keys(STAGES).join("|")}`);
 
+// The set-up leaves the test tools' modules uncompiled, and each of many processes would compile them anew.
+const { PYTHONDONTWRITEBYTECODE: _, ...env } = process.env;
+const reports = mkdtempSync(join(tmpdir(), "qrmi-check-"));
+
+// Tests spend much of their time waiting, so the stages run together. Their output is shown one after the other.
+const runs = stages.map((command, index) => {
+  const report = join(reports, `${index}.xml`);
+  const child = spawn(`exec 2>&1; ${command.replace("REPORT", report)}`, {
+    shell: true,
+    env,
+    stdio: ["ignore", "pipe", "inherit"],
+  });
+  const output = child.stdout.pipe(new PassThrough({ highWaterMark: 2 ** 28 }));
+  return { command, report, output, closed: once(child, "close") };
+});
+
 const totals = { passed: 0, failed: 0, skipped: 0 };
-for (const command of stages) {
+for (const { command, report, output, closed } of runs) {
   console.log(`\n$ ${command}`);
-  rmSync(report, { force: true });
-  const ok = spawnSync(command, { shell: true, stdio: "inherit" }).status === 0;
+  for await (const chunk of output) process.stdout.write(chunk);
+  const ok = (await closed)[0] === 0;
   const cases = existsSync(report) ? readFileSync(report, "utf8").split("<testcase ").slice(1) : [];
   const failed = cases.filter((text) => /<(failure|error)[ >]/.test(text)).length;
   const skipped = cases.filter((text) => /<skipped[ />]/.test(text)).length;
