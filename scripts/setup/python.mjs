@@ -1,0 +1,76 @@
+// .venv, and the environments of IBM's clients.
+import { existsSync, rmSync, symlinkSync } from "node:fs";
+import { installCommand } from "./apt.mjs";
+import { findPython } from "./interpreter.mjs";
+import { run, step, succeeds } from "./step.mjs";
+import { quickInstaller } from "./uv.mjs";
+
+const PYTHON = ".venv/bin/python";
+const WORKER = "src/backends/simulator/worker/requirements.txt";
+const PACKAGES = ["python3", "python3-venv"];
+
+/** The system's packages that would give .venv a Python that every user can run. */
+export function packagesForVenv() {
+  return existsSync(PYTHON) || findPython()?.isShared ? [] : PACKAGES;
+}
+
+async function makeVenv() {
+  const python = findPython();
+  if (!python) throw new Error(`Python 3.10 or newer, with venv, is missing. ${installCommand(PACKAGES)}`);
+  await run(python.path, ["-m", "venv", "--clear", ".venv"]);
+}
+
+/** @type {Promise<import("./uv.mjs").Installer> | undefined} */
+let installer;
+
+/** @type {import("./uv.mjs").Installer} */
+async function installQuickly(python, args) {
+  installer ??= quickInstaller(PYTHON);
+  await (await installer)(python, args);
+}
+
+/** @param {boolean} isDev */
+async function installAer(isDev) {
+  if (!succeeds(PYTHON, ["-m", "pip", "--version"])) await makeVenv();
+  const args = ["-r", WORKER, "-e", "bindings/python"];
+  if (!isDev) return run(PYTHON, ["-m", "pip", "install", ...args]);
+  await installQuickly(PYTHON, args);
+  // Compiles what every worker and client imports, which a user who cannot write to .venv would do at each start.
+  const modules = "qiskit.primitives, qiskit.qpy, qiskit_aer, qiskit_qasm3_import, zmq";
+  return run(PYTHON, ["-c", `import ${modules}`], { PYTHONDONTWRITEBYTECODE: undefined });
+}
+
+/**
+ * An environment in which one of IBM's clients runs with none of our code.
+ * @param {string} name
+ * @param {string} client
+ */
+async function setUpJudge(name, client) {
+  const [folder, list] = [`.judges/${name}`, `scripts/requirements-judge-${name}.txt`];
+  const python = `${folder}/bin/python`;
+  if (!existsSync(python)) rmSync(folder, { recursive: true, force: true });
+  await step(`Python environment with ${client}`, `${folder}/.setup-stamp`, [list], async () => {
+    await run(PYTHON, ["-m", "venv", "--clear", "--without-pip", folder]);
+    await installQuickly(python, ["-r", list]);
+  });
+}
+
+/** @param {boolean} isDev */
+export async function setUpPython(isDev) {
+  // A link that leads nowhere: the Python that it was made from has been removed.
+  if (!existsSync(PYTHON)) rmSync(".venv", { recursive: true, force: true });
+  const inputs = [WORKER, "bindings/python/pyproject.toml"];
+  await step("Python environment with Qiskit Aer", ".venv/.setup-stamp", inputs, () => installAer(isDev));
+  if (isDev) {
+    const lists = [WORKER, "scripts/requirements-dev.txt", "src/emulators/direct-access/requirements.txt"];
+    const args = lists.flatMap((list) => ["-r", list]);
+    await step("Python test tools and moto", ".venv/.setup-dev-stamp", lists, () => installQuickly(PYTHON, args));
+    // After .venv, so that most of their wheels are in the cache.
+    await Promise.all([setUpJudge("runtime", "qiskit-ibm-runtime"), setUpJudge("qrmi", "upstream's qrmi")]);
+  }
+  // So that activating .venv gives both `qrun` and `import qrmi`.
+  if (!existsSync(".venv/bin/qrun")) {
+    rmSync(".venv/bin/qrun", { force: true });
+    symlinkSync("../../dist/qrun/main.js", ".venv/bin/qrun");
+  }
+}

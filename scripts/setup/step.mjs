@@ -1,0 +1,77 @@
+// Running a command, and skipping work that has been done.
+import { spawn, spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+
+/**
+ * Runs a command quietly, and gives its standard output. If it fails, the error holds the end of what it printed.
+ * @param {string} command
+ * @param {string[]} args
+ * @param {NodeJS.ProcessEnv} [env] changes to ours, in which undefined removes a variable
+ * @returns {Promise<string>}
+ */
+export function run(command, args, env = {}) {
+  return new Promise((resolve, reject) => {
+    const child = spawn(command, args, { env: { ...process.env, ...env }, stdio: ["ignore", "pipe", "pipe"] });
+    let output = "";
+    let printed = "";
+    child.stdout.on("data", (text) => (output += text));
+    for (const stream of [child.stdout, child.stderr])
+      stream.on("data", (text) => (printed = (printed + text).slice(-4000)));
+    child.on("error", (error) => reject(new Error(`cannot run ${command}: ${error.message}`)));
+    child.on("close", (code) =>
+      code === 0 ? resolve(output) : reject(new Error(`${command} ${args.join(" ")} failed:\n${printed}`)),
+    );
+  });
+}
+
+/** @type {(command: string, args: string[]) => boolean} */
+export const succeeds = (command, args) => spawnSync(command, args, { stdio: "ignore" }).status === 0;
+
+/** @type {(text: string) => void} */
+export const say = (text) => console.error(`setup: ${text}`);
+
+/**
+ * @param {string[]} folders those that are absent have no files
+ * @param {RegExp} pattern
+ */
+export function filesIn(folders, pattern) {
+  return folders
+    .filter((folder) => existsSync(folder))
+    .flatMap((folder) => readdirSync(folder, { recursive: true, encoding: "utf8" }).map((name) => join(folder, name)))
+    .filter((path) => pattern.test(path))
+    .sort();
+}
+
+/**
+ * Does `work`, and says how it is going.
+ * @param {string} title
+ * @param {() => Promise<unknown>} work
+ */
+export async function announced(title, work) {
+  const began = Date.now();
+  const seconds = () => `${Math.round((Date.now() - began) / 1000)} s`;
+  say(`${title}: started`);
+  const clock = setInterval(() => say(`${title}: still at it after ${seconds()}`), 30_000);
+  await work().finally(() => clearInterval(clock));
+  say(`${title}: done in ${seconds()}`);
+}
+
+/**
+ * Does `work` unless the file `stamp` shows that it was done for these same inputs.
+ * @param {string} title
+ * @param {string} stamp
+ * @param {string[]} inputs files
+ * @param {() => Promise<unknown>} work
+ */
+export async function step(title, stamp, inputs, work) {
+  const hash = createHash("sha256").update(`${process.cwd()} ${process.versions.modules}`);
+  for (const file of inputs) hash.update(file).update(readFileSync(file));
+  const digest = hash.digest("hex");
+  if (existsSync(stamp) && readFileSync(stamp, "utf8") === digest) return;
+
+  await announced(title, work);
+  mkdirSync(dirname(stamp), { recursive: true });
+  writeFileSync(stamp, digest);
+}

@@ -1,0 +1,68 @@
+// The programs and headers that come from the system's packages.
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { aptInstall, installCommand } from "./apt.mjs";
+import { say, succeeds } from "./step.mjs";
+
+/** @param {string} name */
+function hasProgram(name) {
+  // Daemons lie in folders that only root has in PATH.
+  const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin", "/usr/local/sbin"];
+  return folders.some((folder) => existsSync(join(folder, name)));
+}
+
+/** @type {(name: string) => boolean} */
+const hasHeader = (name) => succeeds("cc", ["-E", "-include", name, "-x", "c", "/dev/null"]);
+
+/** Debian's packages, each known by what it provides, so that a site's own build of Slurm counts. */
+const PROBES = {
+  "g++": () => hasProgram("c++"),
+  gcc: () => hasProgram("cc"),
+  "libc6-dev": () => hasHeader("stdio.h"),
+  "libjansson-dev": () => hasHeader("jansson.h"),
+  "libmunge-dev": () => hasHeader("munge.h"),
+  "libslurm-dev": () => hasHeader("slurm/spank.h"),
+  "libzmq3-dev": () => hasHeader("zmq.h"),
+  make: () => hasProgram("make"),
+  "mariadb-server": () => hasProgram("mariadbd") && hasProgram("mariadb-install-db"),
+  munge: () => hasProgram("munged"),
+  openssl: () => hasProgram("openssl"),
+  "slurm-client": () => hasProgram("sbatch"),
+  slurmctld: () => hasProgram("slurmctld"),
+  slurmd: () => hasProgram("slurmd"),
+  slurmdbd: () => hasProgram("slurmdbd"),
+};
+
+/** @typedef {keyof typeof PROBES} Package */
+
+/** @type {(packages: Package[]) => Package[]} */
+export const missing = (packages) => packages.filter((name) => !PROBES[name]());
+
+/** @type {Package[]} */
+export const FOR_SQLITE = ["g++", "make"];
+/** @type {Package[]} */
+export const FOR_PLUGIN = ["make", "libzmq3-dev", "libmunge-dev", "libjansson-dev"];
+/**
+ * The tests make a certificate, and build the library that keeps IBM's clients on loopback.
+ * @type {Package[]}
+ */
+const FOR_TESTS = ["openssl", "gcc", "libc6-dev"];
+/** @type {Package[]} */
+const FOR_CLUSTER = ["slurmctld", "slurmd", "slurm-client", "slurmdbd", "mariadb-server", "munge", "libslurm-dev"];
+
+/**
+ * As root, installs in one run all that the tests lack. Anyone else is told the command.
+ * @param {string[]} wanted packages that other steps would like, and themselves report if they cannot do without
+ */
+export async function setUpTestPackages(wanted) {
+  const forTests = missing(FOR_TESTS);
+  const lacking = [...forTests, ...missing([...FOR_CLUSTER, ...FOR_PLUGIN])];
+  if (process.getuid?.() === 0 && hasProgram("apt-get")) {
+    const packages = [...new Set([...lacking, ...wanted])];
+    if (packages.length > 0) await aptInstall(packages);
+  } else if (forTests.length > 0 || (lacking.length > 0 && process.env.CI)) {
+    throw new Error(`the tests need more packages. ${installCommand(lacking)}`);
+  } else if (lacking.length > 0) {
+    say(`the Slurm tests need more packages. ${installCommand(lacking)}`);
+  }
+}
