@@ -1,0 +1,81 @@
+import { lookup } from "node:dns/promises";
+import { existsSync, mkdirSync, readdirSync, realpathSync, statSync } from "node:fs";
+import { hostname } from "node:os";
+import { dirname, join } from "node:path";
+import { PACKAGE_ROOT } from "../../src/host/package.js";
+import { PYTHON, Running } from "../support/processes.js";
+
+/** How the cluster's processes see the machine. */
+export interface View {
+  /** The command line that runs a command there. It keeps its process id. */
+  enter(cwd: string, command: string[]): string[];
+  close(): Promise<unknown>;
+}
+
+const quote = (word: string) => `'${word.replaceAll("'", "'\\''")}'`;
+
+/** The outermost folder above a path that other users cannot pass through. */
+function closedAbove(path: string): string | undefined {
+  const parent = dirname(path);
+  if (parent === path) return undefined;
+  return closedAbove(parent) ?? (statSync(parent).mode & 0o001 ? undefined : parent);
+}
+
+function neededByUsers() {
+  const python = existsSync(PYTHON) ? [dirname(dirname(realpathSync(PYTHON)))] : [];
+  const checkout = readdirSync(PACKAGE_ROOT).map((name) => join(PACKAGE_ROOT, name));
+  return [...checkout.filter((path) => existsSync(path)), process.execPath, ...python];
+}
+
+/** Covers each closed folder with an open one that holds only these paths. */
+function mountCommands(paths: string[], stage: string) {
+  const bind = (from: string, to: string, isFolder: boolean) =>
+    [
+      `mkdir -p ${quote(isFolder ? to : dirname(to))}`,
+      `test -e ${quote(to)} || touch ${quote(to)}`,
+      `mount --rbind ${quote(from)} ${quote(to)}`,
+    ].join("\n");
+  const binds = paths.map((path, index) => ({ path, aside: `${stage}/${index}`, is: statSync(path).isDirectory() }));
+  const closed = new Set(paths.flatMap((path) => closedAbove(path) ?? []));
+  return [
+    `mount -t tmpfs tmpfs ${quote(stage)}`,
+    ...binds.map(({ path, aside, is }) => bind(path, aside, is)),
+    ...[...closed].map((folder) => `mount -t tmpfs -o mode=755 tmpfs ${quote(folder)}`),
+    ...binds.map(({ path, aside, is }) => bind(aside, path, is)),
+  ];
+}
+
+/**
+ * Users must reach the checkout, and Slurm listens on the address of the host's name. Where the machine is not like
+ * that, the cluster gets namespaces that are, and the machine stays as it is.
+ */
+export async function openView(folder: string): Promise<View> {
+  const hidden = neededByUsers().filter(closedAbove);
+  const address = await lookup(hostname(), 4).catch(() => undefined);
+  const isLoopback = address?.address === "127.0.0.1";
+  if (hidden.length === 0 && isLoopback) return { enter: (_, command) => command, close: async () => {} };
+
+  const stage = join(folder, "mounts");
+  mkdirSync(stage);
+  const script = [
+    "set -e; umask 022",
+    ...(isLoopback ? [] : ["hostname localhost"]),
+    ...mountCommands(hidden, stage),
+    "echo ready; exec cat",
+  ];
+  const keeper = new Running("unshare", ["--mount", "--uts", "sh", "-c", script.join("\n")], "/", process.env);
+  await keeper.printed(/^ready$/m);
+  return {
+    enter: (cwd, command) => [
+      "nsenter",
+      `--target=${keeper.child.pid}`,
+      "--mount",
+      "--uts",
+      "env",
+      "-C",
+      cwd,
+      ...command,
+    ],
+    close: () => keeper.kill(),
+  };
+}
