@@ -37,3 +37,28 @@ export function name(text: string): string {
   if (text.trim() !== "") return text.trim();
   throw new InvalidArgumentError("A name cannot be empty.");
 }
+
+export function jobId(text: string): string {
+  if (/^[1-9]\d{0,9}$/.test(text)) return text;
+  throw new InvalidArgumentError("It must be a job's own id. For a task of an array, `squeue -o %A` shows that.");
+}
+
+export function choices<Word extends string>(words: readonly Word[]): (text: string) => Word[] {
+  return (text) =>
+    text.split(",").map((given) => {
+      const word = words.find((each) => each === given.trim().replace(/^qpu$/, "resource"));
+      if (word) return word;
+      throw new InvalidArgumentError(`It takes one or more of ${words.join(", ")}, with commas between.`);
+    });
+}
+
+/** A day, or a day and a time, which is local unless it names its zone. Gives ISO 8601. */
+export function time(text: string): string {
+  const [, day, clock = "00:00"] =
+    /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?))?$/.exec(text) ?? [];
+  const moment = new Date(`${day}T${clock}`);
+  // Left to itself, Date takes 30 February for a day in March.
+  if (!Number.isNaN(+moment) && new Date(`${day}T00:00Z`).toISOString().startsWith(`${day}`))
+    return moment.toISOString();
+  throw new InvalidArgumentError("It must be a day such as 2026-01-31, or a time such as 2026-01-31T14:05.");
+}

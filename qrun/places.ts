@@ -1,3 +1,4 @@
+import { realpathSync } from "node:fs";
 import { causeOf, QrmiError } from "../src/core/errors.js";
 import { readInput } from "../src/host/files.js";
 import { type Output, prepareOutput } from "../src/result/files.js";
@@ -10,6 +11,11 @@ function isInS3(path: string): boolean {
   if (/^s3:\/(?!\/)/i.test(path))
     throw new QrmiError("invalid_input", `${path} lacks a slash. The form is s3://BUCKET/KEY.`);
   return /^s3:\/\//i.test(path);
+}
+
+/** One spelling for all paths to an output folder that exists. */
+export function absolute(path: string): string {
+  return isInS3(path) ? path.replace(/\/+$/, "") : realpathSync(path);
 }
 
 /** Where a command's PAYLOAD and OUT are: on a file system, or in S3, whose client is loaded only then. */

@@ -6,7 +6,8 @@ import * as parse from "./arguments.js";
 import { addAdmin } from "./options/admin.js";
 import { addEmulate } from "./options/emulate.js";
 
-const OUT_HELP = "the folder for the results, or s3://BUCKET/PREFIX";
+const OUT_HELP = "the folder for the results, or s3://BUCKET/PREFIX; in a job, paths may hold %j, %a and %t";
+const QPU_HELP = "a name, a pool or a selector such as 'qubits>=100' (default: the job's first, or the only one)";
 const JSON_HELP = "print JSON, for scripts";
 
 export function createProgram(): Command {
@@ -23,7 +24,7 @@ export function createProgram(): Command {
       .description(description)
       .argument("<payload>", "a JSON payload, or a .qasm or .qpy circuit; a file, or s3://BUCKET/KEY")
       .argument("<out>", OUT_HELP)
-      .option("--qpu <name>", "the resource (default: the job's first, or the only one)", parse.name)
+      .option("--qpu <name>", QPU_HELP, parse.name)
       .option("--shots <n>", "shots for every pub, whatever the payload says", parse.wholeNumber(1))
       .option("--seed <n>", "make a simulator's result repeatable", parse.wholeNumber(0))
       .option("--values <json>", "parameter values for a circuit file: a list, a list of lists, or a map", parse.json)
@@ -55,7 +56,7 @@ export function createProgram(): Command {
   program
     .command("target")
     .description("show a resource's qubits, gates and calibration")
-    .argument("[name]", "the resource (default: the job's first, or the only one)", parse.name)
+    .argument("[name]", QPU_HELP, parse.name)
     .option("--json", "print the whole configuration and properties (the default in a pipe)")
     .action(async (name, options) => (await import("./commands/target.js")).target(name, options));
 
@@ -63,7 +64,7 @@ export function createProgram(): Command {
     .command("hold")
     .description("keep a lease for as long as a command runs")
     .argument("<command...>", "the command and its arguments, after --")
-    .option("--qpu <name>", "a resource; repeat it, or separate names with commas", parse.names)
+    .option("--qpu <name>", "a name, a pool or a selector; repeat it, or separate them with commas", parse.names)
     .addOption(new Option("--mode <mode>", "how much of each resource to hold").choices(MODES).default("shared"))
     .option("--timeout <seconds>", "give up if the lease is not granted in this time", parse.nonNegative)
     .passThroughOptions()
@@ -97,7 +98,8 @@ export function createProgram(): Command {
     .description("run the service in the foreground")
     .option("--config <file>", "the resources (default: one ideal simulator, `local`)")
     .option("--state <dir>", "where leases, tasks and results are kept (default: under QRMI_HOME)")
-    .option("--listen <endpoint>", "ipc://PATH or tcp://127.0.0.1:PORT; repeatable", parse.repeated)
+    .option("--listen <endpoint>", "ipc://PATH or tcp://HOST:PORT, open to all users; repeatable", parse.repeated)
+    .option("--slurm", "give leases to the jobs of the cluster that SLURM_CONF or the default path names")
     .addOption(new Option("--embedded", "exit when idle").hideHelp())
     .action(async (options) => (await import("./commands/serve.js")).serve(options));
 

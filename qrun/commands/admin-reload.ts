@@ -1,5 +1,5 @@
 import { QrmiError } from "../../src/core/errors.js";
-import { withClient } from "../client.js";
+import { ask } from "../client.js";
 import { type JsonOption, notice, print, printJson } from "../terminal/print.js";
 
 const TITLES = {
@@ -10,12 +10,10 @@ const TITLES = {
 } as const;
 
 export async function reload({ json }: JsonOption): Promise<void> {
-  const { result } = await withClient("admin reload", (client) => client.connection.call("admin.reload", {})).catch(
-    (error: unknown) => {
-      if (!(error instanceof QrmiError) || error.code !== "invalid_config") throw error;
-      throw new QrmiError(error.code, `${error.message}\nNothing has been changed.`);
-    },
-  );
+  const result = await ask("admin.reload", {}).catch((error: unknown) => {
+    if (!(error instanceof QrmiError) || error.code !== "invalid_config") throw error;
+    throw new QrmiError(error.code, `${error.message}\nNothing has been changed.`);
+  });
   if (json) return printJson(result);
   for (const warning of result.warnings) notice(warning);
   const kinds = (Object.keys(TITLES) as (keyof typeof TITLES)[]).filter((kind) => result[kind].length > 0);

@@ -1,5 +1,5 @@
-import { jobEnvironment } from "../../src/client/job-environment.js";
 import { LEASE_ENDS, type Mode } from "../../src/core/lease.js";
+import { jobEnvironment } from "../../src/protocol/job-environment.js";
 import { runCommand } from "../child.js";
 import { withClient } from "../client.js";
 import { interruptible } from "../exit.js";
@@ -27,7 +27,8 @@ export async function hold(command: readonly string[], { qpu, mode, timeout }: O
         running && notice(`the lease ${LEASE_ENDS[end_reason ?? "released"]}. Further tasks will fail.`),
       (error: Error) => running && notice(error.message),
     );
-    const env = { ...process.env, ...jobEnvironment(client.connection.endpoint as string, lease.token, resources) };
+    const access = { QRMI_ENDPOINT: client.connection.endpoint, QRMI_LEASE: lease.token };
+    const env = { ...process.env, ...access, ...jobEnvironment(resources) };
     process.exitCode = await runCommand(command, env);
     running = false;
   });

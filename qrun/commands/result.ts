@@ -1,3 +1,4 @@
+import { expandPath } from "../../src/client/step.js";
 import { withClient } from "../client.js";
 import { deliver } from "../deliver.js";
 import { interruptible } from "../exit.js";
@@ -11,7 +12,7 @@ export async function result(id: string, out: string, options: JsonOption): Prom
     withPlaces(async (places) => {
       const { finished, output } = await withClient("result", async (client) => {
         await client.connection.call("task.status", { task: id }, { signal });
-        const output = await places.output(out, signal);
+        const output = await places.output(expandPath(out, process.env), signal);
         return { output, finished: await withProgress((onProgress) => client.wait(id, { signal, onProgress })) };
       });
       await deliver(finished, output, options);

@@ -1,14 +1,16 @@
 /** `qrun sample` and `qrun estimate`. */
 import type { Client, Finished } from "../../src/client/client.js";
 import { randomId } from "../../src/client/lease.js";
+import { expandPath, rankOf, stepKey } from "../../src/client/step.js";
 import { QrmiError } from "../../src/core/errors.js";
 import type { Primitive } from "../../src/core/task.js";
+import { sha256 } from "../../src/host/digest.js";
 import { type FitOptions, planFor } from "../../src/payload/fit.js";
 import { inFile, type Overrides, type PayloadFile, parsePayload } from "../../src/payload/read.js";
 import { withClient } from "../client.js";
 import { deliver } from "../deliver.js";
 import { interruptible } from "../exit.js";
-import { withPlaces } from "../places.js";
+import { absolute, withPlaces } from "../places.js";
 import { type JsonOption, notice } from "../terminal/print.js";
 import { withProgress } from "../terminal/progress.js";
 
@@ -17,7 +19,8 @@ interface Options extends JsonOption, FitOptions, Omit<Overrides, "observables">
   readonly observable?: readonly unknown[];
 }
 
-export async function run(command: Primitive, path: string, out: string, options: Options): Promise<void> {
+export async function run(command: Primitive, givenPath: string, givenOut: string, options: Options): Promise<void> {
+  const [path, out] = [expandPath(givenPath, process.env), expandPath(givenOut, process.env)];
   const { observable } = options;
   const observables = observable?.length === 1 ? observable[0] : observable;
   // A signal that comes once the task has completed lets the files be finished.
@@ -26,7 +29,7 @@ export async function run(command: Primitive, path: string, out: string, options
       const payload = parsePayload(await places.read(path, signal), path, command, { ...options, observables });
       const output = await places.output(out, signal);
       const name = command === "sampler" ? "sample" : "estimate";
-      const finished = await withClient(name, (client) => send(client, payload, path, options, signal));
+      const finished = await withClient(name, (client) => send(client, payload, { path, out }, options, signal));
       if (options.seed !== undefined && finished.result && !finished.task.simulated) {
         notice(`${finished.task.resource} is no simulator, so --seed does not make its result repeatable.`);
       }
@@ -38,10 +41,18 @@ export async function run(command: Primitive, path: string, out: string, options
 async function send(
   client: Client,
   payload: PayloadFile,
-  path: string,
+  { path, out }: { readonly path: string; readonly out: string },
   options: Options,
   signal: AbortSignal,
 ): Promise<Finished> {
+  const rank = rankOf(process.env);
+  const { qpu, transpile, seed } = options;
+  // The other options are in the payload's bytes by now.
+  const key = (): string =>
+    stepKey(process.env, [absolute(out), payload.program, sha256(payload.bytes), qpu, transpile, seed]);
+  const share = rank === undefined ? undefined : await client.share(key(), rank, { signal });
+  if (share?.exists) return withProgress((onProgress) => client.wait(share.task, { signal, onProgress }));
+
   const found = await client.resource(options.qpu, { signal });
   const resource = found.name;
   const { action, bytes, notices } = planFor(payload, found, options);
@@ -59,9 +70,9 @@ async function send(
     ready = { ...ready, bytes: prepared.bytes ?? bytes };
   }
 
-  const id = randomId();
+  const [id, shared] = [share?.task ?? randomId(), share !== undefined];
   try {
-    return await withProgress((onProgress) => client.run(ready, { id, resource, signal, onProgress }));
+    return await withProgress((onProgress) => client.run(ready, { id, shared, resource, signal, onProgress }));
   } catch (error) {
     if (client.connection.isLost) {
       notice(

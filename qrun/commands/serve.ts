@@ -6,10 +6,11 @@ interface Options {
   readonly config?: string;
   readonly state?: string;
   readonly listen?: readonly string[];
+  readonly slurm?: boolean;
   readonly embedded?: boolean;
 }
 
-export async function serve({ config, state, listen = [], embedded = false }: Options): Promise<void> {
+export async function serve({ config, state, listen = [], slurm = false, embedded = false }: Options): Promise<void> {
   // On a terminal, SIGHUP means that it has been closed.
   const reloadsOnHangUp = config !== undefined && !process.stderr.isTTY;
   const onReady: ServeOptions["onReady"] = (endpoints, resources, reload) => {
@@ -18,7 +19,8 @@ export async function serve({ config, state, listen = [], embedded = false }: Op
     if (!embedded) print(`For clients: export QRMI_ENDPOINT=${endpoints[0]}`);
   };
   await interruptible(
-    (stop) => runService({ configFile: config, stateFolder: state, listen, embedded, env: process.env, stop, onReady }),
+    (stop) =>
+      runService({ configFile: config, stateFolder: state, listen, slurm, embedded, env: process.env, stop, onReady }),
     STOP_SIGNALS.filter((signal) => signal !== "SIGHUP" || !reloadsOnHangUp),
   );
 }

@@ -1,6 +1,6 @@
 import type { TaskInfo } from "../../src/protocol/replies.js";
 import { withClient } from "../client.js";
-import { duration, type JsonOption, print, printJson, table } from "../terminal/print.js";
+import { duration, type JsonOption, localTime, print, printJson, table } from "../terminal/print.js";
 
 const TABLE_ROWS = 50;
 
@@ -14,8 +14,7 @@ export async function tasks({ json, limit }: JsonOption & { readonly limit?: num
 }
 
 function row(task: TaskInfo): string[] {
-  // Sweden writes local time as 2026-01-31 14:05:09.
-  const submitted = new Date(task.submitted_at).toLocaleString("sv");
+  const submitted = localTime(task.submitted_at);
   const ran = task.running_seconds === null ? "-" : duration(task.running_seconds);
   return [task.id, task.state, task.resource, task.program, submitted, ran, task.source?.name ?? "-"];
 }

@@ -26,7 +26,7 @@ let installer;
 /** @type {import("./uv.mjs").Installer} */
 async function installQuickly(python, args) {
   installer ??= quickInstaller(PYTHON);
-  await (await installer)(python, args);
+  return (await installer)(python, args);
 }
 
 /** @param {boolean} isDev */

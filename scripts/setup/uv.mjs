@@ -58,7 +58,7 @@ export function uvSettings(listing) {
  */
 async function installWithPip(python, args) {
   if (!succeeds(python, ["-m", "pip", "--version"])) await run(python, ["-m", "ensurepip"]);
-  await run(python, ["-m", "pip", "install", "--no-compile", ...args]);
+  return run(python, ["-m", "pip", "install", "--no-compile", ...args]);
 }
 
 /**

@@ -33,6 +33,9 @@ export interface Backend {
 
   target(login: Login): Promise<Target>;
 
+  /** Makes one cheap call, which throws "authentication_failed" if the vendor refuses the key. */
+  verify?(login: Login): Promise<void>;
+
   /**
    * Runs a task to its end. A QrmiError fails the task with that code and message. The lane is freed when the
    * promise settles, so after a cancel it settles only once the resource has really stopped; a result that arrives
@@ -115,6 +118,8 @@ export interface Aftermath {
 export interface Execution extends Aftermath {
   /** Aborted when the task is to be cancelled. */
   readonly signal: AbortSignal;
+  /** Until its job's time is up. The vendor is told, so that it stops the task even if the service cannot. */
+  secondsLeft(): number;
   payload(): Promise<Buffer>;
   /** For a payload that need not be in memory. Each call reads it from its start. */
   streamPayload(): Promise<{ readonly bytes: number; readonly stream: Readable }>;

@@ -1,22 +1,35 @@
 import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
 import type { Backend } from "../backends/backend.js";
+import type { Drain } from "../core/drain.js";
 import { QrmiError } from "../core/errors.js";
+import type { SiteRules } from "../core/resource.js";
 import { isFinal, type Task } from "../core/task.js";
 import { type Snapshot, whyLeaseWaits, whyLockWaits, whyTaskWaits } from "../core/waiting.js";
 import type { ContentKind } from "../store/contents.js";
+import type { Keys } from "../store/keys.js";
 import type { Store } from "../store/store.js";
+import { Chooser } from "./chooser.js";
+import { type Gate, NO_RULES } from "./gate.js";
 import { Leases } from "./leases.js";
-import type { Ledger } from "./ledger.js";
+import type { Caller, Ledger, Verdict } from "./ledger.js";
 import { Locks } from "./locks.js";
+import type { Quotas } from "./quotas.js";
 import { type Resource, Resources } from "./resources.js";
 import { Runner } from "./runner.js";
 import { Scheduler } from "./scheduler.js";
+import { type ShareRequest, sharedTaskId } from "./shares.js";
 import { Tasks } from "./tasks.js";
 import { Tenancies } from "./tenancies.js";
 
 /** A timer longer than this overflows, and fires at once. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
+
+export interface SiteOptions {
+  readonly rules?: SiteRules;
+  readonly followsSlurm?: boolean;
+  readonly onVerdict?: (verdict: Verdict) => void;
+}
 
 /** Grants leases and locks, and runs tasks. It takes up whatever the store holds from an earlier process. */
 export class Broker {
@@ -24,6 +37,9 @@ export class Broker {
   readonly leases: Leases;
   readonly locks: Locks;
   readonly tasks: Tasks;
+  readonly gate: Gate;
+  readonly quotas: Quotas;
+  readonly chooser: Chooser;
   readonly #scheduler: Scheduler;
   readonly #ledger: Ledger;
   readonly #runner: Runner;
@@ -35,10 +51,15 @@ export class Broker {
     store: Store,
     resources: readonly Resource[],
     private readonly log: Logger,
+    { rules = NO_RULES, followsSlurm = false, onVerdict = () => {} }: SiteOptions = {},
   ) {
     this.resources = new Resources(resources);
     this.#scheduler = new Scheduler(store, this.resources);
     this.#ledger = this.#scheduler.ledger;
+    this.#ledger.onVerdict = onVerdict;
+    this.gate = Object.assign(this.#scheduler.gate, { rules, followsSlurm });
+    this.quotas = this.#scheduler.quotas;
+    this.chooser = new Chooser(this.#ledger);
     this.#tenancies = new Tenancies(this.#ledger, log, this.#stop.signal);
     this.#runner = new Runner(this.#scheduler, this.#tenancies, log, this.#stop.signal);
     this.leases = new Leases(this.#scheduler);
@@ -67,13 +88,14 @@ export class Broker {
    * Makes `next` the resources, and ends no lease. A running task stays with a backend that is replaced. Throws, with
    * nothing changed, if a lease would find itself on another type of resource.
    */
-  reconfigure(next: readonly Resource[]): void {
+  reconfigure(next: readonly Resource[], rules: SiteRules): void {
     const { byName } = this.resources;
     for (const { name, type } of next.map(({ definition }) => definition)) {
       if ((byName.get(name)?.definition.type ?? type) === type || !this.#isInUse(name)) continue;
       const advice = "Wait for its leases to end, or give the new resource another name.";
       throw new QrmiError("invalid_config", `${name} is in use, so its type cannot change to ${type}. ${advice}`);
     }
+    this.gate.rules = rules;
     for (const resource of next) {
       const old = byName.get(resource.definition.name)?.backend;
       if (old === resource.backend) old.adopt?.(resource.definition);
@@ -86,10 +108,27 @@ export class Broker {
     this.#tick();
   }
 
+  get drains(): ReadonlyMap<string, Drain> {
+    return this.#ledger.drains;
+  }
+
+  drain(drain: Drain): void {
+    this.#ledger.commit(() => this.#ledger.putDrain(drain));
+  }
+
+  resume(resource: string): void {
+    this.#ledger.commit(() => this.#ledger.dropDrain(resource));
+  }
+
+  share(keys: Keys, caller: Caller, request: ShareRequest): string {
+    return sharedTaskId(this.#ledger, keys, caller, request);
+  }
+
   /** The connections that hold or wait for something. */
   holders(): Set<string> {
     const { leases, locks } = this.snapshot();
-    return new Set([...leases.filter((lease) => lease.endReason === null), ...locks].map(({ holder }) => holder));
+    const connected = leases.filter(({ endReason, job }) => endReason === null && job === null);
+    return new Set([...connected, ...locks].map(({ holder }) => holder));
   }
 
   /** Tells which holders have no connection now. Until the first call, that is all from before the start. */
@@ -155,6 +194,9 @@ export class Broker {
       for (const lease of ledger.leases.values()) {
         if (!lease.resources.every((name) => this.resources.byName.has(name))) {
           this.#scheduler.endLease(lease, "resource-removed");
+        } else if (lease.job && !this.gate.followsSlurm) {
+          // Nothing would ever tell of the job's end.
+          this.#scheduler.endLease(lease, "revoked");
         }
       }
     });

@@ -1,5 +1,5 @@
 import { QrmiError } from "../core/errors.js";
-import { LEASE_ENDS, type Lease, type Mode, wouldDeadlock } from "../core/lease.js";
+import { LEASE_ENDS, type Lease, type LeasedJob, type LeaseEnd, type Mode, wouldDeadlock } from "../core/lease.js";
 import { plural, suggest } from "../core/wording.js";
 import { sha256 } from "../host/digest.js";
 import type { Caller, Ledger } from "./ledger.js";
@@ -24,7 +24,12 @@ export interface Selector {
 
 /** A token is a secret, so only this digest of it is stored, logged or shown. */
 export function leaseId(token: string): string {
-  return sha256(token).slice(0, 24);
+  return sha256(token.split(":")[0] as string).slice(0, 24);
+}
+
+/** A token for the same lease that reaches only `resources`, in this order: for a step that wants a part of its job's. */
+export function narrowed(token: string, resources: readonly string[]): string {
+  return [token, ...resources].join(":");
 }
 
 /** What callers can ask about leases. The client chooses the token, so asking twice makes one lease. */
@@ -35,27 +40,37 @@ export class Leases {
     this.#ledger = scheduler.ledger;
   }
 
-  /** Joins the queue. `granted` gives the answer. */
-  request(caller: Caller, token: string, request: LeaseRequest): Lease {
+  /** Joins the queue. `granted` gives the answer. Whoever passes a `job` has checked it, and its user's access. */
+  request(caller: Caller, token: string, request: LeaseRequest, job: LeasedJob | null = null): Lease {
     const id = leaseId(token);
     if (!this.#ledger.lease(id)) {
-      const lease = this.draft(caller, id, request);
+      const lease = this.draft(caller, id, request, job);
+      for (const resource of lease.resources) {
+        this.scheduler.quotas.require({ ...lease, account: job?.account ?? null, resource });
+      }
       this.#ledger.commit(() => this.#ledger.putLease(lease));
     }
     return this.find(caller, token);
   }
 
   /** A new, checked record that is not yet in the ledger. */
-  draft(caller: Caller, id: string, request: LeaseRequest): Lease {
+  draft(caller: Caller, id: string, request: LeaseRequest, job: LeasedJob | null = null): Lease {
+    const { owner, user } = caller;
     const now = Date.now();
-    const held = (request.holding ?? []).map(leaseId);
-    const names = request.resources ?? [undefined];
+    const held = (request.holding ?? []).map(leaseId).filter((each) => this.#ledger.leases.get(each)?.owner === owner);
+    const resources = this.leasable(caller, request.resources ?? [undefined]);
+    if (!job) for (const name of resources) this.scheduler.gate.requireFreeAccess(user, name);
+    // The label is the client's own word, so others are also told whose.
+    const label = `${user.uid === process.getuid?.() ? "" : `${user.name}: `}${request.label || "another program"}`;
     const lease: Lease = {
       id,
-      ...caller,
-      label: request.label || "another program",
+      owner,
+      userName: user.name,
+      holder: job ? "" : caller.holder,
+      job,
+      label: job ? `job ${job.id}` : label,
       mode: request.mode,
-      resources: [...new Set(names.map((resource) => this.choose(caller, { resource })))],
+      resources,
       automatic: false,
       // A lease that was taken from within others keeps those waiting too.
       holding: [...new Set(held.flatMap((each) => [each, ...(this.#ledger.leases.get(each)?.holding ?? [])]))],
@@ -66,10 +81,6 @@ export class Leases {
       endedAt: null,
       endReason: null,
     };
-    const leaving = lease.resources.find((name) => this.#ledger.resources.byName.get(name)?.isLeaving);
-    if (leaving) {
-      throw new QrmiError("unknown_resource", `${leaving} has been taken out of the config, and takes no new leases.`);
-    }
     if (
       lease.holding.length > 0 &&
       wouldDeadlock(this.#ledger.resources.lanes, [...this.#ledger.leases.values()], lease)
@@ -83,6 +94,14 @@ export class Leases {
     return lease;
   }
 
+  /** Each of the named resources once. Throws unless they exist, take new leases, and can be seen by the caller. */
+  leasable(caller: Caller, names: readonly (string | undefined)[]): string[] {
+    const resources = [...new Set(names.map((resource) => this.choose(caller, { resource })))];
+    const leaving = resources.find((name) => this.#ledger.resources.byName.get(name)?.isLeaving);
+    if (!leaving) return resources;
+    throw new QrmiError("unknown_resource", `${leaving} has been taken out of the config, and takes no new leases.`);
+  }
+
   async granted({ id }: Lease): Promise<Lease> {
     const lease = await this.#ledger.until(id, this.#ledger.lease, ({ state }) => state !== "waiting");
     if (lease.endReason !== "timeout") return requireHeld(lease);
@@ -93,10 +112,41 @@ export class Leases {
     return this.#ledger.until(id, this.#ledger.lease, ({ endReason }) => endReason !== null);
   }
 
-  /** Also withdraws a request. Releasing what is not held does nothing, so clean-up code can always call it. */
+  /**
+   * Also withdraws a request. Releasing what is not held does nothing, so clean-up code can always call it. Nor does
+   * releasing a job's lease: Slurm would keep its licences all the same.
+   */
   release(caller: Caller, token: string): void {
     const lease = this.#ledger.leases.get(leaseId(token));
-    if (lease?.owner === caller.owner) this.#ledger.commit(() => this.scheduler.endLease(lease, "released"));
+    if (lease?.owner === caller.owner && !lease.job) this.end([lease], "released");
+  }
+
+  /** Ends those that are still live, whoever owns them. */
+  end(leases: readonly Lease[], reason: LeaseEnd): void {
+    this.#ledger.commit(() => {
+      for (const { id } of leases) {
+        const live = this.#ledger.leases.get(id);
+        if (live) this.scheduler.endLease(live, reason);
+      }
+    });
+  }
+
+  /** The leases of Slurm's jobs that are held or waited for. */
+  ofJobs(): (Lease & { readonly job: LeasedJob })[] {
+    const live = [...this.#ledger.leases.values()].filter(({ endReason }) => endReason === null);
+    return live.filter((lease): lease is Lease & { job: LeasedJob } => lease.job !== null);
+  }
+
+  /** Follows a change to a job's time limit. */
+  extend({ id }: Lease, endsAt: number | null): void {
+    const { job, ...lease } = this.#ledger.leases.get(id) ?? { job: null };
+    if (job && job.endsAt !== endsAt) {
+      this.#ledger.commit(() => this.#ledger.putLease({ ...(lease as Lease), job: { ...job, endsAt } }));
+    }
+  }
+
+  exists(token: string): boolean {
+    return this.#ledger.lease(leaseId(token)) !== undefined;
   }
 
   find(caller: Caller, token: string): Lease {
@@ -108,13 +158,18 @@ export class Leases {
     );
   }
 
+  /** A job starts without waiting for its lease, so that one counts at once, and its tasks do the waiting. */
   held(caller: Caller, token: string): Lease {
-    return requireHeld(this.find(caller, token));
+    const lease = this.find(caller, token);
+    return lease.job && lease.state === "waiting" ? lease : requireHeld(lease);
   }
 
-  /** The resources that a caller can use: those of its lease in the order asked, or else all. */
+  /** The resources that a caller can use: those of its lease in the order asked, or else all that are open to it. */
   usable(caller: Caller, token: string | null | undefined): readonly string[] {
-    return token ? this.held(caller, token).resources : this.#ledger.resources.offered();
+    if (!token) return this.scheduler.gate.visibleTo(caller.user);
+    const { resources } = this.held(caller, token);
+    const wanted = token.split(":").slice(1);
+    return wanted.length > 0 ? wanted.filter((name) => resources.includes(name)) : resources;
   }
 
   choose(caller: Caller, { resource, index, lease }: Selector): string {
@@ -122,13 +177,27 @@ export class Leases {
     const scope = lease ? "your lease" : "the service";
     if (resource != null) {
       const exists = this.#ledger.resources.byName.has(resource);
-      if (names.includes(resource) || (exists && !lease)) return resource;
+      if (names.includes(resource)) return resource;
       if (!exists) {
-        throw new QrmiError("unknown_resource", `unknown QPU "${resource}".${suggest(resource, names)}`);
+        const known = [...names, ...this.#ledger.resources.pools(names)];
+        throw new QrmiError("unknown_resource", `unknown QPU "${resource}".${suggest(resource, known)}`);
+      }
+      if (!lease) {
+        if (!this.#holds(caller, resource)) this.scheduler.gate.requireVisible(caller.user, resource);
+        return resource;
       }
       throw new QrmiError(
         "invalid_lease",
         `your lease covers ${names.join(", ")} but not ${resource}. Ask for all the QPUs that you need together.`,
+      );
+    }
+    if (!lease && names.length === 0) {
+      throw new QrmiError("permission_denied", `${caller.user.name} may use none of this site's QPUs. Ask your admin.`);
+    }
+    if (!lease && names.length > 1 && names.every((name) => this.scheduler.gate.isForJobsOnly(name))) {
+      throw new QrmiError(
+        "unknown_resource",
+        `this program has no QPU. Add --qpu=NAME to sbatch, srun or salloc, with one of ${names.join(", ")}.`,
       );
     }
     // With several on offer and no lease to say which, a guess could pass a simulator off as a QPU, or the reverse.
@@ -144,6 +213,11 @@ export class Leases {
       "unknown_resource",
       `there is no QPU with index ${index}: ${scope} has ${plural(names.length, "QPU")} (${names.join(", ")}).`,
     );
+  }
+
+  /** Access that the admin takes away does not break a lease. */
+  #holds({ owner }: Caller, resource: string): boolean {
+    return [...this.#ledger.leases.values()].some((each) => each.owner === owner && each.resources.includes(resource));
   }
 }
 

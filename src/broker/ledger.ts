@@ -1,3 +1,5 @@
+import type { User } from "../core/access.js";
+import type { Drain } from "../core/drain.js";
 import { QrmiError } from "../core/errors.js";
 import type { Lease } from "../core/lease.js";
 import type { Lock } from "../core/lock.js";
@@ -12,18 +14,27 @@ import type { Resources } from "./resources.js";
 export interface Caller {
   /** The user. Nobody else sees or changes their leases and tasks. */
   readonly owner: string;
+  readonly user: User;
   /** The connection. What it holds ends when it goes away. */
   readonly holder: string;
 }
 
+/** A lease that has just been granted or ended, or a queued task that a quota has just stopped. */
+export type Verdict =
+  { readonly event: "granted" | "ended"; readonly lease: Lease } | { readonly event: "refused"; readonly task: Task };
+
 /**
- * The live leases, locks, tasks and tenancies: in memory in arrival order, and written through to the store.
+ * The live leases, locks, tasks, tenancies and drains: in memory in arrival order, and written through to the store.
  */
 export class Ledger {
   readonly leases = new Map<string, Lease>();
   readonly locks = new Map<string, Lock>();
   readonly tasks = new Map<string, Task>();
   readonly tenancies = new Map<string, Tenancy>();
+  readonly drains = new Map<string, Drain>();
+  /** Called after the commit that has made it. */
+  onVerdict: (verdict: Verdict) => void = () => {};
+  #verdicts: Verdict[] = [];
   /** How to store each record that this commit has changed. One that changes twice is written once. */
   readonly #changed = new Map<string, () => void>();
   readonly #listeners: ((ids: readonly string[]) => void)[] = [];
@@ -48,16 +59,21 @@ export class Ledger {
       });
     } catch (error) {
       this.#changed.clear();
+      this.#verdicts = [];
       this.#load();
       throw error instanceof QrmiError ? error : storageError(error);
     }
     const ids = [...this.#changed.keys()].map((key) => key.slice(key.indexOf(" ") + 1));
     this.#changed.clear();
+    for (const verdict of this.#verdicts.splice(0)) this.onVerdict(verdict);
     for (const listener of this.#listeners) listener(ids);
     for (const id of ids) for (const wake of this.#waiters.get(id) ?? []) wake();
   }
 
   putLease(lease: Lease): void {
+    const before = this.leases.get(lease.id);
+    if (lease.state === "held" && before?.state !== "held") this.#verdicts.push({ event: "granted", lease });
+    if (lease.endReason !== null && before?.endReason === null) this.#verdicts.push({ event: "ended", lease });
     this.#track(this.leases, this.store.leases, lease, lease.state !== "ended");
   }
 
@@ -66,6 +82,7 @@ export class Ledger {
   }
 
   putTask(task: Task): void {
+    if (task.error?.code === "quota_exceeded") this.#verdicts.push({ event: "refused", task });
     this.#track(this.tasks, this.store.tasks, task, !isFinal(task));
   }
 
@@ -76,6 +93,15 @@ export class Ledger {
   dropTenancy({ id }: Tenancy): void {
     this.tenancies.delete(id);
     this.#changed.set(`tenancies ${id}`, () => this.store.tenancies.remove(id));
+  }
+
+  putDrain(drain: Drain): void {
+    this.#track(this.drains, this.store.drains, drain, true);
+  }
+
+  dropDrain(id: string): void {
+    this.drains.delete(id);
+    this.#changed.set(`drains ${id}`, () => this.store.drains.remove(id));
   }
 
   lease(id: string): Lease | undefined {
@@ -99,6 +125,7 @@ export class Ledger {
       locks: all(locks),
       tasks: all(tasks),
       tenancies: all(tenancies),
+      drains: this.drains,
     };
   }
 
@@ -131,7 +158,8 @@ export class Ledger {
   }
 
   #load(): void {
-    for (const live of [this.leases, this.locks, this.tasks, this.tenancies]) live.clear();
+    for (const live of [this.leases, this.locks, this.tasks, this.tenancies, this.drains]) live.clear();
+    for (const drain of this.store.drains.where("true")) this.drains.set(drain.id, drain);
     for (const tenancy of this.store.tenancies.where("true")) this.tenancies.set(tenancy.id, tenancy);
     for (const lease of this.store.liveLeases()) this.leases.set(lease.id, lease);
     for (const lock of this.store.liveLocks()) this.locks.set(lock.id, lock);

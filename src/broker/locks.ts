@@ -34,7 +34,7 @@ export class Locks {
     if (this.#ledger.lock(id)) return this.#find(lease, id);
 
     const chosen = named?.map((resource) => this.leases.choose(caller, { resource, lease: token }));
-    const resources = [...new Set(chosen ?? lease.resources)];
+    const resources = [...new Set(chosen ?? this.leases.usable(caller, token))];
     for (const other of this.#ledger.locks.values()) {
       if (other.lease !== lease.id || String(other.resources.toSorted()) === String(resources.toSorted())) continue;
       throw new QrmiError(

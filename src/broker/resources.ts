@@ -23,6 +23,11 @@ export class Resources {
     return [...this.byName].flatMap(([name, { isLeaving }]) => (isLeaving ? [] : [name]));
   }
 
+  /** The pools that any of these resources is in. */
+  pools(names: Iterable<string> = this.byName.keys()): string[] {
+    return [...new Set([...names].flatMap((name) => this.byName.get(name)?.definition.policy.pools ?? []))];
+  }
+
   put(resource: Resource): void {
     const { name, lanes } = resource.definition;
     const before = this.byName.get(name)?.backend;

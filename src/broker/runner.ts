@@ -139,6 +139,10 @@ export class Runner {
     return {
       ...this.#aftermath(task),
       signal: flight.cancel.signal,
+      secondsLeft: () => {
+        const endsAt = ledger.leases.get(task.lease)?.job?.endsAt ?? null;
+        return endsAt === null ? Number.POSITIVE_INFINITY : Math.max(Math.ceil((endsAt - Date.now()) / 1000), 1);
+      },
       payload: async () =>
         (await contents.read(task.id, "payload").catch(() => undefined)) ?? Promise.reject(missing()),
       streamPayload: async () =>

@@ -1,16 +1,22 @@
 import { type Entrant, nextStarts } from "../core/dispatch.js";
+import { drainOver } from "../core/drain.js";
+import { toFailure } from "../core/errors.js";
 import { LEASE_ENDS, type Lease, type LeaseEnd, nextGrants } from "../core/lease.js";
 import { type Lock, type LockEnd, type LockPlan, planLocks } from "../core/lock.js";
 import type { Task } from "../core/task.js";
 import { inDedicatedSessions } from "../core/tenancy.js";
 import type { Staged } from "../store/contents.js";
 import type { Store } from "../store/store.js";
+import { Gate } from "./gate.js";
 import { Ledger } from "./ledger.js";
+import { Quotas } from "./quotas.js";
 import type { Resources } from "./resources.js";
 
 /** Applies the rules of core/ to the ledger. Methods that change it must be called within a commit. */
 export class Scheduler {
   readonly ledger: Ledger;
+  readonly gate: Gate;
+  readonly quotas: Quotas;
   /** Each live task's place in the round: see `Entrant.turn`. After a restart it is the order of arrival. */
   readonly #turns = new Map<string, number>();
   #lastTurn = 0;
@@ -22,6 +28,8 @@ export class Scheduler {
 
   constructor(store: Store, resources: Resources) {
     this.ledger = new Ledger(store, resources, () => this.#settle());
+    this.gate = new Gate(resources);
+    this.quotas = new Quotas(this.ledger, this.gate);
     this.ledger.onCommit(() => {
       // A task that is live again belongs to a commit that was rolled back, and still needs its payload.
       const spent = this.#spentPayloads.filter(({ task }) => !this.ledger.tasks.has(task));
@@ -36,7 +44,8 @@ export class Scheduler {
     const endedAt = granted ? null : Date.now();
     this.ledger.putLease({ ...lease, state: granted ? "ending" : "ended", endReason: reason, deadline: null, endedAt });
     for (const lock of this.ledger.locks.values()) if (lock.lease === lease.id) this.endLock(lock, "lease-ended");
-    const why = lease.automatic ? "the program that sent it has gone" : `its lease ${LEASE_ENDS[reason]}`;
+    const why =
+      lease.automatic && reason !== "revoked" ? "the program that sent it has gone" : `its lease ${LEASE_ENDS[reason]}`;
     for (const task of this.ledger.tasks.values()) {
       if (task.lease !== lease.id) continue;
       const tenancy = this.ledger.tenancies.get(task.tenancy ?? "");
@@ -62,7 +71,9 @@ export class Scheduler {
   finishTask(task: Task): void {
     if (task.dispatchedAt !== null) this.#sendToBack(task);
     this.#turns.delete(task.id);
-    this.ledger.putTask({ ...task, finishedAt: Date.now() });
+    const finished = { ...task, finishedAt: Date.now() };
+    this.ledger.putTask(finished);
+    this.quotas.charge(finished);
     const payload = this.ledger.store.contents.detach(task.id, "payload");
     if (payload) this.#spentPayloads.push(payload);
     const lease = this.ledger.leases.get(task.lease);
@@ -78,6 +89,7 @@ export class Scheduler {
   #settle(): void {
     const now = Date.now();
     this.#endTimedOut(now, false);
+    this.#endOverQuota(now);
     this.#advance(now);
     // A request has its chance before it times out, so a timeout of 0 means "now or never".
     if (this.#endTimedOut(now, true)) this.#advance(now);
@@ -94,13 +106,30 @@ export class Scheduler {
     return locks.length + leases.length > 0;
   }
 
+  /** Tasks can be queued faster than they are charged, so each is checked again for as long as it waits. */
+  #endOverQuota(now: number): void {
+    if (this.gate.rules.quotas.length === 0) return;
+    const cleared = new Set<string>();
+    for (const task of this.ledger.tasks.values()) {
+      const kind = `${task.lease} ${task.resource}`;
+      if (task.dispatchedAt !== null || cleared.has(kind)) continue;
+      const refusal = this.quotas.refusal(task, now);
+      if (refusal) this.finishTask({ ...task, state: "failed", error: toFailure(refusal) });
+      else cleared.add(kind);
+    }
+  }
+
   #advance(now: number): void {
     const { ledger } = this;
     const busy = new Set(this.#dispatched().map((task) => task.lease));
     for (const lease of ledger.leases.values()) {
       if (lease.state === "ending" && !busy.has(lease.id)) ledger.putLease({ ...lease, state: "ended", endedAt: now });
     }
-    for (const lease of nextGrants(ledger.resources.lanes, [...ledger.leases.values()])) {
+    const claims = [...ledger.leases.values()]
+      .filter((lease) => lease.state !== "waiting" || !drainOver(lease, ledger.drains))
+      // A job has had its wait in Slurm's queue, and holds CPUs now.
+      .sort((one, other) => Number(other.job !== null) - Number(one.job !== null));
+    for (const lease of nextGrants(ledger.resources.lanes, claims)) {
       ledger.putLease({ ...lease, state: "held", grantedAt: now, deadline: null });
     }
     this.#startTasks(now);
@@ -142,7 +171,10 @@ export class Scheduler {
   }
 
   #planLocks(): LockPlan<Lock> {
-    const locks = [...this.ledger.locks.values()];
+    // A job can ask for a lock while its lease still waits.
+    const locks = [...this.ledger.locks.values()].filter(
+      ({ lease }) => this.ledger.leases.get(lease)?.state !== "waiting",
+    );
     return planLocks(locks, locks.length > 0 ? this.#dispatched() : [], this.#owed);
   }
 

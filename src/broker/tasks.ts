@@ -25,6 +25,8 @@ export interface Submission {
   readonly source?: Source;
   /** Those of the user's variables that the resource asks for. */
   readonly variables?: Environment;
+  /** The id is one that ranks share. Their payloads were alike, though each rank's transpiling may have differed. */
+  readonly shared?: boolean | undefined;
 }
 
 /** What callers can ask about tasks. The client chooses the id, so submitting twice makes one task. */
@@ -60,6 +62,10 @@ export class Tasks {
     throw new QrmiError("unknown_task", `you have no task "${id}". \`qrun tasks\` lists yours.`);
   }
 
+  has(id: string): boolean {
+    return this.#ledger.task(id) !== undefined;
+  }
+
   finished({ id }: Task): Promise<Task> {
     return this.#ledger.until(id, this.#ledger.task, isFinal);
   }
@@ -93,12 +99,14 @@ export class Tasks {
     const payloadSha256 = await sha256InSlices(payload);
     const known = this.#ledger.task(id);
     if (known) {
-      const same = known.owner === caller.owner && known.payloadSha256 === payloadSha256 && known.program === program;
-      if (same && known.resource === (submission.resource ?? known.resource)) return known;
+      const same = known.payloadSha256 === payloadSha256 && known.resource === (submission.resource ?? known.resource);
+      if (known.owner === caller.owner && known.program === program && (same || submission.shared)) return known;
       throw new QrmiError("conflict", `the id ${id} belongs to another task. Give each task an id of its own.`);
     }
 
     const resource = this.leases.choose(caller, submission);
+    // Before the payload or a key is stored.
+    if (!submission.lease) this.scheduler.gate.requireFreeAccess(caller.user, resource);
     const { definition, backend } = this.#ledger.resources.byName.get(resource) as Resource;
     const where = { resource, resourceType: definition.type };
     const { login, terms = {}, notices = [] } = backend.admit?.(submission.variables ?? {}) ?? {};
@@ -114,7 +122,10 @@ export class Tasks {
         throw new QrmiError("unknown_resource", `${resource} has just been given another type. Send the task again.`);
       }
       const lease = this.#leaseFor(caller, submission, resource);
-      const origin = { owner: caller.owner, lease: lease.id, tenancy: tenancy?.id ?? null, submittedAt: Date.now() };
+      const payer = { owner: lease.owner, userName: lease.userName, account: lease.job?.account ?? null };
+      this.scheduler.quotas.require({ ...payer, resource });
+      const within = { job: lease.job?.id ?? null, lease: lease.id, tenancy: tenancy?.id ?? null };
+      const origin = { ...payer, ...within, submittedAt: Date.now() };
       const what = { id, program, payloadSha256, terms, notices, source: submission.source ?? null };
       this.#ledger.commit(() => {
         if (lease.automatic) this.#ledger.putLease(lease);

@@ -3,6 +3,7 @@ import { QrmiError } from "../core/errors.js";
 import type { Mode } from "../core/lease.js";
 import { MAX_BODY_BYTES, type Program, type Source } from "../core/task.js";
 import type { Environment } from "../host/settings.js";
+import { jobLease } from "../protocol/job-environment.js";
 import type { Replies, ResourceInfo, TaskInfo } from "../protocol/replies.js";
 import type { Request } from "../protocol/requests.js";
 import { Connection } from "./connection.js";
@@ -38,6 +39,8 @@ export interface SubmitOptions extends WaitOptions {
   readonly lease?: Lease | undefined;
   /** A submit that repeats an id starts no second task. */
   readonly id?: string;
+  /** The id is from `share`, so another rank may have sent the task already. */
+  readonly shared?: boolean;
 }
 
 /** A task that has ended. `result` is there if it completed. */
@@ -60,7 +63,7 @@ export class Client implements AsyncDisposable {
   constructor({ endpoint, env = process.env, name = basename(process.argv[1] ?? "node") }: ClientOptions = {}) {
     this.connection = new Connection(env, endpoint);
     this.#env = env;
-    this.#jobLease = env.QRMI_LEASE || undefined;
+    this.#jobLease = jobLease(env);
     const program = `${name.replace(/\p{Cc}/gu, "").slice(0, 80)} (pid ${process.pid})`;
     this.#label = /^\d{1,20}$/.test(env.SLURM_JOB_ID ?? "") ? `job ${env.SLURM_JOB_ID}` : program;
   }
@@ -70,9 +73,13 @@ export class Client implements AsyncDisposable {
     return (await this.connection.call("resource.list", { lease: this.#jobLease, refresh })).result;
   }
 
-  /** The resource of that name, or else the job's first or the service's only one. */
+  /**
+   * The resource of that name, or else the job's first or the service's only one. For a pool or a selector it is the
+   * least busy that fits, among those of this client's newest lease or its job's if there is one.
+   */
   async resource(name?: string, options: WaitOptions = {}): Promise<ResourceInfo> {
-    const selector = name === undefined ? { lease: this.#jobLease } : { resource: name };
+    const within = this.#leases.findLast(({ isReleased }) => !isReleased)?.token ?? this.#jobLease;
+    const selector = name === undefined ? { lease: this.#jobLease } : { resource: name, within };
     const { result } = await this.connection.call("resource.find", selector, options);
     this.#asksFor.set(result.name, result.user_variables);
     return result;
@@ -131,11 +138,12 @@ export class Client implements AsyncDisposable {
   /** Resolves once the service has stored the task. If it throws, the task will not run. */
   async submit({ program, bytes, source }: Payload, options: SubmitOptions = {}): Promise<TaskInfo> {
     checkSize(bytes);
-    const { id: task = randomId(), resource } = options;
+    const { id: task = randomId(), shared } = options;
+    const resource = options.resource && (await this.#destination(options.resource, options)).resource;
     const covers = (held: Lease): boolean => !held.isReleased && (!resource || held.resources.includes(resource));
     const lease = options.lease ?? this.#leases.findLast(covers);
     const destination = await this.#destination(resource ?? lease?.resources[0], options);
-    const request = { task, program, source, label: this.#label, ...destination };
+    const request = { task, program, source, shared, label: this.#label, ...destination };
     const within = { lease: lease?.token ?? this.#jobLease, lock: lease?.lockId };
     this.#mayHold = true;
     try {
@@ -144,6 +152,11 @@ export class Client implements AsyncDisposable {
       if (isUnanswered(error)) await this.connection.letGo("task.cancel", { task });
       throw error;
     }
+  }
+
+  /** The id of the task that all ranks of a step get for the same `key`, and whether one has submitted it. */
+  async share(key: string, rank: number, options: WaitOptions = {}): Promise<Replies["task.share"]> {
+    return (await this.connection.call("task.share", { key, rank, call: randomId() }, options)).result;
   }
 
   async wait(id: string, options: WaitOptions = {}): Promise<Finished> {

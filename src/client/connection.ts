@@ -1,11 +1,15 @@
 import { randomBytes } from "node:crypto";
-import { Dealer } from "zeromq";
+import { setTimeout as sleep } from "node:timers/promises";
+import { curveKeyPair, Dealer } from "zeromq";
 import { causeOf, QrmiError } from "../core/errors.js";
 import { durationSetting, type Environment } from "../host/settings.js";
+import { checkServiceEndpoint, splitEndpoint } from "../protocol/address.js";
+import { toZ85 } from "../protocol/curve.js";
 import type { Replies } from "../protocol/replies.js";
 import type { Operation, Request } from "../protocol/requests.js";
 import { LIVENESS_OPTIONS, MAX_HEADER_BYTES, PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
 import { ensureEmbedded } from "./embedded.js";
+import { type Ask, introduce } from "./introduce.js";
 import { configuredEndpoint } from "./locate.js";
 
 /** How long a release or a cancel may keep its caller waiting. */
@@ -46,7 +50,14 @@ export class Connection {
   #sending = false;
   #starting = false;
   #everConnected = false;
-  /** Null while connected. */
+  /** The service knows a holder, and its user, by this secret. ZeroMQ presents it again after every reconnection. */
+  readonly #routingId = randomBytes(12).toString("hex");
+  /** The introduction under way over TCP, and the requests that it waits on. */
+  #introduction: AbortController | undefined;
+  readonly #greetings = new Map<string, Pick<Pending, "resolve" | "reject">>();
+  /** Why the last introduction failed. */
+  #rebuff: unknown;
+  /** Null while connected and known to the service. */
   #awaySince: number | null = performance.now();
   readonly #closing = new AbortController();
   readonly #socket: Dealer;
@@ -57,12 +68,16 @@ export class Connection {
     endpoint = configuredEndpoint(env),
   ) {
     this.#embedded = endpoint === undefined;
+    const key = endpoint && splitEndpoint(checkServiceEndpoint(endpoint, "endpoint")).key;
+    const pair = key && curveKeyPair();
     this.#firstPatienceMs = durationSetting(env, "QRMI_CONNECT_SECONDS", 10);
     this.#laterPatienceMs = durationSetting(env, "QRMI_RECONNECT_SECONDS", 300);
     this.#socket = new Dealer({
       ...LIVENESS_OPTIONS,
-      // The service knows a holder by this name, which ZeroMQ presents again after every reconnection.
-      routingId: randomBytes(12).toString("hex"),
+      routingId: this.#routingId,
+      ...(pair
+        ? { curveServerKey: toZ85(key), curvePublicKey: pair.publicKey, curveSecretKey: pair.secretKey }
+        : { plainUsername: "qrmi", plainPassword: this.#routingId }),
       // Nothing queues while the service is away, so a request that we have given up cannot arrive later.
       immediate: true,
       sendTimeout: 200,
@@ -72,13 +87,9 @@ export class Connection {
       reconnectMaxInterval: 500,
       linger: 0,
     });
-    this.#socket.events.on("handshake", () => {
-      this.#everConnected = true;
-      this.#awaySince = null;
-      this.#unsent = new Set(this.#pending.keys());
-      void this.#send();
-    });
+    this.#socket.events.on("handshake", () => (key ? void this.#introduce(key) : this.#begin()));
     this.#socket.events.on("disconnect", () => {
+      this.#introduction?.abort();
       this.#awaySince ??= performance.now();
       for (const stopWaiting of this.#farewells) stopWaiting();
     });
@@ -133,9 +144,42 @@ export class Connection {
 
   close(): void {
     this.#closing.abort(new QrmiError("service_unavailable", "the client was closed."));
+    this.#introduction?.abort();
     clearInterval(this.#watch);
     this.#socket.close();
     for (const id of this.#pending.keys()) this.#take(id)?.reject(this.#closing.signal.reason);
+  }
+
+  #begin(): void {
+    this.#everConnected = true;
+    this.#awaySince = null;
+    this.#rebuff = undefined;
+    this.#unsent = new Set(this.#pending.keys());
+    void this.#send();
+  }
+
+  /** Tries for as long as this connection lasts. A program that has been let in before sits out a fault of munge's. */
+  async #introduce(key: string): Promise<void> {
+    this.#introduction?.abort();
+    this.#introduction = new AbortController();
+    const { signal } = this.#introduction;
+    const ask: Ask = (op, args) =>
+      new Promise<{ result: unknown }>((resolve, reject) => {
+        signal.throwIfAborted();
+        const id = String(++this.#lastId);
+        this.#greetings.clear();
+        this.#greetings.set(id, { resolve, reject });
+        this.#socket.send(JSON.stringify({ v: PROTOCOL_VERSION, id, op, args })).catch(reject);
+      }).then(({ result }) => result as Replies[typeof op]);
+    while (!signal.aborted) {
+      try {
+        await introduce(ask, key, this.#routingId, this.env);
+        return signal.aborted ? undefined : this.#begin();
+      } catch (error) {
+        if (error instanceof QrmiError && !signal.aborted) this.#rebuff = error;
+        await sleep(1000, undefined, { signal }).catch(() => {});
+      }
+    }
   }
 
   #take(id: string): Pending | undefined {
@@ -149,7 +193,7 @@ export class Connection {
     if (endpoint === this.endpoint) return;
     try {
       if (this.endpoint) this.#socket.disconnect(this.endpoint);
-      this.#socket.connect(endpoint);
+      this.#socket.connect(splitEndpoint(endpoint).address);
     } catch (error) {
       this.close();
       throw new QrmiError("invalid_config", `cannot connect to ${endpoint}: ${causeOf(error)}.`);
@@ -184,7 +228,9 @@ export class Connection {
     for await (const [first, body] of this.#socket) {
       const { id, result, error, progress } = parseHeader(first);
       if (!id) continue;
-      if (progress !== undefined) this.#pending.get(id)?.onProgress?.(progress);
+      const greeting = this.#greetings.get(id);
+      if (greeting) error ? greeting.reject(QrmiError.from(error)) : greeting.resolve({ result, body });
+      else if (progress !== undefined) this.#pending.get(id)?.onProgress?.(progress);
       else if (error?.code === "storage_failed" && this.#pending.get(id)?.insistent) this.#sendLater(id);
       else if (error) this.#take(id)?.reject(QrmiError.from(error));
       else if (result !== undefined) this.#take(id)?.resolve({ result, body });
@@ -196,13 +242,17 @@ export class Connection {
     if (awaySince === null || this.#starting) return;
     void this.#startEmbedded();
     const patience = this.#everConnected || this.#embedded ? this.#laterPatienceMs : this.#firstPatienceMs;
-    const advice = this.#embedded ? "" : " Check that it is running, and that QRMI_ENDPOINT is right.";
+    const { address, key } = splitEndpoint(this.endpoint ?? "");
+    const advice = this.#embedded
+      ? ""
+      : ` Check that it is running, and that QRMI_ENDPOINT is right${key ? ", with its key" : ""}.`;
     for (const [id, pending] of this.#pending) {
       const waited = performance.now() - Math.max(awaySince, pending.since);
-      if (waited > 1000) pending.onProgress?.(`waiting for the service at ${this.endpoint}`);
-      if (waited <= patience || pending.insistent) continue;
-      const message = `no service has answered at ${this.endpoint} for ${patience / 1000} s.${advice}`;
-      this.#take(id)?.reject(new QrmiError("service_unavailable", message));
+      if (waited > 1000) pending.onProgress?.(`waiting for the service at ${address}`);
+      const isShutOut = this.#rebuff !== undefined && !this.#everConnected;
+      if ((waited <= patience && !isShutOut) || pending.insistent) continue;
+      const message = `no service has answered at ${address} for ${patience / 1000} s.${advice}`;
+      this.#take(id)?.reject(this.#rebuff ?? new QrmiError("service_unavailable", message));
     }
   }
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { QrmiError } from "../core/errors.js";
 import { readText } from "../host/files.js";
 import { type Environment, siteFolder } from "../host/settings.js";
-import { checkEndpoint } from "../protocol/address.js";
+import { checkServiceEndpoint } from "../protocol/address.js";
 
 /** Any of these marks a job that was given QPUs. bindings/python/src/qrmi/_locate.py has the same list. */
 const JOB_VARIABLES = ["QRMI_LEASE", "SLURM_QPU_NAMES", "QRMI_JOB_QPU_RESOURCES", "SLURM_JOB_QPU_RESOURCES"];
@@ -13,11 +13,11 @@ const JOB_VARIABLES = ["QRMI_LEASE", "SLURM_QPU_NAMES", "QRMI_JOB_QPU_RESOURCES"
  * Where there is any sign of real QPUs it throws instead: simulated data must not pass for theirs.
  */
 export function configuredEndpoint(env: Environment): string | undefined {
-  if (env.QRMI_ENDPOINT) return checkEndpoint(env.QRMI_ENDPOINT, "QRMI_ENDPOINT");
+  if (env.QRMI_ENDPOINT) return checkServiceEndpoint(env.QRMI_ENDPOINT, "QRMI_ENDPOINT");
 
   const site = siteFolder(env);
   const file = join(site, "endpoint");
-  if (existsSync(file)) return checkEndpoint(readText(file).trim(), file);
+  if (existsSync(file)) return checkServiceEndpoint(readText(file).trim(), file);
 
   const variable = JOB_VARIABLES.find((name) => env[name]);
   const config = join(site, "qpu.conf");

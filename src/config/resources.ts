@@ -1,24 +1,36 @@
 import { dirname, resolve } from "node:path";
 import { z } from "zod";
 import { QrmiError } from "../core/errors.js";
-import type { ResourceDefinition } from "../core/resource.js";
+import type { ResourceDefinition, SiteRules } from "../core/resource.js";
 import { likely, suggest } from "../core/wording.js";
 import { type Entry, readEntries, type Setting } from "./entries.js";
 import { describeProblem, type Problem, type Report } from "./problem.js";
+import { isSiteLine, readSiteLines } from "./site.js";
 import { findType, type Place, type TypeSyntax, type TypeTable, typeNames, UPSTREAM_TYPES } from "./type.js";
 import { isUpstreams, lacking, readUpstreamEntries } from "./upstream.js";
-import { wholeNumber } from "./values.js";
+import { flag, list, wholeNumber } from "./values.js";
+
+// Names go into variable names, colon-separated lists and Slurm licences.
+const NAME = /^\w[\w.-]{0,63}$/;
+const NAME_RULE = "must be 1 to 64 letters, digits, _, . or -";
+const allowed = list.refine((names) => !names.includes("*"), "takes no *. To allow everyone, leave it out").default([]);
 
 const COMMON = z.object({
-  // Names go into variable names and colon-separated lists, and later into Slurm licences.
-  name: z.string().regex(/^\w[\w.-]{0,63}$/, "must be 1 to 64 letters, digits, _, . or -"),
+  name: z.string().regex(NAME, NAME_RULE),
   type: z.string(),
   lanes: wholeNumber(1, 1024).default(1),
   max_lock_seconds: wholeNumber(1, 7 * 24 * 3600).default(600),
+  allow_users: allowed,
+  allow_groups: allowed,
+  allow_accounts: allowed,
+  pool: list.refine((pools) => pools.every((each) => NAME.test(each)), NAME_RULE).default([]),
+  outside_jobs: flag.default(false),
+  on_demand_jobs: wholeNumber(0, 100_000).default(16),
 });
 
 export interface Config {
   readonly definitions: readonly ResourceDefinition[];
+  readonly rules: SiteRules;
   /** In the order of their lines. */
   readonly problems: readonly Problem[];
 }
@@ -32,7 +44,8 @@ export function readConfig(text: string, file: string, types: TypeTable): Config
   };
   const definitions: ResourceDefinition[] = [];
   const lines = new Map<string, number>();
-  for (const entry of isUpstreams(text) ? readUpstreamEntries(text, types, report) : readEntries(text, report)) {
+  const entries = isUpstreams(text) ? readUpstreamEntries(text, types, report) : readEntries(text, report);
+  for (const entry of entries.filter((each) => !isSiteLine(each))) {
     const name = entry.settings.get("name")?.value;
     if (name && lines.has(name)) {
       report("error", entry.line, `"${name}" is already defined at ${file}:${lines.get(name)}. Rename one.`, name);
@@ -40,11 +53,18 @@ export function readConfig(text: string, file: string, types: TypeTable): Config
     const definition = define(entry, { name: name ?? "", file, folder: dirname(resolve(file)) }, types, report);
     if (definition) definitions.push(definition);
   }
+  for (const { name, policy } of definitions) {
+    const refuse = (message: string): void => report("error", lines.get(name) ?? null, message, name);
+    const twin = policy.pools.find((pool) => lines.has(pool));
+    if (twin) refuse(`the pool "${twin}" has the name of a resource. Rename one.`);
+    if (lines.has(`${name}_ondemand`)) refuse(`"${name}_ondemand" is the name of ${name}'s Slurm licence. Rename one.`);
+  }
+  const rules = readSiteLines(entries.filter(isSiteLine), [...lines.keys()], report);
   if (definitions.length === 0 && !problems.some(({ level }) => level === "error")) {
     const lack = text.trim() === "" ? "it is empty" : "it defines no resource that this release has";
     report("error", null, `${lack}. Add a line such as: name=sim type=simulator`);
   }
-  return { definitions, problems: problems.sort((one, other) => (one.line ?? 1e9) - (other.line ?? 1e9)) };
+  return { definitions, rules, problems: problems.sort((one, other) => (one.line ?? 1e9) - (other.line ?? 1e9)) };
 }
 
 /** Throws if there are any, with all of them. */
@@ -128,6 +148,12 @@ function define(entry: Entry, place: Place, types: TypeTable, report: Report): R
     type,
     lanes: common.lanes,
     maxLockSeconds: common.max_lock_seconds,
+    policy: {
+      access: { users: common.allow_users, groups: common.allow_groups, accounts: common.allow_accounts },
+      pools: common.pool,
+      outsideJobs: common.outside_jobs,
+      onDemandJobs: common.on_demand_jobs,
+    },
     settings: own ?? {},
     unusable,
     folder: place.folder,

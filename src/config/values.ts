@@ -34,3 +34,9 @@ export const address = z
   .string()
   .refine(toAddress, "must be an address such as https://host:port/path, with no password or query")
   .transform((text) => toAddress(text) as string);
+
+/** Never empty, as an empty list of those allowed would let everyone in. */
+export const list = z
+  .string()
+  .transform((text) => text.split(",").map((each) => each.trim()))
+  .refine((words) => words.every((each) => each !== ""), "must be one or more names, with commas between");

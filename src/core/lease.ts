@@ -15,8 +15,10 @@ export interface Claim {
 
 export interface Lease extends Claim {
   readonly owner: string;
-  /** The connection whose loss ends the lease. */
+  readonly userName: string;
+  /** The connection whose loss ends the lease. A job's lease has none, and ends with the job. */
   readonly holder: string;
+  readonly job: LeasedJob | null;
   /** How the holder is named to those who wait for it. */
   readonly label: string;
   /** Made for one task that came with no lease, and ended with that task. */
@@ -31,13 +33,28 @@ export interface Lease extends Claim {
   readonly endReason: LeaseEnd | null;
 }
 
-export type LeaseEnd = "released" | "timeout" | "holder-lost" | "resource-removed";
+/** A Slurm job, as Slurm has described it. */
+export interface LeasedJob {
+  readonly id: string;
+  /** Differs after a requeue, which keeps the id. */
+  readonly run: string;
+  readonly account: string | null;
+  /** What it must keep to keep the lease, by name. */
+  readonly licenses: Readonly<Record<string, number>>;
+  readonly startedAt: number;
+  /** When its time is up. */
+  readonly endsAt: number | null;
+}
+
+export type LeaseEnd = "released" | "timeout" | "holder-lost" | "resource-removed" | "job-ended" | "revoked";
 
 export const LEASE_ENDS: Record<LeaseEnd, string> = {
   released: "was released",
   timeout: "was not granted in time",
   "holder-lost": "ended because its holder went away",
   "resource-removed": "ended because its resource is no longer configured",
+  "job-ended": "ended with its job",
+  revoked: "was revoked by the site",
 };
 
 /** Whether granting a lease in one mode can delay a lease in the other on the same resource. */

@@ -1,4 +1,4 @@
-import { inflateSync } from "node:zlib";
+import { constants, inflateSync } from "node:zlib";
 import { isObject } from "./json.js";
 
 export interface NpyArray {
@@ -17,22 +17,25 @@ export function typedValue(value: unknown, ...types: string[]): unknown {
 /** Reads IBM's typed "ndarray": an .npy file, deflated, in base64. Throws a plain Error that gives the cause. */
 export function decodeNpy(base64: string): NpyArray {
   const file = inflateSync(Buffer.from(base64, "base64"));
-  if (file.toString("latin1", 0, 6) !== "\x93NUMPY") throw new Error("it is not an .npy file");
-  const start = file[6] === 1 ? 10 + file.readUInt16LE(8) : 12 + file.readUInt32LE(8);
-  const header = file.toString("latin1", 0, start);
-  const type = /'descr': '([<>|=][a-z](\d+))'/.exec(header);
-  const dimensions = /'shape': \(([\d, ]*)\)/.exec(header)?.[1];
-  if (!type?.[1] || dimensions === undefined) throw new Error("it does not hold plain numbers");
-
-  const shape = dimensions.match(/\d+/g)?.map(Number) ?? [];
-  const width = Number(type[2]);
-  const data = file.subarray(start);
+  const { header, type, shape, width } = readHeader(file);
+  const data = file.subarray(header.length);
   if (data.length !== sizeOf(shape) * width) throw new Error("its length does not fit its shape");
-  return {
-    type: type[1],
-    shape,
-    data: header.includes("'fortran_order': True") ? transpose(data, shape, width) : data,
-  };
+  return { type, shape, data: header.includes("'fortran_order': True") ? transpose(data, shape, width) : data };
+}
+
+/** The same array's shape, from its first bytes alone. */
+export function shapeOfNpy(base64: string): readonly number[] {
+  const start = Buffer.from(base64.slice(0, 2048), "base64");
+  return readHeader(inflateSync(start, { finishFlush: constants.Z_SYNC_FLUSH })).shape;
+}
+
+function readHeader(file: Buffer): Omit<NpyArray, "data"> & { header: string; width: number } {
+  if (file.toString("latin1", 0, 6) !== "\x93NUMPY") throw new Error("it is not an .npy file");
+  const header = file.toString("latin1", 0, file[6] === 1 ? 10 + file.readUInt16LE(8) : 12 + file.readUInt32LE(8));
+  const [, type, width] = /'descr': '([<>|=][a-z](\d+))'/.exec(header) ?? [];
+  const dimensions = /'shape': \(([\d, ]*)\)/.exec(header)?.[1];
+  if (!type || dimensions === undefined) throw new Error("it does not hold plain numbers");
+  return { header, type, width: Number(width), shape: dimensions.match(/\d+/g)?.map(Number) ?? [] };
 }
 
 export function sizeOf(shape: readonly number[]): number {

@@ -1,9 +1,13 @@
+import type { Access, Circle } from "./access.js";
+import type { Quota } from "./quota.js";
+
 /** A QPU as the admin configured it. */
 export interface ResourceDefinition {
   readonly name: string;
   readonly type: string;
   readonly lanes: number;
   readonly maxLockSeconds: number;
+  readonly policy: Policy;
   /** The keys that are special to its type, as that type's schema parsed them. */
   readonly settings: unknown;
   /** Why it can be listed but not used. It then has no `settings`. */
@@ -12,6 +16,22 @@ export interface ResourceDefinition {
   readonly folder: string;
   /** File and line, for messages. */
   readonly origin: string;
+}
+
+/** How a resource is shared out. */
+export interface Policy {
+  readonly access: Access;
+  readonly pools: readonly string[];
+  /** On a Slurm site, whether programs that are no job can lease it too. */
+  readonly outsideJobs: boolean;
+  /** How many jobs may use it on demand at one time. */
+  readonly onDemandJobs: number;
+}
+
+/** What the admin has configured for the site as a whole. */
+export interface SiteRules {
+  readonly admins: Circle;
+  readonly quotas: readonly Quota[];
 }
 
 /** What a transpiler needs, in the form of IBM's backend documents. */

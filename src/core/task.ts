@@ -28,6 +28,10 @@ export interface Usage {
 export interface Task {
   readonly id: string;
   readonly owner: string;
+  readonly userName: string;
+  /** The id and the account of its lease's job. */
+  readonly job: string | null;
+  readonly account: string | null;
   readonly lease: string;
   readonly tenancy: string | null;
   /** What its owner asked of the vendor, such as a time limit. Only its backend knows the fields, and none is secret. */
@@ -63,4 +67,9 @@ export interface Task {
 
 export function isFinal({ state }: { readonly state: TaskState }): boolean {
   return state !== "queued" && state !== "running";
+}
+
+/** The QPU seconds that count against a quota. Where the resource gives none, as after a cancel, the time that it ran. */
+export function chargeOf({ usage, startedAt, finishedAt }: Task): number {
+  return usage?.seconds ?? (startedAt === null || finishedAt === null ? 0 : Math.max(finishedAt - startedAt, 0) / 1000);
 }

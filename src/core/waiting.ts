@@ -1,3 +1,4 @@
+import { type Drain, describeDrain, drainOver } from "./drain.js";
 import { competes, type Lanes, type Lease } from "./lease.js";
 import type { Lock } from "./lock.js";
 import type { Task } from "./task.js";
@@ -11,10 +12,13 @@ export interface Snapshot {
   readonly locks: readonly Lock[];
   readonly tasks: readonly Task[];
   readonly tenancies: readonly Tenancy[];
+  readonly drains: ReadonlyMap<string, Drain>;
 }
 
 /** For instance "waiting for ibm_fez: held exclusively by job 4812, 2 requests ahead of you". */
-export function whyLeaseWaits({ lanes, leases }: Snapshot, lease: Lease): string {
+export function whyLeaseWaits({ lanes, leases, drains }: Snapshot, lease: Lease): string {
+  const drain = drainOver(lease, drains);
+  if (drain) return `waiting for ${drain.id}: ${describeDrain(drain)}`;
   const reasons = lease.resources.flatMap((resource) => {
     const rivals = leases.filter((other) => other.resources.includes(resource) && competes(other.mode, lease.mode));
     const holders = rivals.filter((other) => other.state !== "waiting");
@@ -32,6 +36,8 @@ export function whyLeaseWaits({ lanes, leases }: Snapshot, lease: Lease): string
 }
 
 export function whyLockWaits(snapshot: Snapshot, lock: Lock): string {
+  const lease = snapshot.leases.find(({ id }) => id === lock.lease);
+  if (lease?.state === "waiting") return whyLeaseWaits(snapshot, lease);
   const shares = (other: Lock): boolean => other.resources.some((name) => lock.resources.includes(name));
   const ahead = snapshot.locks.slice(0, snapshot.locks.indexOf(lock)).filter(shares).length;
   const cause = ahead > 0 ? `${plural(ahead, "lock")} ahead of you` : "running tasks have to end";

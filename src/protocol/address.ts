@@ -34,6 +34,22 @@ export function checkEndpoint(endpoint: string, origin: string): string {
   return endpoint;
 }
 
+/** An endpoint as ZeroMQ takes it, and the service's public key, which a TCP endpoint has before an "@". */
+export function splitEndpoint(endpoint: string): { address: string; key: string | undefined } {
+  const [, key, place] = /^tcp:\/\/([^@]*)@(.+)$/.exec(endpoint) ?? [];
+  return place ? { address: `tcp://${place}`, key: key?.toLowerCase() } : { address: endpoint, key: undefined };
+}
+
+/** For a client, which must know whom it is talking to. */
+export function checkServiceEndpoint(endpoint: string, origin: string): string {
+  if (socketPath(checkEndpoint(endpoint, origin)) || /^[0-9a-f]{64}$/.test(splitEndpoint(endpoint).key ?? ""))
+    return endpoint;
+  throw new QrmiError(
+    "invalid_config",
+    `${origin}: "${endpoint}" lacks the service's key of 64 digits. Use the whole tcp://KEY@HOST:PORT that \`qrun serve\` prints.`,
+  );
+}
+
 export function socketPath(endpoint: string): string | undefined {
   return endpoint.startsWith("ipc://") ? endpoint.slice("ipc://".length) : undefined;
 }

@@ -1,8 +1,10 @@
 /** What each operation answers. Times are ISO 8601 in UTC. Later releases may add fields, and never remove one. */
+import type { AuditRecord } from "../core/audit.js";
 import type { Failure } from "../core/errors.js";
 import type { Lease, LeaseEnd, Mode } from "../core/lease.js";
 import type { Target } from "../core/resource.js";
 import type { Program, Source, TaskState, Usage } from "../core/task.js";
+import type { UsageSum } from "../core/usage.js";
 
 export interface ResourceInfo {
   readonly name: string;
@@ -13,9 +15,10 @@ export interface ResourceInfo {
   /** Whether it takes only circuits that fit its target. */
   readonly needs_transpiling: boolean;
   readonly lanes: number;
-  readonly state: "idle" | "busy" | "locked" | "unavailable";
-  /** Why it is unavailable. */
+  readonly state: "idle" | "busy" | "locked" | "drained" | "unavailable";
+  /** Why it is drained or unavailable. */
   readonly reason: string | null;
+  readonly pools: readonly string[];
   /** The newest QPY version that it reads. */
   readonly qpy_version: number;
   /** The variables that a client sends with a task, where its user has set them. */
@@ -35,6 +38,18 @@ export interface LeaseInfo {
   readonly end_reason: LeaseEnd | null;
 }
 
+/** For admins. */
+export interface LeaseDetails extends LeaseInfo {
+  readonly user: string;
+  readonly job: string | null;
+  readonly account: string | null;
+  readonly label: string;
+  readonly requested_at: string;
+  readonly granted_at: string | null;
+  readonly running_tasks: number;
+  readonly queued_tasks: number;
+}
+
 export interface TaskInfo {
   readonly id: string;
   readonly state: TaskState;
@@ -43,6 +58,7 @@ export interface TaskInfo {
   readonly resource_type: string;
   readonly simulated: boolean;
   readonly lease_id: string;
+  readonly job: string | null;
   readonly vendor_id: string | null;
   readonly calibrated_at: string | null;
   readonly payload_sha256: string;
@@ -59,8 +75,25 @@ export interface TaskInfo {
 
 type Nothing = Record<string, never>;
 
+type Variables = Readonly<Record<string, string>>;
+
+interface Drained {
+  /** How many leases the resource still has. */
+  readonly leases: number;
+  /** Whether Slurm keeps the resource's jobs pending. */
+  readonly reserved: boolean;
+  readonly warnings: readonly string[];
+}
+
 export interface Replies {
-  hello: { readonly version: string; readonly protocol: number; readonly pid: number; readonly embedded: boolean };
+  hello: {
+    readonly version: string;
+    readonly protocol: number;
+    readonly pid: number;
+    readonly embedded: boolean;
+    readonly munge_socket: string | null;
+  };
+  authenticate: { readonly user: string; readonly uid: number };
   goodbye: Nothing;
   "resource.list": readonly ResourceInfo[];
   "resource.find": ResourceInfo;
@@ -73,12 +106,33 @@ export interface Replies {
   "lock.acquire": { readonly resources: readonly string[]; readonly expires_at: string | null };
   "lock.release": Nothing;
   "task.submit": TaskInfo;
+  "task.share": { readonly task: string; readonly exists: boolean };
   "task.status": TaskInfo & { readonly progress: string | null };
   "task.wait": TaskInfo;
   "task.result": TaskInfo;
   "task.logs": { readonly text: string };
   "task.cancel": TaskInfo;
   "task.list": readonly TaskInfo[];
+  "job.plan": {
+    readonly resources: readonly string[];
+    readonly mode: Mode;
+    readonly licenses: string;
+    readonly environment: Variables;
+  };
+  /** It has one of the two. */
+  "job.acquire": { readonly wants?: readonly string[]; readonly environment?: Variables };
+  "job.check": Nothing;
+  "admin.status": {
+    readonly slurm: boolean;
+    readonly resources: readonly (ResourceInfo & Pick<Drained, "reserved">)[];
+    readonly leases: readonly LeaseDetails[];
+    readonly warnings: readonly string[];
+  };
+  "admin.drain": Drained;
+  "admin.resume": Drained;
+  "admin.revoke": { readonly revoked: readonly LeaseDetails[] };
+  "admin.usage": readonly UsageSum[];
+  "admin.audit": readonly AuditRecord[];
   "admin.reload": Readonly<Record<"added" | "changed" | "removed" | "leaving" | "warnings", readonly string[]>> & {
     readonly file: string;
   };

@@ -1,30 +1,43 @@
 import { z } from "zod";
+import { AUDIT_EVENTS } from "../core/audit.js";
 import { QrmiError } from "../core/errors.js";
 import { isObject } from "../core/json.js";
 import { MODES } from "../core/lease.js";
 import { PROGRAMS } from "../core/task.js";
+import { USAGE_KEYS } from "../core/usage.js";
 import { suggest } from "../core/wording.js";
 import { MAX_HEADER_BYTES, PROTOCOL_VERSION } from "./wire.js";
 
 const newId = z.string().regex(/^\w[\w-]{7,63}$/, "must be 8 to 64 letters, digits, - or _");
 const newToken = z.string().regex(/^[\w-]{16,128}$/, "must be 16 to 128 letters, digits, - or _");
 const name = z.string().min(1).max(256);
+/** A job's can list its resources. */
+const token = z.string().min(1).max(8192);
+const job = z.string().regex(/^[1-9]\d{0,9}$/, "must be a Slurm job's id");
+const text = z.string().max(8192);
+const time = z.iso.datetime({ offset: true }).nullish();
 const names = z.array(name).min(1).max(64);
 const label = z
   .string()
   .max(120)
   .regex(/^\P{Cc}*$/u, "must hold no control characters");
 const timeout = z.number().min(0).max(1e13).nullish();
-const holding = z.array(name).max(64).optional();
+const holding = z.array(token).max(64).optional();
 const progress = z.boolean().optional();
 const variables = z.record(name, z.string().max(8192)).optional();
-const selector = { resource: name.nullish(), index: z.int().nullish(), lease: name.nullish() };
+const selector = {
+  resource: name.nullish(),
+  index: z.int().nullish(),
+  lease: token.nullish(),
+  within: token.nullish(),
+};
 
 /** The arguments of each operation. Unknown fields are refused: to ignore one could change what a task means. */
 export const REQUESTS = {
   hello: z.strictObject({}),
+  authenticate: z.strictObject({ credential: text }),
   goodbye: z.strictObject({}),
-  "resource.list": z.strictObject({ lease: name.nullish(), refresh: z.boolean().optional() }),
+  "resource.list": z.strictObject({ lease: token.nullish(), refresh: z.boolean().optional() }),
   "resource.find": z.strictObject(selector),
   "resource.target": z.strictObject({ ...selector, variables }),
   "payload.prepare": z.strictObject({
@@ -44,26 +57,27 @@ export const REQUESTS = {
     holding,
     progress,
   }),
-  "lease.status": z.strictObject({ lease: name }),
-  "lease.watch": z.strictObject({ lease: name }),
-  "lease.release": z.strictObject({ lease: name }),
+  "lease.status": z.strictObject({ lease: token }),
+  "lease.watch": z.strictObject({ lease: token }),
+  "lease.release": z.strictObject({ lease: token }),
   "lock.acquire": z.strictObject({
-    lease: name,
+    lease: token,
     lock: newId,
     resources: names.nullish(),
     timeout_ms: timeout,
     progress,
   }),
-  "lock.release": z.strictObject({ lease: name, lock: name }),
+  "lock.release": z.strictObject({ lease: token, lock: name }),
   "task.submit": z.strictObject({
     task: newId,
     program: z.enum(PROGRAMS),
     resource: name.nullish(),
-    lease: name.nullish(),
+    lease: token.nullish(),
     lock: name.nullish(),
     label: label.optional(),
     holding,
     variables,
+    shared: z.boolean().optional(),
     source: z
       .strictObject({
         name: z.string().max(4096),
@@ -72,13 +86,47 @@ export const REQUESTS = {
       })
       .optional(),
   }),
+  "task.share": z.strictObject({ key: name, rank: z.int().min(0), call: newId }),
   "task.status": z.strictObject({ task: name }),
   "task.wait": z.strictObject({ task: name, result: z.boolean().optional(), progress }),
   "task.result": z.strictObject({ task: name }),
   "task.logs": z.strictObject({ task: name }),
   "task.cancel": z.strictObject({ task: name }),
   "task.list": z.strictObject({ limit: z.int().min(1).max(1000).default(100), before: name.nullish() }),
+  "job.plan": z.strictObject({
+    qpus: z.array(text).max(256).default([]),
+    mode: text.nullish(),
+    gres: text.nullish(),
+    account: text.nullish(),
+    within: text.nullish(),
+  }),
+  "job.acquire": z.strictObject({ job, request: text, step: text.nullish(), variables }),
+  "job.check": z.strictObject({ job }),
   "admin.reload": z.strictObject({}),
+  "admin.status": z.strictObject({}),
+  "admin.drain": z.strictObject({ resource: name, reason: label.optional() }),
+  "admin.resume": z.strictObject({ resource: name }),
+  "admin.revoke": z.strictObject({
+    lease_id: name.nullish(),
+    job: job.nullish(),
+    user: name.nullish(),
+    resource: name.nullish(),
+  }),
+  "admin.usage": z.strictObject({
+    by: z.array(z.enum(USAGE_KEYS)).max(16).default([]),
+    since: time,
+    until: time,
+    user: name.nullish(),
+    account: name.nullish(),
+    job: job.nullish(),
+    resource: name.nullish(),
+  }),
+  "admin.audit": z.strictObject({
+    limit: z.int().min(1).max(100_000).default(100),
+    user: name.nullish(),
+    job: job.nullish(),
+    event: z.enum(AUDIT_EVENTS).nullish(),
+  }),
 };
 
 export type Operation = keyof typeof REQUESTS;

@@ -44,15 +44,20 @@ function object(value: unknown, what: string): JsonObject {
 }
 
 function pubFields(result: unknown): JsonObject[] {
+  return readPubs(result).map(({ fields }) => fields);
+}
+
+export function readPubs(result: unknown): { fields: JsonObject; metadata: unknown }[] {
   const typed = typedValue(result, "PrimitiveResult");
   const pubs = typed ? object(typed, "its value").pub_results : object(result, "its value").results;
   if (!Array.isArray(pubs)) throw new Error("it has no list of pubs");
   return pubs.map((pub) => {
-    const { data } = object(
+    const { data, metadata } = object(
       typed ? typedValue(pub, "SamplerPubResult", "EstimatorPubResult", "PubResult") : pub,
       "a pub",
     );
-    return object(typed ? object(typedValue(data, "DataBin"), "a pub's data").fields : data, "a pub's data");
+    const fields = typed ? object(typedValue(data, "DataBin"), "a pub's data").fields : data;
+    return { fields: object(fields, "a pub's data"), metadata };
   });
 }
 

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { rename, rm, stat, writeFile } from "node:fs/promises";
+import { readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { codeOf } from "../core/errors.js";
 import { makeFolder, syncFolder, writeDurably } from "../host/files.js";
@@ -28,7 +28,12 @@ export class Folder implements Output {
     try {
       makeFolder(this.name);
       for (const { draft, bytes } of drafts) await writeDurably(draft, bytes);
-      for (const name of stale) await rm(join(this.name, name), { force: true });
+      for (const name of stale) {
+        const path = join(this.name, name);
+        // Ranks that share a task all write the same files, and none may take them from a rank that has gone on.
+        const found = files.has(name) ? await readFile(path, "utf8").catch((error: unknown) => codeOf(error)) : "";
+        if (found !== "ENOENT" && found !== files.get(name)) await rm(path, { force: true });
+      }
       for (const { draft, name } of drafts) await rename(draft, join(this.name, name));
       // Some network file systems cannot sync a folder. The files are in place either way.
       await syncFolder(this.name).catch(() => {});

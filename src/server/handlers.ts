@@ -1,38 +1,27 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Preparer } from "../backends/simulator/preparer.js";
-import type { Broker } from "../broker/broker.js";
-import type { Caller } from "../broker/ledger.js";
 import type { Resource } from "../broker/resources.js";
 import type { Target } from "../core/resource.js";
 import { packageVersion } from "../host/package.js";
 import type { Environment } from "../host/settings.js";
-import type { Replies, ResourceInfo } from "../protocol/replies.js";
-import { type Arguments, malformed, type Operation } from "../protocol/requests.js";
+import type { ResourceInfo } from "../protocol/replies.js";
+import { malformed } from "../protocol/requests.js";
 import { PROTOCOL_VERSION } from "../protocol/wire.js";
-import type { Reloader } from "./reload.js";
+import type { Keys } from "../store/keys.js";
+import { type AdminParts, adminHandlers, refresh } from "./admin-handlers.js";
+import type { Handlers } from "./call.js";
+import { jobHandlers } from "./job-handlers.js";
 import { isoTime, leaseInfo, resourceInfo, taskInfo, taskLog } from "./views.js";
 
-/** A vendor that is slower than this is listed as it was last known. */
-const REFRESH_MS = 3000;
-
-/** One request, beyond its arguments. */
-export interface Call {
-  readonly caller: Caller;
-  readonly body: Buffer | undefined;
-  /** Sends these bytes with the reply, in a frame of their own. */
-  attach(body: Buffer): void;
-  /** Until the reply, tells the client whenever `describe` has something new to say. */
-  narrate(describe: () => string | null): void;
-  /** Aborted if the client's connection is lost before the reply. One that comes back asks again. */
-  untilGone(): AbortSignal;
+export interface Parts extends AdminParts {
+  readonly preparer: Preparer;
+  readonly keys: Keys;
+  readonly embedded: boolean;
+  readonly mungeSocket: string | null;
 }
 
-export type Handlers = {
-  readonly [Op in Operation]: (args: Arguments<Op>, call: Call) => Replies[Op] | Promise<Replies[Op]>;
-};
-
 /** Every operation can be repeated safely, which is how clients carry on after a lost connection. */
-export function createHandlers(broker: Broker, preparer: Preparer, reloader: Reloader, embedded: boolean): Handlers {
+export function createHandlers(parts: Parts): Handlers {
+  const { broker, preparer, keys, embedded, mungeSocket } = parts;
   const { leases, locks, tasks } = broker;
   const version = packageVersion();
   const resource = (name: string): Resource => broker.resources.byName.get(name) as Resource;
@@ -41,18 +30,16 @@ export function createHandlers(broker: Broker, preparer: Preparer, reloader: Rel
     broker.resources.using(backend, () => backend.target(backend.admit?.(variables).login ?? {}));
 
   return {
-    hello: () => ({ version, protocol: PROTOCOL_VERSION, pid: process.pid, embedded }),
+    hello: () => ({ version, protocol: PROTOCOL_VERSION, pid: process.pid, embedded, munge_socket: mungeSocket }),
+    authenticate: (_, { caller: { user } }) => ({ user: user.name, uid: user.uid }),
     goodbye: (_, { caller }) => {
       broker.dropHolder(caller.holder, "released");
       return {};
     },
 
-    "resource.list": async ({ lease, refresh }, { caller }) => {
-      if (refresh) {
-        const asked = leases.usable(caller, lease).map((name) => resource(name).backend.refresh?.());
-        await Promise.race([Promise.all(asked), sleep(REFRESH_MS, null, { ref: false })]);
-      }
-      return leases.usable(caller, lease).map(describe);
+    "resource.list": async (args, { caller }) => {
+      if (args.refresh) await refresh(broker, leases.usable(caller, args.lease));
+      return leases.usable(caller, args.lease).map(describe);
     },
     "resource.find": (selector, { caller }) => describe(leases.choose(caller, selector)),
     "resource.target": async (selector, { caller }) => {
@@ -101,6 +88,10 @@ export function createHandlers(broker: Broker, preparer: Preparer, reloader: Rel
       if (!body?.length) throw malformed("task.submit needs the payload in a second frame");
       return taskInfo(await tasks.submit(caller, { ...args, id: args.task, payload: body }));
     },
+    "task.share": (args, { caller }) => {
+      const task = broker.share(keys, caller, args);
+      return { task, exists: tasks.has(task) };
+    },
     "task.status": async ({ task }, { caller }) => ({
       ...taskInfo(await tasks.find(caller, task)),
       progress: broker.progress("task", task),
@@ -124,6 +115,7 @@ export function createHandlers(broker: Broker, preparer: Preparer, reloader: Rel
     "task.cancel": async ({ task }, { caller }) => taskInfo(await tasks.cancel(caller, task)),
     "task.list": ({ limit, before }, { caller }) => tasks.list(caller, limit, before ?? null).map(taskInfo),
 
-    "admin.reload": () => reloader.reload(),
+    ...jobHandlers(parts.slurm),
+    ...adminHandlers(parts),
   };
 }

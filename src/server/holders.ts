@@ -34,7 +34,7 @@ export class HolderWatch {
     this.broker.setAbsent(new Set(missesLeft.keys()));
     for (const [holder, left] of missesLeft) {
       if (left > 0) continue;
-      this.log.info({ holder }, "a holder has gone; ending its leases");
+      this.log.info("a holder has gone; ending its leases");
       this.broker.dropHolder(holder, "holder-lost");
     }
   }

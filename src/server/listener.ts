@@ -1,11 +1,15 @@
-import { lstatSync, rmSync } from "node:fs";
+import { lookup } from "node:dns/promises";
+import { chmodSync, existsSync, lstatSync, rmSync } from "node:fs";
+import { hostname } from "node:os";
 import { dirname, resolve } from "node:path";
 import { Router } from "zeromq";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { MAX_BODY_BYTES } from "../core/task.js";
 import { makeFolder } from "../host/files.js";
-import { checkEndpoint, isListening, socketPath } from "../protocol/address.js";
+import { checkEndpoint, isListening, socketPath, splitEndpoint } from "../protocol/address.js";
+import { toZ85 } from "../protocol/curve.js";
 import { LIVENESS_OPTIONS, PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
+import type { Keys } from "../store/keys.js";
 
 /** The service's ZeroMQ socket. A peer is named by its routing id, in hex. */
 export class Listener {
@@ -25,20 +29,19 @@ export class Listener {
   });
   #sending: Promise<unknown> = Promise.resolve();
 
-  async bind(given: string): Promise<void> {
+  constructor(private readonly keys: Pick<Keys, "publicKey" | "secretKey">) {}
+
+  /** With `isPublic`, every user can open a socket file. ZeroMQ gives each endpoint the options set before its bind. */
+  async bind(given: string, isPublic: boolean): Promise<void> {
     const path = socketPath(given);
     const endpoint = checkEndpoint(path ? `ipc://${resolve(path)}` : given, "--listen");
     try {
-      if (path) await prepareSocketFile(path);
-      else requireLoopback(endpoint);
-      await this.#socket.bind(endpoint);
+      this.endpoints.push(await (path ? this.#bindFile(resolve(path), isPublic) : this.#bindPort(endpoint)));
     } catch (error) {
       if (error instanceof QrmiError) throw error;
       const code = codeOf(error) === "EADDRINUSE" ? "already_running" : "invalid_config";
       throw new QrmiError(code, `cannot listen on ${endpoint}: ${causeOf(error)}.`);
     }
-    if (path) this.#socketFiles.set(resolve(path), lstatSync(path).ino);
-    this.endpoints.push(this.#socket.lastEndpoint ?? endpoint);
   }
 
   /** False once a socket file has been deleted, as cleaners of /tmp do: no new client can then connect. */
@@ -73,6 +76,28 @@ export class Listener {
     for (const path of this.#socketFiles.keys()) if (this.#isOurs(path)) rmSync(path);
   }
 
+  async #bindFile(path: string, isPublic: boolean): Promise<string> {
+    await prepareSocketFile(path);
+    this.#socket.plainServer = true;
+    await this.#socket.bind(`ipc://${path}`);
+    this.#socketFiles.set(path, lstatSync(path).ino);
+    if (isPublic) chmodSync(path, 0o666);
+    return `ipc://${path}`;
+  }
+
+  async #bindPort(endpoint: string): Promise<string> {
+    const { address, key = this.keys.publicKey } = splitEndpoint(endpoint);
+    if (key !== this.keys.publicKey) throw new Error("that key is not the one in this state folder's keys.json");
+    const [, host = "", port] = /^tcp:\/\/(.+):(.+)$/.exec(address) ?? [];
+    const isAll = host === "*" || host === "0.0.0.0";
+    // ZeroMQ binds to an address or an interface, but not to a host's name.
+    const { address: place } = isAll ? { address: "*" } : await lookup(host, { family: 4 });
+    this.#socket.curveSecretKey = toZ85(this.keys.secretKey);
+    this.#socket.curveServer = true;
+    await this.#socket.bind(`tcp://${place}:${port}`);
+    return `tcp://${key}@${isAll ? hostname() : host}:${this.#socket.lastEndpoint?.split(":").at(-1)}`;
+  }
+
   #isOurs(path: string): boolean {
     return lstatSync(path, { throwIfNoEntry: false })?.ino === this.#socketFiles.get(path);
   }
@@ -80,17 +105,13 @@ export class Listener {
 
 /** ZeroMQ deletes whatever is at the path, be it a live service's socket or somebody's file. */
 async function prepareSocketFile(path: string): Promise<void> {
+  const missing: string[] = [];
+  for (let folder = dirname(path); !existsSync(folder); folder = dirname(folder)) missing.push(folder);
   makeFolder(dirname(path));
+  // The service's umask would keep its clients out.
+  for (const folder of missing) chmodSync(folder, 0o755);
   if (lstatSync(path, { throwIfNoEntry: false })?.isSocket() === false) {
     throw new QrmiError("invalid_config", `cannot listen on ${path}: it exists and is not a socket.`);
   }
   if (await isListening(path)) throw new QrmiError("already_running", `another service is listening on ${path}.`);
-}
-
-function requireLoopback(endpoint: string): void {
-  if (/^tcp:\/\/127(\.\d{1,3}){3}:/.test(endpoint)) return;
-  throw new QrmiError(
-    "invalid_config",
-    `cannot listen on ${endpoint}: TCP clients are not authenticated, so only tcp://127.0.0.1:PORT is allowed.`,
-  );
 }

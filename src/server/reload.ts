@@ -40,7 +40,7 @@ export class Reloader {
   async #apply(): Promise<Replies["admin.reload"]> {
     const { file, broker, context } = this;
     if (!file) throw new QrmiError("invalid_config", "this service has no config file. Start one with --config.");
-    const { definitions, problems } = loadConfig(file, context);
+    const { definitions, rules, problems } = loadConfig(file, context);
     const before = new Map(broker.resources.byName);
     const offered = broker.resources.offered();
     const namesOf = (some: readonly ResourceDefinition[]): string[] => some.map(({ name }) => name);
@@ -61,7 +61,7 @@ export class Reloader {
         if (backend !== old?.backend) created.push(backend);
         next.push({ definition, backend });
       }
-      broker.reconfigure(next);
+      broker.reconfigure(next, rules);
     } catch (error) {
       const inUse = [...broker.resources.byName.values()].map(({ backend }) => backend);
       await Promise.all(created.filter((backend) => !inUse.includes(backend)).map((backend) => backend.close()));

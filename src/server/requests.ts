@@ -1,6 +1,8 @@
 import type { Logger } from "pino";
-import { QrmiError, toFailure } from "../core/errors.js";
+import type { Caller } from "../broker/ledger.js";
+import { type Failure, QrmiError, toFailure } from "../core/errors.js";
 import {
+  type Arguments,
   malformed,
   type Operation,
   openEnvelope,
@@ -8,8 +10,11 @@ import {
   parseOperation,
   WITH_PAYLOAD,
 } from "../protocol/requests.js";
+import type { AuditLog } from "../store/audit.js";
 import type { Store } from "../store/store.js";
-import type { Call, Handlers } from "./handlers.js";
+import { entryForRequest } from "./auditor.js";
+import type { Call, Handlers } from "./call.js";
+import type { Door } from "./door.js";
 import type { Listener } from "./listener.js";
 
 /** Progress is sampled at this rate, so a quick task costs no message and a busy queue sends no flood. */
@@ -23,11 +28,15 @@ export class Requests {
   open = 0;
   /** Called once a client that is leaving has had its answer. */
   afterGoodbye = (): void => {};
+  /** For each peer, the last of its requests that has yet to reach its handler. */
+  readonly #lines = new Map<string, Promise<unknown>>();
 
   constructor(
     private readonly listener: Listener,
+    private readonly door: Door,
     private readonly handlers: Handlers,
     private readonly store: Pick<Store, "durable">,
+    private readonly audit: AuditLog | undefined,
     private readonly log: Logger,
   ) {}
 
@@ -41,9 +50,7 @@ export class Requests {
     let attachment: Buffer | undefined;
     let narration: NodeJS.Timeout | undefined;
     let watch: NodeJS.Timeout | undefined;
-    const call: Call = {
-      // Only the service's own user can open its socket file, so every caller is that user.
-      caller: { owner: `uid:${process.getuid?.()}`, holder: peer },
+    const call: Omit<Call, "caller"> = {
       body: frames[1],
       attach: (body) => {
         attachment = body;
@@ -73,7 +80,7 @@ export class Requests {
       const op = parseOperation(envelope);
       const allowed = WITH_PAYLOAD.includes(op) ? 2 : 1;
       if (frames.length > allowed) throw malformed(`${op} came in ${frames.length} frames, and takes ${allowed}`);
-      const result = await this.#handle(op, envelope.args, call);
+      const result = await this.#handle(peer, op, parseArguments(op, envelope.args), call);
       const sent = this.listener.send(peer, { id, result }, attachment);
       if (op === "goodbye") void sent.then(this.afterGoodbye);
     } catch (error) {
@@ -89,11 +96,38 @@ export class Requests {
   }
 
   /** Whatever an answer or a refusal reveals is on the disk before it is sent. */
-  async #handle<Op extends Operation>(op: Op, args: unknown, call: Call): Promise<unknown> {
+  async #handle<Op extends Operation>(
+    peer: string,
+    op: Op,
+    args: Arguments<Op>,
+    call: Omit<Call, "caller">,
+  ): Promise<unknown> {
+    let caller: Caller | undefined;
+    let failure: Failure | undefined;
+    const handler = this.handlers[op] as (args: Arguments<Op>, call: Call) => unknown;
+    const admit = async (): Promise<Arguments<Op>> => {
+      caller = await this.door.identify(peer, op, args);
+      return this.door.admit(caller, op, args);
+    };
     try {
-      return await this.handlers[op](parseArguments(op, args), call);
+      return await this.#inOrder(peer, admit, (admitted) => handler(admitted, { ...call, caller: caller as Caller }));
+    } catch (error) {
+      failure = toFailure(error);
+      throw error;
     } finally {
+      const entry = entryForRequest(caller, op, args, failure);
+      if (entry) this.audit?.write(entry);
       await this.store.durable();
     }
+  }
+
+  /** A peer's requests reach their handlers in the order sent, so that a release never overtakes its acquire. */
+  #inOrder<A>(peer: string, admit: () => Promise<A>, handle: (admitted: A) => unknown): Promise<unknown> {
+    const admitted = this.#lines.get(peer)?.then(admit) ?? admit();
+    const handled = admitted.then(handle);
+    const leave = (): unknown => this.#lines.get(peer) === line && this.#lines.delete(peer);
+    const line = admitted.then(leave, leave);
+    this.#lines.set(peer, line);
+    return handled;
   }
 }

@@ -10,7 +10,7 @@ export type ServeOptions = Omit<ServiceOptions, "stateFolder" | "cacheFolder" | 
 
 /** Claims the state folder, and only then loads the service: the losers of a race to start should cost little. */
 export async function serve(options: ServeOptions): Promise<void> {
-  // State, spool and socket are for the service's user alone.
+  // State and spool are for the service's user alone.
   process.umask(0o077);
   // Left alone, V8 grows its nursery to 32 MB under load, although little here outlives a request.
   setFlagsFromString("--semi-space-growth-factor=1");

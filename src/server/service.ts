@@ -2,18 +2,28 @@ import { destination, type Logger, pino } from "pino";
 import { Preparer } from "../backends/simulator/preparer.js";
 import { createBackend } from "../backends/types.js";
 import { Broker } from "../broker/broker.js";
+import type { Verdict } from "../broker/ledger.js";
 import type { Resource } from "../broker/resources.js";
 import { causeOf, QrmiError } from "../core/errors.js";
 import { durationSetting, type Environment } from "../host/settings.js";
 import { removeNotice, socketPath, writeNotice } from "../protocol/address.js";
+import { Cluster } from "../slurm/cluster.js";
+import { findMungeSocket } from "../slurm/conf.js";
+import { Follower } from "../slurm/follower.js";
+import { AuditLog } from "../store/audit.js";
 import type { StateClaim } from "../store/claim.js";
+import { Keys } from "../store/keys.js";
 import { Store } from "../store/store.js";
+import { entryForVerdict } from "./auditor.js";
+import { Door } from "./door.js";
 import { createHandlers } from "./handlers.js";
+import { Identities } from "./identities.js";
 import { Listener } from "./listener.js";
 import { loadConfig, Reloader } from "./reload.js";
 import { Requests } from "./requests.js";
 import { privateEndpoint } from "./socket-folder.js";
 import { supervise } from "./supervise.js";
+import { Users } from "./users.js";
 
 export interface ServiceOptions {
   readonly configFile?: string | undefined;
@@ -23,6 +33,8 @@ export interface ServiceOptions {
   readonly listen: readonly string[];
   /** Started by a client rather than a person, so it exits when idle. */
   readonly embedded: boolean;
+  /** Follows the cluster that SLURM_CONF or the default path names. */
+  readonly slurm: boolean;
   readonly env: Environment;
   readonly stop: AbortSignal;
   /** `reload` reads the config again, and logs any failure. */
@@ -31,32 +43,48 @@ export interface ServiceOptions {
 
 /** Runs the service until it is told to stop or, if embedded, has nothing left to do. */
 export async function runService(options: ServiceOptions): Promise<void> {
-  const { configFile, stateFolder, cacheFolder, env } = options;
+  const { configFile, stateFolder, cacheFolder, embedded, env } = options;
   const log = createLogger(env);
   const context = { log, env, stateFolder, cacheFolder };
-  const { definitions } = loadConfig(configFile, context);
+  const { definitions, rules } = loadConfig(configFile, context);
   const idleMs = durationSetting(env, "QRMI_IDLE_SECONDS", 300);
+  const pollMs = Math.max(durationSetting(env, "QRMI_SLURM_POLL_SECONDS", 5), 100);
+  if (options.slurm && options.listen.length === 0) {
+    throw new QrmiError("invalid_config", "--slurm needs a --listen that jobs can reach, such as tcp://0.0.0.0:6830.");
+  }
+  const cluster = options.slurm ? new Cluster(env) : undefined;
+  const mungeSocket = env.QRMI_MUNGE_SOCKET || (cluster ? await findMungeSocket(env, cluster) : null);
+  const keys = await Keys.open(stateFolder);
   const preparer = new Preparer(context);
+  const onAuditError = (error: unknown): void => log.error(`cannot write to the audit log: ${causeOf(error)}`);
+  const audit = embedded ? undefined : new AuditLog(stateFolder, onAuditError);
+  const onVerdict = (verdict: Verdict): void => {
+    const entry = entryForVerdict(verdict);
+    if (entry) audit?.write(entry);
+  };
 
   const store = new Store(stateFolder);
-  const listener = new Listener();
+  const identities = new Identities({ socket: mungeSocket, publicKey: keys.publicKey, env });
+  const listener = new Listener(keys);
   const resources: Resource[] = [];
   const stopped = new AbortController();
   let broker: Broker | undefined;
   try {
     const endpoints = options.listen.length > 0 ? options.listen : [privateEndpoint(stateFolder)];
     removeNotice(stateFolder);
-    for (const endpoint of endpoints) await listener.bind(endpoint);
+    await identities.open();
+    for (const endpoint of endpoints) await listener.bind(endpoint, options.listen.length > 0);
     for (const definition of definitions) {
       resources.push({ definition, backend: await createBackend(definition, context) });
     }
-    broker = new Broker(store, resources, log);
+    broker = new Broker(store, resources, log, { rules, followsSlurm: options.slurm, onVerdict });
+    const slurm = cluster && new Follower(cluster, broker, keys, log);
+    void slurm?.follow(pollMs, stopped.signal);
     const reloader = new Reloader(configFile, broker, context);
-    const handlers = createHandlers(broker, preparer, reloader, options.embedded);
-    const requests = new Requests(listener, handlers, store, log);
+    const handlers = createHandlers({ broker, store, preparer, reloader, keys, audit, slurm, embedded, mungeSocket });
+    const door = new Door(identities, new Users(env, embedded), broker, slurm);
+    const requests = new Requests(listener, door, handlers, store, audit, log);
     writeNotice(stateFolder, listener.endpoints.find(socketPath) ?? (listener.endpoints[0] as string));
-    if (!listener.endpoints.every(socketPath))
-      log.warn("any user of this machine can connect over TCP, and acts as you");
     options.onReady(listener.endpoints, broker.resources.offered(), () => {
       reloader.reload().catch((error: unknown) => log.error(`config not reloaded: ${causeOf(error)}`));
     });
@@ -66,6 +94,7 @@ export async function runService(options: ServiceOptions): Promise<void> {
       stop: AbortSignal.any([options.stop, stopped.signal]),
       broker,
       listener,
+      identities,
       requests,
       log,
       idleMs,
@@ -76,6 +105,7 @@ export async function runService(options: ServiceOptions): Promise<void> {
   } finally {
     stopped.abort();
     listener.close();
+    identities.close();
     await (broker ? broker.close() : Promise.all(resources.map(({ backend }) => backend.close())));
     await preparer.close();
     await store.close();

@@ -3,15 +3,19 @@ import type { Logger } from "pino";
 import type { Broker } from "../broker/broker.js";
 import type { StateClaim } from "../store/claim.js";
 import { HolderWatch } from "./holders.js";
+import type { Identities } from "./identities.js";
 import type { Listener } from "./listener.js";
 import type { Requests } from "./requests.js";
 
 /** However short the setting, the client that started the service gets this long to connect. */
 const MIN_LIFE_MS = 2000;
+/** Seconds between two sweeps of the clients that have gone. */
+const SWEEP_TICKS = 60;
 
 interface Parts {
   readonly broker: Broker;
   readonly listener: Listener;
+  readonly identities: Identities;
   readonly requests: Requests;
   readonly claim: StateClaim;
   readonly log: Logger;
@@ -22,7 +26,7 @@ interface Parts {
 
 /** The service's once-a-second duties. Resolves with the reason to stop. */
 export async function supervise(parts: Parts): Promise<string> {
-  const { broker, listener, requests, claim, log, embedded, idleMs, stop } = parts;
+  const { broker, listener, identities, requests, claim, log, embedded, idleMs, stop } = parts;
   const holders = new HolderWatch(broker, listener, log);
   const began = performance.now();
   let lastBusy = began;
@@ -37,11 +41,12 @@ export async function supervise(parts: Parts): Promise<string> {
     if (embedded && isIdle() && isUseless()) wake.abort("no resource works");
   };
 
-  for (;;) {
+  for (let tick = 1; ; tick++) {
     await sleep(1000, undefined, { signal: wake.signal }).catch(() => {});
     if (wake.signal.aborted) return wake.signal.reason;
     if (!claim.isIntact()) return "the state folder was deleted";
     await holders.probe().catch((error: unknown) => log.error({ err: error }, "cannot end a lease; will try again"));
+    if (tick % SWEEP_TICKS === 0) await identities.sweep((peer) => listener.send(peer, { event: "probe" }));
     if (!embedded) continue;
 
     // Clients start another, which makes a new socket and takes up the stored state.

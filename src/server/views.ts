@@ -1,9 +1,10 @@
 /** The broker's records as clients see them. */
 import type { Resource } from "../broker/resources.js";
+import { describeDrain } from "../core/drain.js";
 import type { Lease, Mode } from "../core/lease.js";
 import type { Task } from "../core/task.js";
 import type { Snapshot } from "../core/waiting.js";
-import type { LeaseInfo, ResourceInfo, TaskInfo } from "../protocol/replies.js";
+import type { LeaseDetails, LeaseInfo, ResourceInfo, TaskInfo } from "../protocol/replies.js";
 
 export function isoTime(milliseconds: number | null): string | null {
   return milliseconds === null ? null : new Date(milliseconds).toISOString();
@@ -22,7 +23,9 @@ export function resourceInfo({ definition, backend, isLeaving }: Resource, snaps
   const tasks = snapshot.tasks.filter((task) => task.resource === name);
   const running = tasks.filter((task) => task.dispatchedAt !== null).length;
   const locked = snapshot.locks.some((lock) => lock.state === "held" && lock.resources.includes(name));
-  const use = granted.length > 0 ? "busy" : "idle";
+  const drain = snapshot.drains.get(name);
+  const use = drain ? "drained" : locked ? "locked" : granted.length > 0 ? "busy" : "idle";
+  const leaving = isLeaving ? "it has been taken out of the config, and takes no new leases." : null;
   return {
     name,
     type: definition.type,
@@ -30,8 +33,9 @@ export function resourceInfo({ definition, backend, isLeaving }: Resource, snaps
     qubits,
     needs_transpiling: needsTranspiling,
     lanes: definition.lanes,
-    state: trouble ? "unavailable" : locked ? "locked" : use,
-    reason: trouble ?? (isLeaving ? "it has been taken out of the config, and takes no new leases." : null),
+    state: trouble ? "unavailable" : use,
+    reason: [trouble, drain && `${describeDrain(drain)}.`].filter(Boolean).join(" It is also ") || leaving,
+    pools: definition.policy.pools,
     qpy_version: qpyVersion,
     user_variables: userVariables,
     max_lock_seconds: definition.maxLockSeconds,
@@ -46,6 +50,22 @@ export function leaseInfo({ id, mode, resources, state, endReason }: Lease): Lea
   return { id, mode, resources, state, end_reason: endReason };
 }
 
+export function leaseDetails(lease: Lease, snapshot: Snapshot): LeaseDetails {
+  const tasks = snapshot.tasks.filter((task) => task.lease === lease.id);
+  const running = tasks.filter((task) => task.dispatchedAt !== null).length;
+  return {
+    ...leaseInfo(lease),
+    user: lease.userName,
+    job: lease.job?.id ?? null,
+    account: lease.job?.account ?? null,
+    label: lease.label,
+    requested_at: new Date(lease.requestedAt).toISOString(),
+    granted_at: isoTime(lease.grantedAt),
+    running_tasks: running,
+    queued_tasks: tasks.length - running,
+  };
+}
+
 export function taskInfo(task: Task): TaskInfo {
   return {
     id: task.id,
@@ -55,6 +75,7 @@ export function taskInfo(task: Task): TaskInfo {
     resource_type: task.resourceType,
     simulated: task.simulated,
     lease_id: task.lease,
+    job: task.job,
     vendor_id: task.vendorId,
     calibrated_at: task.calibratedAt,
     payload_sha256: task.payloadSha256,

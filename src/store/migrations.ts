@@ -88,6 +88,31 @@ export const MIGRATIONS: readonly string[] = [
   ALTER TABLE tasks ADD COLUMN place TEXT;
   ALTER TABLE tasks ADD COLUMN notices TEXT NOT NULL DEFAULT '[]';
   `,
+  `
+  ALTER TABLE leases ADD COLUMN user_name TEXT NOT NULL DEFAULT '';
+  ALTER TABLE leases ADD COLUMN job TEXT;
+  ALTER TABLE tasks ADD COLUMN user_name TEXT NOT NULL DEFAULT '';
+  ALTER TABLE tasks ADD COLUMN job TEXT;
+  ALTER TABLE tasks ADD COLUMN account TEXT;
+  UPDATE leases SET user_name = replace(owner, 'uid:', '');
+  UPDATE tasks SET user_name = replace(owner, 'uid:', '');
+  CREATE INDEX tasks_by_end ON tasks (finished_at) WHERE finished_at IS NOT NULL;
+
+  CREATE TABLE drains (
+    id TEXT NOT NULL PRIMARY KEY,
+    reason TEXT NOT NULL,
+    admin TEXT NOT NULL,
+    since INTEGER NOT NULL,
+    is_reserved INTEGER NOT NULL
+  ) STRICT;
+
+  CREATE TABLE shares (
+    id TEXT NOT NULL PRIMARY KEY,
+    call TEXT NOT NULL,
+    round INTEGER NOT NULL,
+    used_at INTEGER NOT NULL
+  ) STRICT;
+  `,
 ];
 
 /** Brings a database to the newest schema, all at once or not at all. One that we cannot read is left untouched. */

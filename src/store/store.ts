@@ -1,20 +1,25 @@
 import { join } from "node:path";
 import Database from "better-sqlite3";
+import type { Drain } from "../core/drain.js";
 import { causeOf, QrmiError } from "../core/errors.js";
 import type { Lease } from "../core/lease.js";
 import type { Lock } from "../core/lock.js";
 import type { Task } from "../core/task.js";
 import type { Tenancy } from "../core/tenancy.js";
+import type { UsageKey, UsageSum } from "../core/usage.js";
 import { Contents } from "./contents.js";
 import { LogSync } from "./log-sync.js";
 import { Logins } from "./logins.js";
 import { migrate } from "./migrations.js";
 import { type Columns, Table } from "./table.js";
+import { sumUsage, type UsageFilter } from "./usage.js";
 
 const LEASE_COLUMNS: Columns<Lease> = {
   id: "plain",
   owner: "plain",
+  userName: "plain",
   holder: "plain",
+  job: "json",
   label: "plain",
   mode: "plain",
   resources: "json",
@@ -41,6 +46,9 @@ const LOCK_COLUMNS: Columns<Lock> = {
 const TASK_COLUMNS: Columns<Task> = {
   id: "plain",
   owner: "plain",
+  userName: "plain",
+  job: "plain",
+  account: "plain",
   lease: "plain",
   tenancy: "plain",
   terms: "json",
@@ -76,12 +84,32 @@ const TENANCY_COLUMNS: Columns<Tenancy> = {
   cutShort: "boolean",
 };
 
+const DRAIN_COLUMNS: Columns<Drain> = {
+  id: "plain",
+  reason: "plain",
+  admin: "plain",
+  since: "plain",
+  isReserved: "boolean",
+};
+
+/** How often one rank of a step has made one request, and the id of its last call. */
+interface Share {
+  readonly id: string;
+  readonly call: string;
+  readonly round: number;
+  readonly usedAt: number;
+}
+
+const SHARE_COLUMNS: Columns<Share> = { id: "plain", call: "plain", round: "plain", usedAt: "plain" };
+
 /** Everything that has to outlive the process. Only the holder of the folder's `claimState` may open it. */
 export class Store {
   readonly leases: Table<Lease>;
   readonly locks: Table<Lock>;
   readonly tasks: Table<Task>;
   readonly tenancies: Table<Tenancy>;
+  readonly drains: Table<Drain>;
+  readonly shares: Table<Share>;
   readonly contents: Contents;
   readonly logins: Logins;
   /** Resolves if the disk can no longer be trusted. The service must then stop. */
@@ -96,6 +124,8 @@ export class Store {
     this.locks = new Table(this.#db, "locks", LOCK_COLUMNS, ["id", "lease"]);
     this.tasks = new Table(this.#db, "tasks", TASK_COLUMNS, ["id", "lease", "owner"]);
     this.tenancies = new Table(this.#db, "tenancies", TENANCY_COLUMNS, ["id", "lease"]);
+    this.drains = new Table(this.#db, "drains", DRAIN_COLUMNS, ["id"]);
+    this.shares = new Table(this.#db, "shares", SHARE_COLUMNS, ["id"]);
     this.contents = new Contents(this.#db, join(folder, "spool"));
     this.logins = new Logins(join(folder, "logins"), (id) => this.tenancies.get(id) !== undefined);
     this.#atomically = this.#db.transaction((work: () => void) => work());
@@ -144,6 +174,10 @@ export class Store {
       before,
       limit,
     );
+  }
+
+  usage(by: readonly UsageKey[], filter: UsageFilter): UsageSum[] {
+    return sumUsage(this.#db, by, filter);
   }
 
   async close(): Promise<void> {

@@ -20,9 +20,7 @@ test("a lease ends when its holder is killed, its task is cancelled, and the nex
 });
 
 test("over TCP too, a holder keeps its lease while its event loop is blocked and loses it when it dies", async () => {
-  const site = await new Site().serve("name=a type=simulator\nname=b type=simulator", "--listen", "tcp://127.0.0.1:*");
-  const [endpoint] = await site.service.printed(/tcp:\S+/);
-  site.env.QRMI_ENDPOINT = endpoint;
+  const site = await new Site().serveWithTcp("name=a type=simulator\nname=b type=simulator");
   const program = `const { Client } = await import(${JSON.stringify(join(import.meta.dirname, "../../dist/src/client/index.js"))});
     await new Client().acquire(process.argv[1]);
     console.log("held");
@@ -172,7 +170,12 @@ test("a service that cannot start names the cause, and leaves a running one alon
     [["--state", "state"], 7, "another service is using"],
     [["--state", "other", "--listen", site.endpoint], 7, "another service is listening"],
     [["--state", "other", "--listen", "ipc://qpu.conf"], 2, "it exists and is not a socket"],
-    [["--state", "other", "--listen", "tcp://0.0.0.0:1"], 2, "TCP clients are not authenticated"],
+    [
+      ["--state", "other", "--listen", `tcp://${"0".repeat(64)}@127.0.0.1:*`],
+      2,
+      "that key is not the one in this state folder",
+    ],
+    [["--state", "other", "--slurm"], 2, "--slurm needs a --listen"],
     [["--state", "other", "--listen", "socket"], 2, "is not an endpoint"],
     [["--config", "typo.conf"], 2, 'typo.conf:2: unknown key "lane" for type simulator. Did you mean lanes?'],
     [["--config", "device.conf"], 2, "device.json is not a device's configuration: n_qubits"],

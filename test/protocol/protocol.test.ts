@@ -1,4 +1,5 @@
 /** The protocol as docs/protocol.md gives it, spoken over a bare socket. */
+import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
@@ -10,7 +11,8 @@ import { BELL, sampler } from "../support/payloads.js";
 import { startSite } from "../support/site.js";
 
 function bareClient(endpoint: string) {
-  const socket = new Dealer({ linger: 0 });
+  const routingId = randomBytes(12).toString("hex");
+  const socket = new Dealer({ linger: 0, routingId, plainUsername: "qrmi", plainPassword: routingId });
   onTestFinished(() => socket.close());
   socket.connect(endpoint);
   return async (...frames) => {

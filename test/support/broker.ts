@@ -55,7 +55,11 @@ export class ScriptedBackend implements Backend {
   }
 }
 
-export const caller = (holder: string, owner = "user") => ({ owner, holder });
+export const caller = (holder: string, owner = "user") => ({
+  owner,
+  holder,
+  user: { uid: process.getuid(), name: owner, groups: [] },
+});
 
 /** The real broker on a real SQLite file. */
 export class Rig {
@@ -73,8 +77,9 @@ export class Rig {
   #open(lanes: Record<string, number>) {
     this.store = new Store(this.folder);
     const common = { type: "scripted", maxLockSeconds: 600, settings: {}, unusable: null, folder: "", origin: "" };
+    const policy = { access: { users: [], groups: [], accounts: [] }, pools: [], outsideJobs: false, onDemandJobs: 1 };
     const resources = Object.entries(lanes).map(([name, count]) => ({
-      definition: { ...common, name, lanes: count },
+      definition: { ...common, policy, name, lanes: count },
       backend: this.backend,
     }));
     this.broker = new Broker(this.store, resources, pino({ level: "silent" }));

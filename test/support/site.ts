@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { Client } from "../../src/client/index.js";
+import { Munge } from "./munge.js";
 import { childrenOf, embeddedServices, isolatedEnv, isRunning, QRUN, Running } from "./processes.js";
 import { eventually, scratch } from "./scratch.js";
 
@@ -68,6 +69,7 @@ export class Account {
 export class Site extends Account {
   readonly endpoint = `ipc://${this.folder}/socket`;
   service!: Running;
+  munge!: Munge;
 
   async serve(config?: string, ...options: string[]) {
     if (config) this.write("qpu.conf", config);
@@ -83,6 +85,20 @@ export class Site extends Account {
       ...options,
     ]);
     await this.service.printed(/For clients/);
+    return this;
+  }
+
+  /** Its clients then use TCP, and a munge of the site's own. */
+  async serveWithTcp(config?: string, port: string | number = "*") {
+    if (!this.munge) {
+      this.munge = await Munge.start(this.folder);
+      onTestFinished(() => this.munge.stop());
+    }
+    this.env.QRMI_MUNGE_SOCKET = this.munge.socket;
+    await this.serve(config, "--listen", `tcp://127.0.0.1:${port}`);
+    // Clients learn it from the service.
+    delete this.env.QRMI_MUNGE_SOCKET;
+    [this.env.QRMI_ENDPOINT] = await this.service.printed(/tcp:\S+/);
     return this;
   }
 

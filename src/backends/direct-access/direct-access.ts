@@ -77,7 +77,8 @@ export class DirectAccess extends VendorBackend<Settings> {
     const { task, signal } = execution;
     const [jobs, bucket] = [this.#jobs, this.#bucket];
     const { id, input, results, logs } = namesOf(task);
-    const limit = (): number => this.settings.max_task_seconds ?? DEFAULT_TASK_SECONDS;
+    const siteLimit = (): number => this.settings.max_task_seconds ?? DEFAULT_TASK_SECONDS;
+    let limit = siteLimit();
     const storage = async (method: "GET" | "PUT", name: string): Promise<object> => ({
       type: "s3_compatible",
       presigned_url: await bucket.presign(method, name),
@@ -105,7 +106,8 @@ export class DirectAccess extends VendorBackend<Settings> {
           logs: await storage("PUT", logs),
         };
         const { log_level = "warning" } = this.settings;
-        await jobs.submit({ id, program_id: task.program, timeout_secs: limit(), log_level, storage: places });
+        limit = Math.min(siteLimit(), execution.secondsLeft());
+        await jobs.submit({ id, program_id: task.program, timeout_secs: limit, log_level, storage: places });
         return id;
       },
       find: async () => ((await jobs.exists(id)) ? id : undefined),
@@ -113,8 +115,10 @@ export class DirectAccess extends VendorBackend<Settings> {
       cancel: () => jobs.cancel(id),
       result: () => bucket.get(results),
       log: () => this.#log(logs),
-      advise: async ({ ranTooLong }) =>
-        ranTooLong ? `The limit is ${limit()} s of QPU time, the site's max_task_seconds. Split the task.` : "",
+      advise: async ({ ranTooLong }) => {
+        const origin = limit < siteLimit() ? "what was left of the job's time" : "the site's max_task_seconds";
+        return ranTooLong ? `The limit is ${limit} s of QPU time, ${origin}. Split the task.` : "";
+      },
       whereIs: () => `${bucket.locate(results)}, in the site's bucket`,
     };
   }

@@ -71,7 +71,12 @@ export class QiskitRuntime extends VendorBackend<Settings> {
     const { task, tenant, signal } = execution;
     const login = tenant?.login() ?? {};
     const [jobs, terms, tag] = [this.#jobs(login), termsOf({ login, terms: task.terms }, this.settings), tagOf(task)];
-    const cost = terms.taskSeconds && Math.min(terms.taskSeconds, MAX_COST_SECONDS);
+    const limit = (): number | undefined => {
+      const left = execution.secondsLeft();
+      const isLimited = terms.taskSeconds !== undefined || left < MAX_COST_SECONDS;
+      return isLimited ? Math.min(terms.taskSeconds ?? left, left, MAX_COST_SECONDS) : undefined;
+    };
+    let cost = limit();
     let isChecked = false;
     let session: string | null = null;
     let closed: string | undefined;
@@ -90,6 +95,7 @@ export class QiskitRuntime extends VendorBackend<Settings> {
       },
       submit: async () => {
         const { log_level } = this.settings;
+        cost = limit();
         const fields = { program_id: task.program, backend: this.backend, tags: [COMMON_TAG, tag], cost, log_level };
         try {
           return await jobs.submit(
@@ -201,7 +207,7 @@ async function advise(
 ): Promise<string> {
   if (status.ranTooLong) {
     const limit = cost
-      ? `${cost} s of QPU time, from max_task_seconds`
+      ? `${cost} s of QPU time, from max_task_seconds or the time left to the Slurm job`
       : `IBM's own, at most ${MAX_COST_SECONDS} s of QPU time`;
     return `The limit is ${limit}. Split the task.`;
   }

@@ -16,6 +16,8 @@ const QPY_VERSION = 17;
 /** After this many restarts under one task, that task is the likely cause. */
 const MAX_INTERRUPTIONS = 10;
 
+const RETRY_MS = 30_000;
+
 const SETTINGS = z.object({
   configuration: path.optional(),
   properties: path.optional(),
@@ -41,6 +43,7 @@ class Simulator implements Backend {
   readonly isFree = true;
   readonly #device: Device;
   readonly #pool: WorkerPool;
+  #nextRetry = 0;
 
   constructor(
     private readonly definition: ResourceDefinition,
@@ -62,6 +65,13 @@ class Simulator implements Backend {
   describe(): Description {
     const { qubits, restricted: needsTranspiling } = this.#device;
     return { simulated: true, qubits, needsTranspiling, qpyVersion: QPY_VERSION, trouble: this.#pool.trouble };
+  }
+
+  /** While it is unavailable no task may come to try again. */
+  async refresh(): Promise<void> {
+    if (this.#pool.trouble === null || performance.now() < this.#nextRetry) return;
+    this.#nextRetry = performance.now() + RETRY_MS;
+    this.#pool.warmUp();
   }
 
   async target(): Promise<Target> {

@@ -6,7 +6,6 @@ import contextlib
 import itertools
 import json
 import os
-import secrets
 import socket
 import threading
 import time
@@ -18,6 +17,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from ._call import Call
 from ._errors import ConfigError, InvalidInputError, QrmiError, ServiceUnavailableError, from_reply
+from ._identity import Introduction
 from ._locate import Service, ensure_embedded
 
 PROTOCOL_VERSION = 1
@@ -63,17 +63,17 @@ class Connection:
 
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.DEALER)
-        self._socket.setsockopt(zmq.ROUTING_ID, secrets.token_hex(12).encode())
+        self._introduction = Introduction(self._socket, service.key, self._header)
         for option, value in _OPTIONS.items():
             self._socket.setsockopt(option, value)
         events = zmq.EVENT_CONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
         self._monitor = self._socket.get_monitor_socket(events)
-        if service.endpoint:
+        if service.address:
             try:
-                self._connect(service.endpoint)
+                self._connect(service.address)
             except zmq.ZMQError as error:
                 self._context.destroy()
-                raise ConfigError(f"cannot connect to {service.endpoint}: {error}") from None
+                raise ConfigError(f"cannot connect to {service.address}: {error}") from None
         self._doorbell, self._ring = socket.socketpair()
         self._ring.setblocking(False)
         self._thread = threading.Thread(target=self._serve, name="qrmi", daemon=True)
@@ -85,8 +85,7 @@ class Connection:
         return not self._pending
 
     def send(self, op: str, args: dict[str, Any], body: bytes | None = None, *, insistent: bool = False) -> Call:
-        request_id = str(next(self._ids))
-        header = json.dumps({"v": PROTOCOL_VERSION, "id": request_id, "op": op, "args": args}).encode()
+        request_id, header = self._header(op, args)
         if len(header) > _MAX_HEADER_BYTES:
             raise InvalidInputError(f"the arguments of {op} are too long.", "bad_request")
         call = Call(request_id, [header] if body is None else [header, body], insistent)
@@ -133,6 +132,10 @@ class Connection:
         self._wake()
         self._thread.join(1)
 
+    def _header(self, op: str, args: dict[str, Any]) -> tuple[str, bytes]:
+        request_id = str(next(self._ids))
+        return request_id, json.dumps({"v": PROTOCOL_VERSION, "id": request_id, "op": op, "args": args}).encode()
+
     def _queue(self, call: Call) -> None:
         with self._lock:
             self._unsent.append(call)
@@ -176,6 +179,8 @@ class Connection:
         header = json.loads(first)
         call = self._pending.get(header.get("id"))
         if call is None:
+            if self._introduction.is_completed_by(header):
+                self._begin()
             return
         if "progress" in header:
             call.progress = header["progress"]
@@ -194,11 +199,19 @@ class Connection:
         if message["event"] == zmq.EVENT_CONNECTED:
             self.peer = peer_of(int(message["value"])) or self.peer
         elif message["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-            self._away_since, self._ever_connected = None, True
-            with self._lock:
-                self._unsent = deque(self._pending.values())
-        elif self._away_since is None:
-            self._away_since = time.monotonic()
+            if self._service.key is None:
+                self._begin()
+            else:
+                self._introduction.start()
+        else:
+            self._introduction.stop()
+            if self._away_since is None:
+                self._away_since = time.monotonic()
+
+    def _begin(self) -> None:
+        self._away_since, self._ever_connected = None, True
+        with self._lock:
+            self._unsent = deque(self._pending.values())
 
     def _flush(self) -> None:
         # A send fails if the connection has just gone. The request is then sent when it is back.
@@ -218,15 +231,19 @@ class Connection:
                     if not call.insistent:
                         self._fail(call, error)
             self._next_start = time.monotonic() + 1
+        self._introduction.retry_if_due()
+        rebuff = self._introduction.rebuff
         patience = self._first_patience if named and not self._ever_connected else self._later_patience
-        advice = " Check that it is running, and that QRMI_ENDPOINT is right." if named else ""
+        with_key = ", with its key" if self._service.key else ""
+        advice = f" Check that it is running, and that QRMI_ENDPOINT is right{with_key}." if named else ""
         for call in self._calls():
             waited = time.monotonic() - max(away_since, call.since)
             if waited > 1:
                 call.progress = f"waiting for the service at {self._endpoint}"
-            if waited > patience and not call.insistent:
+            # A program that has been let in before sits out a fault of munge's.
+            if (waited > patience or (rebuff and not self._ever_connected)) and not call.insistent:
                 message = f"no service has answered at {self._endpoint} for {patience:g} s.{advice}"
-                self._fail(call, ServiceUnavailableError(message))
+                self._fail(call, rebuff or ServiceUnavailableError(message))
 
     def _connect(self, endpoint: str) -> None:
         if endpoint != self._endpoint:

@@ -39,6 +39,18 @@ class AuthenticationFailedError(QrmiError):
     code = "authentication_failed"
 
 
+class PermissionDeniedError(QrmiError):
+    """The site does not allow this, or cannot tell who is asking."""
+
+    code = "permission_denied"
+
+
+class QuotaExceededError(PermissionDeniedError):
+    """The user or the account has used up its QPU seconds."""
+
+    code = "quota_exceeded"
+
+
 class ResourceNotFoundError(QrmiError):
     """There is no such QPU, or none was named where there are several."""
 
@@ -93,6 +105,11 @@ _BY_CODE: dict[str, type[QrmiError]] = {
     "invalid_config": ConfigError,
     "endpoint_not_allowed": ConfigError,
     "authentication_failed": AuthenticationFailedError,
+    "not_authenticated": PermissionDeniedError,
+    "permission_denied": PermissionDeniedError,
+    "quota_exceeded": QuotaExceededError,
+    "invalid_job": LeaseError,
+    "slurm_unavailable": ServiceUnavailableError,
     "unknown_resource": ResourceNotFoundError,
     "unknown_task": TaskNotFoundError,
     "invalid_lease": LeaseError,

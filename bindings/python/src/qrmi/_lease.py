@@ -117,6 +117,7 @@ class Lease:
 def acquire(*resources: Names, mode: Mode | None = None, timeout: float | None = None) -> Lease:
     """Waits until all of `resources` are granted together, by default the only one, in `mode`, by default "shared".
 
+    A pool's name, or a selector such as "qubits>=100&error<0.01", takes the least busy resource that fits.
     In a job that has QPUs this gives the job's own lease, which is neither waited for nor released.
     Raises `QrmiTimeoutError` after `timeout` seconds.
 
@@ -138,8 +139,8 @@ def acquire(*resources: Names, mode: Mode | None = None, timeout: float | None =
 
 def _join(service: Service, token: str, names: list[str] | None, mode: Mode | None) -> Lease:
     # The look-ups refuse a lease that has ended, and a resource that it does not cover.
-    for name in names or ():
-        connection(service).call("resource.find", {"lease": token, "resource": name})
+    found = [connection(service).call("resource.find", {"lease": token, "resource": name}) for name in names or ()]
+    names = list(dict.fromkeys(each["name"] for each in found))
     covered = [each["name"] for each in connection(service).call("resource.list", {"lease": token})]
     info = connection(service).call("lease.status", {"lease": token})
     if mode == "exclusive" != info["mode"]:

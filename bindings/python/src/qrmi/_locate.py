@@ -16,6 +16,7 @@ from pathlib import Path
 from ._errors import ConfigError, ServiceUnavailableError
 
 _JOB_VARIABLES = ("QRMI_LEASE", "SLURM_QPU_NAMES", "QRMI_JOB_QPU_RESOURCES", "SLURM_JOB_QPU_RESOURCES")
+_TCP_KEY = r"^tcp://([0-9a-fA-F]{64})@"
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,17 @@ class Service:
 
     endpoint: str | None = None
     home: str = ""
+
+    @property
+    def key(self) -> str | None:
+        """The service's public key, in hex, which a TCP endpoint begins with."""
+        found = re.match(_TCP_KEY, self.endpoint or "")
+        return found[1].lower() if found else None
+
+    @property
+    def address(self) -> str | None:
+        """The endpoint as ZeroMQ takes it."""
+        return self.endpoint and re.sub(_TCP_KEY, "tcp://", self.endpoint)
 
 
 def locate() -> Service:
@@ -50,8 +62,12 @@ def locate() -> Service:
 
 
 def job_lease() -> str | None:
-    """The token of the job, or of the `qrun hold`, that this program runs in."""
-    return os.environ.get("QRMI_LEASE") or None
+    """The token of the job, or of the `qrun hold`, that this program runs in.
+
+    No hook of Slurm's can give one to salloc's shell, so there it is a stand-in that the service checks with Slurm.
+    """
+    job, request = os.environ.get("SLURM_JOB_ID"), os.environ.get("SLURM_QPU_REQUEST")
+    return os.environ.get("QRMI_LEASE") or (f"job:{job}:{request}" if job and request else None)
 
 
 def label() -> str:
@@ -65,6 +81,11 @@ def label() -> str:
 def _named(endpoint: str, origin: str) -> Service:
     if not re.fullmatch(r"ipc://.+|tcp://.+:\d+", endpoint):
         raise ConfigError(f'{origin}: "{endpoint}" is not an endpoint. Use ipc://PATH or tcp://HOST:PORT.')
+    if endpoint.startswith("tcp://") and not re.match(_TCP_KEY, endpoint):
+        raise ConfigError(
+            f'{origin}: "{endpoint}" lacks the service\'s key of 64 digits. '
+            "Use the whole tcp://KEY@HOST:PORT that `qrun serve` prints."
+        )
     return Service(endpoint)
 
 

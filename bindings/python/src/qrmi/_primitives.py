@@ -63,8 +63,10 @@ class _Primitive:
         self._name = names.pop() if names else name_of(self._lease)
         self._service = self._lease._service if self._lease else locate()
         self._found: dict[str, Resource] = {}
+        self._chosen: Resource | None = None
         if self._name is not None:
-            self._find()
+            # A pool or a selector chooses once, so that a circuit transpiled for `resource` keeps fitting.
+            self._chosen = self._find()
 
     @property
     def seed(self) -> Seed:
@@ -77,7 +79,11 @@ class _Primitive:
         return self._find()
 
     def _find(self) -> Resource:
+        if self._chosen is not None:
+            return self._chosen
         wanted = selector(self._service, self._name)
+        if self._lease is not None:
+            wanted["within"] = self._lease._token
         key = repr(wanted)
         if key not in self._found:
             self._found[key] = to_resource(connection(self._service).call("resource.find", wanted))

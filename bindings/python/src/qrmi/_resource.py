@@ -21,10 +21,11 @@ class Resource:
     #: Whether it takes only circuits that fit its target.
     needs_transpiling: bool
     lanes: int
-    #: "idle", "busy", "locked" or "unavailable".
+    #: "idle", "busy", "locked", "drained" or "unavailable".
     state: str
-    #: Why it is unavailable.
+    #: Why it is drained or unavailable.
     reason: str | None
+    pools: tuple[str, ...]
     running_tasks: int
     queued_tasks: int
     #: The newest QPY version that it reads.
@@ -35,12 +36,12 @@ class Resource:
 
 def to_resource(info: dict[str, Any]) -> Resource:
     known = {each.name: info[each.name] for each in fields(Resource)}
-    known["user_variables"] = tuple(known["user_variables"])
+    known |= {name: tuple(known[name]) for name in ("pools", "user_variables")}
     return Resource(**known)
 
 
 def resources() -> list[Resource]:
-    """The job's QPUs in the order asked, or outside a job all that the service has.
+    """The job's QPUs in the order asked, or outside a job all that are open to you.
 
     >>> [resource.name for resource in resources()]
     ['local']

@@ -49,9 +49,13 @@ def _of_this_thread(service: Service) -> list[Lease]:
 
 
 def selector(service: Service, name: str | None, index: int | None = None) -> dict[str, Any]:
-    """Asks for a resource by name, or else from this thread's innermost lease, the process's, the job's, or all."""
+    """Asks for a resource by name, or else from this thread's innermost lease, the process's, the job's, or all.
+
+    A pool or a selector chooses among the resources of that lease or of the job, where there is one.
+    """
     if name is not None:
-        return {"resource": name}
+        own = _of_this_thread(service)
+        return {"resource": name, "within": own[-1]._token if own else job_lease()}
     leases = _of_this_thread(service)[-1:] or [lease for lease in open_leases if lease._service == service]
     choices = {lease.resources for lease in leases}
     if not choices:

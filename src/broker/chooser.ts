@@ -1,0 +1,88 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { QrmiError } from "../core/errors.js";
+import { type Facts, factsOf } from "../core/facts.js";
+import {
+  admitsSimulators,
+  assign,
+  type Candidate,
+  type Condition,
+  hasConditions,
+  misfit,
+  needsTarget,
+  parseSelector,
+} from "../core/selector.js";
+import type { Ledger } from "./ledger.js";
+import type { Resource } from "./resources.js";
+
+/** A vendor that is slower than this is taken not to fit. Its answer still serves the next choice. */
+const TARGET_MS = 3000;
+
+/** Turns selectors and pools' names into the least busy resources that fit. */
+export class Chooser {
+  /** Lanes that are asked for but have no lease yet, by resource: Slurm's pending jobs. It never fails. */
+  backlog: () => Promise<ReadonlyMap<string, number>> = async () => new Map();
+  readonly #lastChosen = new Map<string, number>();
+  #choices = 0;
+
+  constructor(private readonly ledger: Ledger) {}
+
+  isSelector(text: string): boolean {
+    return hasConditions(text) || this.ledger.resources.pools().includes(text);
+  }
+
+  /** `asked` with each selector replaced by a resource of its own from `among`. Names stay as they are. */
+  async resolve(asked: readonly string[], among: readonly string[]): Promise<string[]> {
+    const texts = asked.filter((each) => this.isSelector(each));
+    if (texts.length === 0) return [...asked];
+    const selectors = texts.map(parseSelector);
+    const resources = among.flatMap((name) => this.ledger.resources.byName.get(name) ?? []);
+    const [backlog, facts] = await Promise.all([
+      resources.length > 1 ? this.backlog() : new Map<string, number>(),
+      Promise.all(resources.map((each) => this.#facts(each, selectors.some(needsTarget)))),
+    ]);
+
+    const lists = selectors.map((conditions, index) => {
+      const reasons = facts.map((each) => this.#misfit(conditions, each));
+      const fitting = resources.filter((_, at) => reasons[at] === null);
+      if (fitting.length === 0) {
+        const causes = resources.map(({ definition }, at) => `${definition.name} ${reasons[at]}`).join("; ");
+        throw new QrmiError("unknown_resource", `no QPU fits "${texts[index]}": ${causes || "none is open to you"}.`);
+      }
+      return fitting.map((each) => this.#candidate(each, backlog)).filter(({ name }) => !asked.includes(name));
+    });
+    const chosen = assign(lists);
+    if (!chosen) {
+      throw new QrmiError("unknown_resource", `too few QPUs fit to give each of "${asked.join('", "')}" its own.`);
+    }
+    for (const name of chosen) this.#lastChosen.set(name, ++this.#choices);
+    return asked.map((each) => (texts.includes(each) ? (chosen.shift() as string) : each));
+  }
+
+  /** An ideal simulator meets nearly any need, and its data must not pass for a QPU's. */
+  #misfit(conditions: readonly Condition[], facts: Facts): string | null {
+    const siteHasQpus = [...this.ledger.resources.byName.values()].some((each) => each.definition.type !== "simulator");
+    const isUnasked = siteHasQpus && facts.type.includes("simulator") && !admitsSimulators(conditions);
+    return misfit(conditions, facts) ?? (isUnasked ? "is a simulator, which needs &simulated=yes" : null);
+  }
+
+  async #facts({ definition, backend }: Resource, withTarget: boolean): Promise<Facts> {
+    const fetched = withTarget
+      ? this.ledger.resources.using(backend, () => backend.target({})).catch(() => null)
+      : null;
+    const [target] = await Promise.race([
+      Promise.all([fetched, backend.refresh?.()]),
+      sleep(TARGET_MS, null, { ref: false }).then(() => Promise.all([Promise.race([fetched, null])])),
+    ]);
+    return factsOf(definition, backend.describe().simulated, target);
+  }
+
+  #candidate({ definition: { name, lanes }, backend }: Resource, backlog: ReadonlyMap<string, number>): Candidate {
+    let demand = backlog.get(name) ?? 0;
+    for (const { resources, mode, automatic } of this.ledger.leases.values()) {
+      if (resources.includes(name) && !automatic) demand += mode === "exclusive" ? lanes : 1;
+    }
+    for (const task of this.ledger.tasks.values()) if (task.resource === name) demand += 1;
+    const isUp = !this.ledger.drains.has(name) && backend.describe().trouble === null;
+    return { name, isUp, load: demand / lanes, lastChosen: this.#lastChosen.get(name) ?? 0 };
+  }
+}

@@ -1,0 +1,107 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Broker } from "../broker/broker.js";
+import { causeOf, QrmiError } from "../core/errors.js";
+import type { Lease } from "../core/lease.js";
+import { suggest } from "../core/wording.js";
+import type { Replies } from "../protocol/replies.js";
+import type { Follower } from "../slurm/follower.js";
+import type { AuditLog } from "../store/audit.js";
+import type { Store } from "../store/store.js";
+import type { HandlersOf } from "./call.js";
+import type { Reloader } from "./reload.js";
+import { leaseDetails, resourceInfo } from "./views.js";
+
+/** A vendor that is slower than this is listed as it was last known. */
+const REFRESH_MS = 3000;
+
+export interface AdminParts {
+  readonly broker: Broker;
+  readonly store: Store;
+  readonly reloader: Reloader;
+  readonly audit: AuditLog | undefined;
+  readonly slurm: Follower | undefined;
+}
+
+/** Only an admin's request gets this far. */
+export function adminHandlers({ broker, store, reloader, audit, slurm }: AdminParts): HandlersOf<"admin."> {
+  const { byName } = broker.resources;
+  const known = (name: string): string => {
+    if (byName.has(name)) return name;
+    throw new QrmiError("unknown_resource", `unknown QPU "${name}".${suggest(name, [...byName.keys()])}`);
+  };
+  const tellSlurm = async (name: string): Promise<Replies["admin.drain"]> => {
+    const failure = await slurm?.reservations.sync(true).catch(causeOf);
+    const warning = failure ?? slurm?.reservations.refusals.get(name);
+    const leases = broker
+      .snapshot()
+      .leases.filter(({ resources, state }) => state !== "waiting" && resources.includes(name));
+    return {
+      leases: leases.length,
+      reserved: slurm?.reservations.has(name) ?? false,
+      warnings: warning ? [warning] : [],
+    };
+  };
+
+  return {
+    "admin.reload": () => reloader.reload(),
+
+    "admin.status": async () => {
+      await refresh(broker, [...byName.keys()]);
+      const warnings = (await slurm?.warnings()) ?? [];
+      const snapshot = broker.snapshot();
+      const resources = [...byName].map(([name, resource]) => ({
+        ...resourceInfo(resource, snapshot),
+        reserved: slurm?.reservations.has(name) ?? false,
+      }));
+      const leases = snapshot.leases.map((lease) => leaseDetails(lease, snapshot));
+      return { slurm: slurm !== undefined, resources, leases, warnings };
+    },
+
+    "admin.drain": ({ resource, reason = "" }, { caller }) => {
+      const { since = Date.now(), isReserved = false } = broker.drains.get(known(resource)) ?? {};
+      broker.drain({ id: resource, reason, admin: caller.user.name, since, isReserved });
+      return tellSlurm(resource);
+    },
+
+    "admin.resume": ({ resource }) => {
+      broker.resume(known(resource));
+      return tellSlurm(resource);
+    },
+
+    "admin.revoke": ({ lease_id, job, user, resource }) => {
+      if (!lease_id && !job && !user && !resource) {
+        throw new QrmiError("invalid_input", "say which leases to revoke: by id, job, user or QPU.");
+      }
+      if (resource) known(resource);
+      const matches = (lease: Lease): boolean =>
+        lease.endReason === null &&
+        (!lease_id || lease.id === lease_id) &&
+        (!job || lease.job?.id === job) &&
+        (!user || lease.userName === user || lease.owner === `uid:${user}`) &&
+        (!resource || lease.resources.includes(resource));
+      const snapshot = broker.snapshot();
+      const found = snapshot.leases.filter(matches);
+      broker.leases.end(found, "revoked");
+      return { revoked: found.map((lease) => leaseDetails(lease, snapshot)) };
+    },
+
+    "admin.usage": ({ by, since, until, ...filter }) =>
+      store.usage([...new Set(by)], {
+        ...filter,
+        since: since == null ? null : Date.parse(since),
+        until: until == null ? null : Date.parse(until),
+      }),
+
+    "admin.audit": async ({ limit, user, job, event }) =>
+      (await audit?.read(
+        limit,
+        (each) => (!user || each.user === user) && (!job || each.job === job) && (!event || each.event === event),
+      )) ?? [],
+  };
+}
+
+/** Has vendors asked for these resources' state. */
+export async function refresh(broker: Broker, names: readonly string[]): Promise<void> {
+  const asked = names.map((name) => broker.resources.byName.get(name)?.backend.refresh?.());
+  await Promise.race([Promise.all(asked), sleep(REFRESH_MS, null, { ref: false })]);
+}

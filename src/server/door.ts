@@ -1,0 +1,69 @@
+import type { Broker } from "../broker/broker.js";
+import type { Caller } from "../broker/ledger.js";
+import { ownerOf } from "../core/access.js";
+import { QrmiError } from "../core/errors.js";
+import { readStandIn } from "../protocol/job-environment.js";
+import type { Arguments, Operation } from "../protocol/requests.js";
+import type { Follower } from "../slurm/follower.js";
+import type { Identities } from "./identities.js";
+import { requireSlurm } from "./job-handlers.js";
+import type { Users } from "./users.js";
+
+/** The arguments that the door rewrites, in whichever operation has them. */
+interface Named {
+  lease?: string | null;
+  within?: string | null;
+  holding?: string[];
+  resource?: string | null;
+  resources?: string[] | null;
+}
+
+const TAKE_SELECTORS: readonly Operation[] = ["resource.find", "resource.target", "payload.prepare"];
+
+/** Finds out who is calling, and turns what a request only describes into the tokens and names that the broker takes. */
+export class Door {
+  constructor(
+    private readonly identities: Identities,
+    private readonly users: Users,
+    private readonly broker: Broker,
+    private readonly slurm: Follower | undefined,
+  ) {}
+
+  /** Undefined for a connection that has not proved its user. */
+  async identify<Op extends Operation>(peer: string, op: Op, args: Arguments<Op>): Promise<Caller | undefined> {
+    if (op === "authenticate") await this.identities.authenticate(peer, (args as Arguments<"authenticate">).credential);
+    const uid = this.identities.uidOf(peer);
+    return uid === undefined ? undefined : { owner: ownerOf(uid), holder: peer, user: await this.users.find(uid) };
+  }
+
+  async admit<Op extends Operation>(caller: Caller | undefined, op: Op, given: Arguments<Op>): Promise<Arguments<Op>> {
+    if (op === "hello") return given;
+    if (!caller) {
+      const advice = "Over ipc://, give your routing id as the PLAIN password. Over tcp://, send `authenticate` first.";
+      throw new QrmiError("not_authenticated", `the service cannot tell who you are. ${advice}`);
+    }
+    if (op.startsWith("admin.")) this.broker.gate.requireAdmin(caller.user);
+    if (op.startsWith("admin.") || op.startsWith("job.")) return given;
+
+    const args = { ...given } as Named;
+    const { chooser, gate, leases } = this.broker;
+    if (args.lease) args.lease = await this.#token(caller, args.lease);
+    if (args.holding) args.holding = await Promise.all(args.holding.map((token) => this.#token(caller, token)));
+    if (args.resource && TAKE_SELECTORS.includes(op) && chooser.isSelector(args.resource)) {
+      const scope = args.lease ?? (args.within && (await this.#token(caller, args.within)));
+      [args.resource = null] = await chooser.resolve([args.resource], leases.usable(caller, scope));
+    }
+    if (args.resources && op === "lease.acquire" && !leases.exists(args.lease as string)) {
+      const visible = gate.visibleTo(caller.user);
+      const open = visible.filter((name) => !gate.isForJobsOnly(name) && gate.mayUse(caller.user, name, null));
+      // With none open, the refusal of the one that fits says why.
+      args.resources = await chooser.resolve(args.resources, open.length > 0 ? open : visible);
+    }
+    return args as Arguments<Op>;
+  }
+
+  async #token(caller: Caller, given: string): Promise<string> {
+    const standIn = readStandIn(given);
+    return standIn ? requireSlurm(this.slurm).jobs.tokenFor(caller, standIn.job, standIn.request) : given;
+  }
+}

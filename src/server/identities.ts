@@ -1,0 +1,85 @@
+import { Router } from "zeromq";
+import { causeOf, QrmiError } from "../core/errors.js";
+import { runProgram } from "../host/command.js";
+import type { Environment } from "../host/settings.js";
+import { credentialPayload } from "../protocol/curve.js";
+
+/** A routing id is what a uid is tied to, so it must be too long to guess. */
+const MIN_ID_BYTES = 16;
+
+export interface Munge {
+  /** Null for munge's default. */
+  readonly socket: string | null;
+  /** The service's CURVE key, in hex. */
+  readonly publicKey: string;
+  readonly env: Environment;
+}
+
+/**
+ * The uid behind each connection. ZeroMQ shows a message's routing id and nothing else of its sender, so a client keeps
+ * that id secret and proves once who owns it: over IPC as the password of a handshake, to which the kernel adds the uid,
+ * and over TCP within a munge credential.
+ */
+export class Identities {
+  /** By routing id, in hex. */
+  readonly #peers = new Map<string, { readonly uid: number; wasMissed: boolean }>();
+  readonly #zap = new Router({ linger: 0 });
+
+  constructor(readonly munge: Munge) {}
+
+  /** Call before anything listens. ZeroMQ then puts every handshake to this socket. */
+  async open(): Promise<void> {
+    await this.#zap.bind("inproc://zeromq.zap.01");
+    void this.#judgeHandshakes();
+  }
+
+  uidOf(peer: string): number | undefined {
+    return this.#peers.get(peer)?.uid;
+  }
+
+  async authenticate(peer: string, credential: string): Promise<void> {
+    const { socket, publicKey, env } = this.munge;
+    const refuse = (cause: string): never => {
+      throw new QrmiError("not_authenticated", `the service cannot tell who you are: ${cause}.`);
+    };
+    const args = ["--keys=UID", ...(socket ? [`--socket=${socket}`] : [])];
+    const printed = await runProgram("unmunge", args, { env, input: credential }).catch((error: unknown) =>
+      refuse(`its munge says: ${causeOf(error).replace(/^unmunge: (Error: )?/, "")}`),
+    );
+    const [, uid, payload] = /^UID: .*\((\d+)\)\n\n(.*)$/.exec(printed) ?? [];
+    if (payload !== credentialPayload(publicKey, Buffer.from(peer, "hex").toString())) {
+      refuse("the credential was made for another connection");
+    }
+    if (!this.#bind(peer, Number(uid))) refuse(`the routing id is another user's, or has under ${MIN_ID_BYTES} bytes`);
+  }
+
+  /** Forgets peers that have had no connection at two calls in a row. One that comes back proves itself again. */
+  async sweep(isConnected: (peer: string) => Promise<boolean>): Promise<void> {
+    for (const [peer, known] of [...this.#peers]) {
+      const isHere = await isConnected(peer);
+      if (!isHere && known.wasMissed && this.#peers.get(peer) === known) this.#peers.delete(peer);
+      known.wasMissed = !isHere;
+    }
+  }
+
+  close(): void {
+    this.#zap.close();
+  }
+
+  #bind(peer: string, uid: number): boolean {
+    if (peer.length < 2 * MIN_ID_BYTES || (this.uidOf(peer) ?? uid) !== uid) return false;
+    this.#peers.set(peer, { uid, wasMissed: false });
+    return true;
+  }
+
+  /** The frames are those of ZeroMQ's RFC 27. */
+  async #judgeHandshakes(): Promise<void> {
+    for await (const [sender = "", , version = "", request = "", , address, , mechanism, , password] of this.#zap) {
+      const uid = /^localhost:(\d+):\d+:\d+$/.exec(String(address))?.[1];
+      const isWelcome =
+        String(mechanism) === "CURVE" ||
+        (String(mechanism) === "PLAIN" && !!uid && !!password && this.#bind(password.toString("hex"), Number(uid)));
+      await this.#zap.send([sender, "", version, request, isWelcome ? "200" : "400", "", "", ""]).catch(() => {});
+    }
+  }
+}

@@ -1,0 +1,37 @@
+import { existsSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { causeOf, QrmiError } from "../core/errors.js";
+import { readInput } from "../host/files.js";
+import type { Environment } from "../host/settings.js";
+import type { Cluster } from "./cluster.js";
+
+const USUAL_PATHS = ["/etc/slurm/slurm.conf", "/usr/local/etc/slurm.conf", "/run/slurm/conf/slurm.conf"];
+
+/**
+ * The socket of the cluster's munge, or null for munge's default. It is read from slurm.conf where there is one, so
+ * that users can be told apart while slurmctld is down.
+ */
+export async function findMungeSocket(env: Environment, cluster: Cluster): Promise<string | null> {
+  const file = env.SLURM_CONF || USUAL_PATHS.find((path) => existsSync(path));
+  try {
+    const info = file ? authInfoIn(file) : await cluster.setting("AuthInfo");
+    return /(?:^|,)(?:socket=)?(\/[^,]+)/.exec(info ?? "")?.[1] ?? null;
+  } catch (error) {
+    throw new QrmiError(
+      "invalid_config",
+      `--slurm finds no cluster: ${causeOf(error)} Set SLURM_CONF to its slurm.conf.`,
+    );
+  }
+}
+
+/** The last one counts. */
+function authInfoIn(file: string, depth = 0): string | undefined {
+  let found: string | undefined;
+  for (const line of readInput(file).toString().replace(/#.*/g, "").split("\n")) {
+    const included = /^\s*include\s+(\S+)/i.exec(line)?.[1];
+    const path = included && resolve(dirname(file), included);
+    const inner = path && depth < 8 && existsSync(path) ? authInfoIn(path, depth + 1) : undefined;
+    found = inner ?? /(?:^|\s)AuthInfo\s*=\s*"?([^\s"]+)/i.exec(line)?.[1] ?? found;
+  }
+  return found;
+}

@@ -1,0 +1,41 @@
+import type { Database } from "better-sqlite3";
+import type { UsageKey, UsageSum } from "../core/usage.js";
+
+export interface UsageFilter {
+  readonly since?: number | null | undefined;
+  readonly until?: number | null | undefined;
+  readonly owner?: string | null | undefined;
+  readonly user?: string | null | undefined;
+  readonly account?: string | null | undefined;
+  readonly job?: string | null | undefined;
+  readonly resource?: string | null | undefined;
+}
+
+const COLUMNS: Record<UsageKey, string> = { user: "user_name", account: "account", job: "job", resource: "resource" };
+const CONDITIONS: Record<keyof UsageFilter, string> = {
+  since: "finished_at >= ?",
+  until: "finished_at < ?",
+  owner: "owner = ?",
+  user: "user_name = ?",
+  account: "account = ?",
+  job: "job = ?",
+  resource: "resource = ?",
+};
+
+/** `qpu_seconds` is `chargeOf` in SQL. */
+const TOTALS = `
+  count(*) AS tasks,
+  round(total(coalesce(usage ->> 'seconds', max(finished_at - started_at, 0) / 1000.0)), 6) AS qpu_seconds,
+  total(usage ->> 'shots') AS shots,
+  total(max(coalesce(started_at, finished_at) - submitted_at, 0)) / 1000 AS waiting_seconds`;
+
+/** Sums the tasks that have ended, in a row for each value of the keys `by`. With no keys there is always one row. */
+export function sumUsage(db: Database, by: readonly UsageKey[], filter: UsageFilter): UsageSum[] {
+  const given = (Object.keys(CONDITIONS) as (keyof UsageFilter)[]).filter((key) => filter[key] != null);
+  const where = ["finished_at IS NOT NULL", ...given.map((key) => CONDITIONS[key])].join(" AND ");
+  const fields = [...by.map((key) => `${COLUMNS[key]} AS ${key}`), TOTALS].join(", ");
+  const order = by.map((key) => (key === "job" ? "CAST(job AS INTEGER)" : key)).join(", ");
+  const grouping = by.length > 0 ? `GROUP BY ${by.join(", ")} ORDER BY ${order}` : "";
+  const query = db.prepare(`SELECT ${fields} FROM tasks WHERE ${where} ${grouping}`);
+  return query.all(given.map((key) => filter[key])) as UsageSum[];
+}
