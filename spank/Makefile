@@ -1,0 +1,16 @@
+# For a Slurm outside the compiler's paths: make CPPFLAGS=-I/opt/slurm/include
+LIBQRMI := ../bindings/c
+include $(LIBQRMI)/library.mk
+
+OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard *.c))
+
+all: $(BUILD)/spank_qrmi.so
+
+$(BUILD)/%.o: %.c Makefile $(LIBQRMI)/library.mk
+	@mkdir -p $(@D)
+	$(COMPILE) -iquote $(LIBQRMI)/src -MD -MP -c $< -o $@
+
+# Renamed into place, because a job that starts meanwhile must not load half a file.
+$(BUILD)/spank_qrmi.so: $(OBJECTS) $(BUILD)/libqrmi.a exports.map
+	$(LINK) -shared -Wl,--version-script=exports.map $(OBJECTS) $(BUILD)/libqrmi.a -ljansson -lmunge -ldl -o $@.new
+	mv $@.new $@

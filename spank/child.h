@@ -1,0 +1,23 @@
+/* Work in a process of its own, so that no thread, crash or hang of it reaches Slurm's. */
+#ifndef CHILD_H
+#define CHILD_H
+
+#include <jansson.h>
+#include <sys/types.h>
+
+#include "deadline.h"
+
+struct user {
+  uid_t uid;
+  gid_t gid;
+  gid_t *groups;
+  int group_count;
+};
+
+/*
+ * Gives what `work` returns, or NULL with a problem. The child becomes `user`, unless that is NULL, and is killed at
+ * the deadline. It ends straight after `work`, which therefore need not free anything.
+ */
+json_t *child_run(json_t *(*work)(const void *), const void *input, const struct user *user, qrmi_deadline deadline);
+
+#endif

@@ -1,0 +1,62 @@
+#include "service.h"
+
+#include <qrmi_client.h>
+
+#include "environment.h"
+#include "lazy_zmq.h"
+#include "problem.h"
+
+/* Lets libqrmi give up first, since it knows more of the cause. */
+enum { GRACE_MS = 1000 };
+
+struct errand {
+  const struct settings *settings;
+  struct call call;
+};
+
+static json_t *ask(qrmi_client *client, const struct call *call, int timeout_ms) {
+  const char *result = qrmi_client_call(client, call->op, json_dumps(call->args, JSON_COMPACT), timeout_ms);
+  if (result) return json_loads(result, JSON_DECODE_ANY, NULL);
+  problem_set("%s", qrmi_client_error_message(client));
+  return NULL;
+}
+
+static bool add_variables(const struct call *call, const json_t *wanted) {
+  json_t *variables = json_object();
+  for (size_t at = 0; at < json_array_size(wanted); at++) {
+    const char *name = json_string_value(json_array_get(wanted, at));
+    const char *value = name ? environment_get(call->environment, name) : NULL;
+    if (value && *value && json_object_set_new(variables, name, json_string(value)) != 0)
+      return problem_set("the value of %s is not UTF-8.", name);
+  }
+  return json_object_set_new(call->args, "variables", variables) == 0;
+}
+
+static json_t *converse(const void *input) {
+  const struct errand *errand = input;
+  const struct settings *settings = errand->settings;
+  qrmi_deadline deadline = qrmi_deadline_in(settings->timeout_ms);
+  if (!lazy_zmq_load()) return NULL;
+
+  qrmi_client *client = qrmi_client_new(settings->endpoint, settings->munge_socket);
+  json_t *result = ask(client, &errand->call, settings->timeout_ms);
+  json_t *wanted = json_object_get(result, "wants");
+  if (!wanted) return result;
+  return add_variables(&errand->call, wanted) ? ask(client, &errand->call, qrmi_ms_until(deadline)) : NULL;
+}
+
+json_t *service_call(const struct settings *settings, struct call call) {
+  if (!call.args) {
+    problem_set("the job's request for QPUs is not UTF-8.");
+    return NULL;
+  }
+  struct errand errand = {settings, call};
+  json_t *result = child_run(converse, &errand, call.user, qrmi_deadline_in(settings->timeout_ms + GRACE_MS));
+  json_decref(call.args);
+  return result;
+}
+
+bool service_misunderstood(const struct settings *settings) {
+  return problem_set("cannot understand the answer from %s. Is it a QRMI service as new as this plugin?",
+                     settings->endpoint);
+}
