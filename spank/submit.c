@@ -84,8 +84,9 @@ static bool plan_job(spank_t spank, int count, char **arguments) {
   return !problem();
 }
 
-static bool plan_step(spank_t spank, int count, char **arguments) {
+static bool plan_step(spank_t spank, int count, char **arguments, enum destination where) {
   if (!options_qpus() && !options_mode()) return true;
+  if (where == OTHER_JOB) return problem_set("a step that joins a job from outside with --jobid cannot have QPUs.");
   const char *request = getenv(REQUEST_VARIABLE);
   struct settings settings;
   return settings_read(count, arguments, &settings) && plan(spank, &settings, NULL, request ? request : "");
@@ -95,5 +96,5 @@ bool submit_plan(spank_t spank, int count, char **arguments) {
   if (problem()) return false;
   enum destination where = destination();
   if (where != ENCLOSING_JOB) forget_other_job(spank);
-  return where == NEW_JOB ? plan_job(spank, count, arguments) : plan_step(spank, count, arguments);
+  return where == NEW_JOB ? plan_job(spank, count, arguments) : plan_step(spank, count, arguments, where);
 }

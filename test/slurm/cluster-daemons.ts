@@ -36,13 +36,10 @@ export class Daemons {
     private readonly view: View,
   ) {}
 
-  start(name: string, command: string[], env: NodeJS.ProcessEnv = {}) {
+  start(name: string, command: string[]) {
     const log = openSync(join(this.logs, `${name}.out`), "a");
     const [program, ...args] = this.view.enter(this.logs, ["setpriv", "--pdeathsig=TERM", ...command]);
-    this.#children.set(
-      name,
-      spawn(program, args, { cwd: this.logs, env: { ...this.env, ...env }, stdio: ["ignore", log, log] }),
-    );
+    this.#children.set(name, spawn(program, args, { cwd: this.logs, env: this.env, stdio: ["ignore", log, log] }));
     closeSync(log);
   }
 

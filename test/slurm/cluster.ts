@@ -44,6 +44,8 @@ export interface ClusterOptions {
   /** The path of a job_submit.lua, which is then turned on. */
   jobSubmit?: string;
   accounting?: boolean;
+  /** The command that starts a node, to which its options are added. */
+  slurmd?: string[];
 }
 
 /** A real Slurm cluster on loopback, with nodes n1, n2… of four CPUs in the partition `main`. */
@@ -52,6 +54,7 @@ export class Cluster {
   readonly env: { SLURM_CONF: string };
   readonly #daemons: Daemons;
   readonly #users = new Map<UserName, User>();
+  #slurmd = ["slurmd"];
 
   private constructor(
     private readonly layout: Layout,
@@ -87,7 +90,9 @@ export class Cluster {
     return cluster;
   }
 
-  async #boot({ nodes = 2, conf = "", plugstack = "", gresConf = "", jobSubmit, accounting = false }: ClusterOptions) {
+  async #boot(options: ClusterOptions) {
+    const { nodes = 2, conf = "", plugstack = "", gresConf = "", jobSubmit, accounting = false } = options;
+    this.#slurmd = options.slurmd ?? this.#slurmd;
     this.layout.nodes = Array.from({ length: nodes }, (_, index) => `n${index + 1}`);
     if (jobSubmit) copyFileSync(jobSubmit, join(this.folder, "job_submit.lua"));
     const lua = jobSubmit && !/^JobSubmitPlugins=/im.test(conf) ? "JobSubmitPlugins=lua\n" : "";
@@ -155,7 +160,7 @@ export class Cluster {
     const port = this.layout.ports.node(this.layout.nodes.indexOf(name));
     mkdirSync(join(this.folder, "state", name), { recursive: true });
     chmodSync(join(this.folder, "state", name), 0o755);
-    this.#daemons.start(name, ["slurmd", "-D", "-N", name]);
+    this.#daemons.start(name, [...this.#slurmd, "-D", "-N", name]);
     const isUp = async () => /^(idle|mixed|allocated)$/.test((await this.nodeStates())[name]);
     await this.until(`node ${name}`, async () => (await isListening(port)) && isUp());
   }
