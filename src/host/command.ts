@@ -5,8 +5,8 @@ import type { Environment } from "./settings.js";
 export class CommandError extends Error {
   constructor(
     message: string,
-    /** Null if the program did not run to its end. */
-    readonly status: number | null,
+    /** Its standard output, which is kept out of the message as it may hold a secret. */
+    readonly printed = "",
   ) {
     super(message);
   }
@@ -27,13 +27,13 @@ export function runProgram(file: string, args: readonly string[], options: Comma
     const child = execFile(file, args, settings, (error, stdout, stderr) => {
       if (!error) return resolve(stdout);
       if (typeof error.code === "number") {
-        const said = (stderr.trim() || stdout.trim()).split("\n").at(-1)?.replace(/\.$/, "");
-        return reject(new CommandError(said || `${file} exited with code ${error.code}`, error.code));
+        const said = stderr.trim().split("\n").at(-1)?.replace(/\.$/, "");
+        return reject(new CommandError(said || `${file} exited with code ${error.code}`, stdout));
       }
       const cause = error.killed
         ? `gave no answer in ${timeout / 1000} s`
         : `failed: ${error.signal ?? causeOf(error)}`;
-      reject(new CommandError(`${file} ${codeOf(error) === "ENOENT" ? "is not on the PATH" : cause}`, null));
+      reject(new CommandError(`${file} ${codeOf(error) === "ENOENT" ? "is not on the PATH" : cause}`));
     });
     child.stdin?.on("error", () => {}).end(input);
   });

@@ -1,6 +1,6 @@
 import { Router } from "zeromq";
-import { causeOf, QrmiError } from "../core/errors.js";
-import { runProgram } from "../host/command.js";
+import { QrmiError } from "../core/errors.js";
+import { type CommandError, runProgram } from "../host/command.js";
 import type { Environment } from "../host/settings.js";
 import { credentialPayload } from "../protocol/curve.js";
 
@@ -42,11 +42,12 @@ export class Identities {
     const refuse = (cause: string): never => {
       throw new QrmiError("not_authenticated", `the service cannot tell who you are: ${cause}.`);
     };
-    const args = ["--keys=UID", ...(socket ? [`--socket=${socket}`] : [])];
-    const printed = await runProgram("unmunge", args, { env, input: credential }).catch((error: unknown) =>
-      refuse(`its munge says: ${causeOf(error).replace(/^unmunge: (Error: )?/, "")}`),
-    );
-    const [, uid, payload] = /^UID: .*\((\d+)\)\n\n(.*)$/.exec(printed) ?? [];
+    const args = ["--keys=STATUS,UID", ...(socket ? [`--socket=${socket}`] : [])];
+    const printed = await runProgram("unmunge", args, { env, input: credential }).catch((error: CommandError) => {
+      const status = /^STATUS: +(.*) \(\d+\)\n/.exec(error.printed)?.[1];
+      return refuse(`its munge says: ${status ?? error.message.replace(/^unmunge: (Error: )?/, "")}`);
+    });
+    const [, uid, payload] = /^STATUS: .*\nUID: .*\((\d+)\)\n\n(.*)$/.exec(printed) ?? [];
     if (payload !== credentialPayload(publicKey, Buffer.from(peer, "hex").toString())) {
       refuse("the credential was made for another connection");
     }
