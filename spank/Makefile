@@ -1,4 +1,4 @@
-# For a Slurm outside the compiler's paths: make CPPFLAGS=-I/opt/slurm/include
+# For a Slurm outside the compiler's paths: C_INCLUDE_PATH=/opt/slurm/include make
 LIBQRMI := ../bindings/c
 include $(LIBQRMI)/library.mk
 

@@ -7,7 +7,7 @@
 #include "problem.h"
 
 /* Lets libqrmi give up first, since it knows more of the cause. */
-enum { GRACE_MS = 1000 };
+enum { GRACE_MS = 2000 };
 
 struct errand {
   const struct settings *settings;

@@ -6,8 +6,8 @@
 #include "endpoint.h"
 #include "problem.h"
 
-/* Slurm drains a node whose step is stuck for 60 s after a scancel. */
-enum { DEFAULT_SECONDS = 10, MAX_SECONDS = 30 };
+/* A step that is still waiting 10 s after a scancel has its node marked as not responding. 60 s would drain it. */
+enum { DEFAULT_SECONDS = 8, MAX_SECONDS = 30 };
 
 #define IN_PLUGSTACK "tell your admin that spank_qrmi.so is set up wrongly in plugstack.conf: "
 

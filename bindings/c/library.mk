@@ -11,7 +11,7 @@ CFLAGS ?= -O2 -g -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 endif
 
 WARNINGS := -Wall -Wextra -Werror -Wpedantic -Wconversion -Wshadow -Wformat=2 -Wundef -Wvla -Wwrite-strings \
-	-Wstrict-prototypes -Wmissing-prototypes -Wcast-qual
+	-Wold-style-definition -Wmissing-prototypes -Wcast-qual
 COMPILE = $(CC) -std=c11 -D_GNU_SOURCE -fPIC -I$(LIBQRMI)/include $(WARNINGS) $(SANITIZERS) $(CPPFLAGS) $(CFLAGS)
 LINK = $(CC) $(SANITIZERS) -Wl,-z,relro,-z,now $(LDFLAGS)
 

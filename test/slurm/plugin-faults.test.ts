@@ -1,5 +1,4 @@
 import { chmodSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
-import { join } from "node:path";
 import { afterAll, beforeEach, describe, expect, test } from "vitest";
 import { type Behaviour, MockService } from "../c/mock-service.js";
 import { isRunning } from "../support/processes.js";
@@ -184,7 +183,7 @@ describe.skipIf(missing)(`the plugin, with a mock of the service${notice}`, () =
     at("job.check", () => []);
     user.write("go", "");
     await rig.cluster.untilState(job, "COMPLETED");
-    expect(readFileSync(join(rig.cluster.folder, "log", "n1.log"), "utf8")).not.toMatch(/epilog failed/);
+    expect(await rig.cluster.nodeStates()).toEqual({ n1: "idle", n2: "idle" });
   });
 
   test.for([
@@ -205,14 +204,17 @@ describe.skipIf(missing)(`the plugin, with a mock of the service${notice}`, () =
     expect(isRunning(caller)).toBe(false);
   });
 
-  test("a job that is cancelled while the service keeps it waiting ends", async () => {
+  test("a job that is cancelled while the service keeps it waiting ends without starting", async () => {
     const job = await heldJob();
-    waitAtMost(2);
     at("job.acquire", () => []);
     await job.release();
     await eventually(() => ops().includes("job.acquire"));
     await user.run("scancel", [job.id]);
+    at("job.acquire", () => [{ error: { code: "invalid_job", message: "it has ended." } }]);
+    await service.stop();
+    await startService();
     await rig.cluster.untilState(job.id, "CANCELLED");
+    expect(user.output(job.id)).not.toMatch(/started/);
     expect(ops()).toContain("job.check");
   });
 
