@@ -75,7 +75,8 @@ export function sanitizedCluster(optionsFor: (cluster: Cluster) => ClusterOption
 
   afterEach(async () => {
     const { cluster } = rig;
-    await cluster.admin("sh", "-c", "squeue --noheader --format=%F | xargs -r scancel");
+    // It objects to the later components of a heterogeneous job, which end with the first.
+    await cluster.as("root").sh("squeue --noheader --format=%F | xargs -r scancel");
     await cluster.until("every epilog", async () => (await cluster.admin("squeue", "--noheader")) === "");
     const files = readdirSync(reports).map((name) => join(reports, name));
     const found = files.map((file) => readFileSync(file, "utf8"));
