@@ -32,6 +32,7 @@ export async function slurmConfig(given: string | undefined, options: Options): 
     [
       "# slurm.conf. Where it has one of these keys already, add the values to that line.",
       ...lines.slurm_conf,
+      "# With bf_licenses, jobs behind one that waits for a QPU start only by backfill: keep bf_interval short.",
       `# For --gres=qpu only: ${lines.gres_types}, and on the nodes' lines ${lines.node_gres}`,
       `# Copy ${lines.job_submit} into the folder of slurm.conf.`,
       "",

@@ -71,7 +71,12 @@ export class Reservations {
       const effect = exists
         ? `stay pending until the reservation ${name} is deleted`
         : "start, and wait for it on their CPUs";
-      const refusal = `jobs for ${resource} ${effect}, since ${causeOf(error)}`;
+      // Slurm's words for a missing right are "Invalid user id".
+      const isDenied = /Invalid user id|permission denied/i.test(causeOf(error));
+      const cause = isDenied
+        ? "only Slurm's operators may change reservations, and the service's user is none."
+        : causeOf(error);
+      const refusal = `jobs for ${resource} ${effect}, since ${cause}`;
       if (this.refusals.get(resource) !== refusal) log.warn({ resource }, refusal);
       this.refusals.set(resource, refusal);
     }
