@@ -14,8 +14,14 @@ function hasProgram(name) {
 /** @type {(name: string) => boolean} */
 const hasHeader = (name) => succeeds("cc", ["-E", "-include", name, "-x", "c", "/dev/null"]);
 
+/** The tests' images hold no libraries. ldd fails on a static program. */
+const hasStaticBusybox = () => existsSync("/bin/busybox") && !succeeds("ldd", ["/bin/busybox"]);
+
 /** Debian's packages, each known by what it provides, so that a site's own build of Slurm counts. */
 const PROBES = {
+  "apache2-utils": () => hasProgram("htpasswd"),
+  "busybox-static": hasStaticBusybox,
+  "docker-registry": () => hasProgram("docker-registry"),
   "g++": () => hasProgram("c++"),
   gcc: () => hasProgram("cc"),
   "libc6-dev": () => hasHeader("stdio.h"),
@@ -27,10 +33,15 @@ const PROBES = {
   "mariadb-server": () => hasProgram("mariadbd") && hasProgram("mariadb-install-db"),
   munge: () => hasProgram("munged"),
   openssl: () => hasProgram("openssl"),
+  skopeo: () => hasProgram("skopeo"),
   "slurm-client": () => hasProgram("sbatch"),
   slurmctld: () => hasProgram("slurmctld"),
   slurmd: () => hasProgram("slurmd"),
   slurmdbd: () => hasProgram("slurmdbd"),
+  "squashfs-tools": () => hasProgram("mksquashfs") && hasProgram("unsquashfs"),
+  squashfuse: () => hasProgram("squashfuse"),
+  umoci: () => hasProgram("umoci"),
+  zstd: () => hasProgram("zstd"),
 };
 
 /** @typedef {keyof typeof PROBES} Package */
@@ -49,6 +60,10 @@ export const FOR_PLUGIN = ["make", "libzmq3-dev", "libmunge-dev", "libjansson-de
 const FOR_TESTS = ["openssl", "gcc", "libc6-dev"];
 /** @type {Package[]} */
 const FOR_CLUSTER = ["slurmctld", "slurmd", "slurm-client", "slurmdbd", "mariadb-server", "munge", "libslurm-dev"];
+/** @type {Package[]} */
+const FOR_IMAGES = ["squashfs-tools", "squashfuse", "zstd"];
+/** @type {Package[]} */
+const FOR_IMAGE_TESTS = ["docker-registry", "apache2-utils", "umoci", "skopeo", "busybox-static"];
 
 /**
  * As root, installs in one run all that the tests lack. Anyone else is told the command.
@@ -56,13 +71,13 @@ const FOR_CLUSTER = ["slurmctld", "slurmd", "slurm-client", "slurmdbd", "mariadb
  */
 export async function setUpTestPackages(wanted) {
   const forTests = missing(FOR_TESTS);
-  const lacking = [...forTests, ...missing([...FOR_CLUSTER, ...FOR_PLUGIN])];
+  const lacking = [...forTests, ...missing([...FOR_CLUSTER, ...FOR_PLUGIN, ...FOR_IMAGES, ...FOR_IMAGE_TESTS])];
   if (process.getuid?.() === 0 && hasProgram("apt-get")) {
     const packages = [...new Set([...lacking, ...wanted])];
     if (packages.length > 0) await aptInstall(packages);
   } else if (forTests.length > 0 || (lacking.length > 0 && process.env.CI)) {
     throw new Error(`the tests need more packages. ${installCommand(lacking)}`);
   } else if (lacking.length > 0) {
-    say(`the Slurm tests need more packages. ${installCommand(lacking)}`);
+    say(`the Slurm and container tests need more packages. ${installCommand(lacking)}`);
   }
 }
