@@ -15,6 +15,7 @@ const MAY_IMPORT = {
   server: ["host", "config", "protocol", "store", "backends", "broker", "slurm"],
   client: ["host", "protocol"],
   emulators: ["host", "backends"],
+  containers: ["host", "http"],
 };
 
 const rule = (name, from, to) => ({ name, severity: "error", from, to });

@@ -4,6 +4,7 @@ import { MODES } from "../src/core/lease.js";
 import { packageVersion } from "../src/host/package.js";
 import * as parse from "./arguments.js";
 import { addAdmin } from "./options/admin.js";
+import { addContainer } from "./options/container.js";
 import { addEmulate } from "./options/emulate.js";
 
 const OUT_HELP = "the folder for the results, or s3://BUCKET/PREFIX; in a job, paths may hold %j, %a and %t";
@@ -104,6 +105,7 @@ export function createProgram(): Command {
     .action(async (options) => (await import("./commands/serve.js")).serve(options));
 
   addAdmin(program);
+  addContainer(program);
   addEmulate(program);
 
   // The Python package calls this, so that the embedded service is started in one way only.

@@ -29,16 +29,19 @@ export class User {
     clusterFolder: string,
     clusterEnv: NodeJS.ProcessEnv,
     private readonly view: View,
+    ids = USERS[name],
   ) {
-    ({ uid: this.uid, gid: this.gid } = USERS[name]);
+    ({ uid: this.uid, gid: this.gid } = ids);
     this.folder = join(clusterFolder, "home", name);
     mkdirSync(this.folder, { mode: 0o700 });
     chownSync(this.folder, this.uid, this.gid);
     const inherited = Object.entries(isolatedEnv(this.folder)).filter(
-      ([variable]) => !/^(XDG_|SBATCH_|SALLOC_|SRUN_|TMPDIR$)/.test(variable),
+      ([variable]) => !/^(XDG_|ENROOT_|EDF_|NVIDIA_|MELLANOX_|SBATCH_|SALLOC_|SRUN_|TMPDIR$)/.test(variable),
     );
     this.env = {
       ...Object.fromEntries(inherited),
+      ENROOT_SYSCONF_PATH: join(clusterFolder, "enroot"),
+      ENROOT_RUNTIME_PATH: join(this.folder, ".run"),
       ...clusterEnv,
       HOME: this.folder,
       USER: name,
@@ -48,9 +51,14 @@ export class User {
     };
   }
 
-  start(command: string, args: string[] = [], env: NodeJS.ProcessEnv = {}) {
+  /** What runs a command as this user, with the same process id. */
+  commandLine(command: string, args: string[] = []) {
     const become = ["setpriv", `--reuid=${this.uid}`, `--regid=${this.gid}`, "--init-groups"];
-    const [program, ...rest] = this.view.enter(this.folder, [...become, command, ...args]);
+    return this.view.enter(this.folder, [...(process.getuid?.() === 0 ? become : []), command, ...args]);
+  }
+
+  start(command: string, args: string[] = [], env: NodeJS.ProcessEnv = {}) {
+    const [program, ...rest] = this.commandLine(command, args);
     const running = new Running(program, rest, this.folder, { ...this.env, ...env });
     this.running.add(running);
     running.done.then(() => this.running.delete(running));

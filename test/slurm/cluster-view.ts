@@ -12,6 +12,8 @@ export interface View {
   close(): Promise<unknown>;
 }
 
+export const HOST_VIEW: View = { enter: (_, command) => command, close: async () => {} };
+
 const quote = (word: string) => `'${word.replaceAll("'", "'\\''")}'`;
 
 /** The outermost folder above a path that other users cannot pass through. */
@@ -45,15 +47,23 @@ function mountCommands(paths: string[], stage: string) {
   ];
 }
 
+const isFuseClosed = () => ((statSync("/dev/fuse", { throwIfNoEntry: false })?.mode ?? 0o6) & 0o6) !== 0o6;
+
+/** Covers /dev/fuse with a node of the same device that all may open, as most machines have it. */
+function fuseCommands(stage: string) {
+  const node = quote(`${stage}/fuse`);
+  return [`mknod -m 666 ${node} c 10 229`, `mount --bind ${node} /dev/fuse`];
+}
+
 /**
- * Users must reach the checkout, and Slurm listens on the address of the host's name. Where the machine is not like
- * that, the cluster gets namespaces that are, and the machine stays as it is.
+ * Users must reach the checkout and /dev/fuse, and Slurm listens on the address of the host's name. Where the machine
+ * is not like that, the cluster gets namespaces that are, and the machine stays as it is.
  */
 export async function openView(folder: string): Promise<View> {
   const hidden = neededByUsers().filter(closedAbove);
   const address = await lookup(hostname(), 4).catch(() => undefined);
   const isLoopback = address?.address === "127.0.0.1";
-  if (hidden.length === 0 && isLoopback) return { enter: (_, command) => command, close: async () => {} };
+  if (hidden.length === 0 && isLoopback && !isFuseClosed()) return HOST_VIEW;
 
   const stage = join(folder, "mounts");
   mkdirSync(stage);
@@ -61,6 +71,7 @@ export async function openView(folder: string): Promise<View> {
     "set -e; umask 022",
     ...(isLoopback ? [] : ["hostname localhost"]),
     ...mountCommands(hidden, stage),
+    ...(isFuseClosed() ? fuseCommands(stage) : []),
     "echo ready; exec cat",
   ];
   const keeper = new Running("unshare", ["--mount", "--uts", "sh", "-c", script.join("\n")], "/", process.env);

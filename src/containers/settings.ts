@@ -1,0 +1,88 @@
+/** enroot's settings: the ENROOT_* variables, then enroot.conf, then enroot.conf.d. docs/containers.md lists them. */
+import { availableParallelism } from "node:os";
+import { join, resolve } from "node:path";
+import { QrmiError } from "../core/errors.js";
+import { PACKAGE_ROOT } from "../host/package.js";
+import type { Environment } from "../host/settings.js";
+import { withConfFiles } from "./conf-files.js";
+
+const OFF = new Set(["n", "no", "N", "No", "NO", "f", "F", "false", "FALSE"]);
+
+/** Where `common.sh` and `enroot-mount` are, for a site's hooks. */
+export const HOOK_LIBRARY = join(PACKAGE_ROOT, "src", "containers", "hooks", "library");
+
+export type Settings = ReturnType<typeof settingsOf>;
+
+export function readSettings(env: Environment = process.env): Settings {
+  return settingsOf(withConfFiles(env));
+}
+
+export const isOn = (value: string): boolean => value !== "" && !OFF.has(value);
+
+function settingsOf(env: Environment) {
+  /** Each setting by its ENROOT_* name, as hooks get it: a switch is "y", or empty. */
+  const variables: Record<string, string> = {};
+  const text = (name: string, fallback: string): string => {
+    variables[`ENROOT_${name}`] = env[`ENROOT_${name}`] || fallback;
+    return env[`ENROOT_${name}`] || fallback;
+  };
+  const path = (name: string, fallback: string): string => {
+    const absolute = resolve(text(name, fallback));
+    variables[`ENROOT_${name}`] = absolute;
+    return absolute;
+  };
+  const flag = (name: string, fallback = "n"): boolean => {
+    const on = isOn(text(name, fallback));
+    variables[`ENROOT_${name}`] = on ? "y" : "";
+    return on;
+  };
+  const count = (name: string, fallback: number, least = 0): number => {
+    const value = text(name, String(fallback));
+    if (/^\d{1,9}$/.test(value) && +value >= least) return +value;
+    throw new QrmiError("invalid_config", `ENROOT_${name} must be a whole number of ${least} or more, not "${value}".`);
+  };
+  const words = (name: string): string[] | undefined => text(name, "").match(/\S+/g) ?? undefined;
+  const xdg = (name: string, below: string): string => join(env[name] || join(env.HOME || "/", below), "enroot");
+  const tempPath = path("TEMP_PATH", env.TMPDIR || "/tmp");
+  const ownTemp = join(tempPath, `qrmi-containers-${process.geteuid?.()}`);
+
+  return {
+    /** The caller's variables with those of the files added: proxies, SSL_CERT_*, NVIDIA_* and any ENROOT_*. */
+    env,
+    variables: variables as Readonly<Record<string, string>>,
+    sysconfPath: path("SYSCONF_PATH", "/etc/enroot"),
+    libraryPath: path("LIBRARY_PATH", HOOK_LIBRARY),
+    configPath: path("CONFIG_PATH", xdg("XDG_CONFIG_HOME", ".config")),
+    cachePath: path("CACHE_PATH", xdg("XDG_CACHE_HOME", ".cache")),
+    dataPath: path("DATA_PATH", xdg("XDG_DATA_HOME", ".local/share")),
+    runtimePath: path("RUNTIME_PATH", env.XDG_RUNTIME_DIR ? join(env.XDG_RUNTIME_DIR, "enroot") : ownTemp),
+    /** Stands in for a default runtime path that cannot be made: a job inherits XDG_RUNTIME_DIR, but not the folder. */
+    spareRuntimePath: env.ENROOT_RUNTIME_PATH ? undefined : ownTemp,
+    tempPath,
+    /** These three are undefined unless they were set, and the best that the machine offers is then used. */
+    squashOptions: words("SQUASH_OPTIONS"),
+    zstdOptions: words("ZSTD_OPTIONS"),
+    gzipProgram: text("GZIP_PROGRAM", "") || undefined,
+    maxProcessors: count("MAX_PROCESSORS", availableParallelism(), 1),
+    /** 0 is no limit, here and in the timeouts. */
+    maxConnections: count("MAX_CONNECTIONS", 10),
+    connectTimeoutSeconds: count("CONNECT_TIMEOUT", 30),
+    transferTimeoutSeconds: count("TRANSFER_TIMEOUT", 0),
+    transferRetries: count("TRANSFER_RETRIES", 0),
+    loginShell: flag("LOGIN_SHELL", "y"),
+    nativeOverlayfs: flag("NATIVE_OVERLAYFS", "y"),
+    rootfsWritable: flag("ROOTFS_WRITABLE"),
+    remapRoot: flag("REMAP_ROOT"),
+    mountHome: flag("MOUNT_HOME"),
+    restrictDev: flag("RESTRICT_DEV"),
+    unsharePid: flag("UNSHARE_PID"),
+    unshareNet: flag("UNSHARE_NET"),
+    unshareIpc: flag("UNSHARE_IPC"),
+    unshareUts: flag("UNSHARE_UTS"),
+    allowSuperuser: flag("ALLOW_SUPERUSER"),
+    allowHttp: flag("ALLOW_HTTP"),
+    forceOverride: flag("FORCE_OVERRIDE"),
+    bundleAll: flag("BUNDLE_ALL"),
+    bundleChecksum: flag("BUNDLE_CHECKSUM"),
+  } as const;
+}
