@@ -1,5 +1,5 @@
 import { causeOf, QrmiError } from "../core/errors.js";
-import { runProgram } from "../host/command.js";
+import { encode } from "../host/munge.js";
 import type { Environment } from "../host/settings.js";
 import { credentialPayload } from "../protocol/curve.js";
 import type { Replies } from "../protocol/replies.js";
@@ -10,12 +10,9 @@ export type Ask = <Op extends "hello" | "authenticate">(op: Op, args: Request<Op
 /** Proves to a service over TCP whose connection this is. */
 export async function introduce(ask: Ask, serverKey: string, routingId: string, env: Environment): Promise<void> {
   const socket = env.QRMI_MUNGE_SOCKET || (await ask("hello", {})).munge_socket;
-  const input = credentialPayload(serverKey, routingId);
-  const credential = await runProgram("munge", socket ? [`--socket=${socket}`] : [], { env, input }).catch(
-    (error: unknown) => {
-      const cause = causeOf(error).replace(/^munge: (Error: )?/, "");
-      throw new QrmiError("not_authenticated", `over TCP the service needs munge to tell who you are, and ${cause}.`);
-    },
-  );
-  await ask("authenticate", { credential: credential.trim() });
+  const credential = await encode(socket, credentialPayload(serverKey, routingId)).catch((error: unknown) => {
+    const message = `over TCP the service needs munge to tell who you are, and ${causeOf(error)}.`;
+    throw new QrmiError("not_authenticated", message);
+  });
+  await ask("authenticate", { credential });
 }

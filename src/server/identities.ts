@@ -1,7 +1,6 @@
 import { Router } from "zeromq";
-import { QrmiError } from "../core/errors.js";
-import { type CommandError, runProgram } from "../host/command.js";
-import type { Environment } from "../host/settings.js";
+import { causeOf, QrmiError } from "../core/errors.js";
+import { decode } from "../host/munge.js";
 import { credentialPayload } from "../protocol/curve.js";
 
 /** A routing id is what a uid is tied to, so it must be too long to guess. */
@@ -12,7 +11,6 @@ export interface Munge {
   readonly socket: string | null;
   /** The service's CURVE key, in hex. */
   readonly publicKey: string;
-  readonly env: Environment;
 }
 
 /**
@@ -38,20 +36,17 @@ export class Identities {
   }
 
   async authenticate(peer: string, credential: string): Promise<void> {
-    const { socket, publicKey, env } = this.munge;
+    const { socket, publicKey } = this.munge;
     const refuse = (cause: string): never => {
       throw new QrmiError("not_authenticated", `the service cannot tell who you are: ${cause}.`);
     };
-    const args = ["--keys=STATUS,UID", ...(socket ? [`--socket=${socket}`] : [])];
-    const printed = await runProgram("unmunge", args, { env, input: credential }).catch((error: CommandError) => {
-      const status = /^STATUS: +(.*) \(\d+\)\n/.exec(error.printed)?.[1];
-      return refuse(`its munge says: ${status ?? error.message.replace(/^unmunge: (Error: )?/, "")}`);
-    });
-    const [, uid, payload] = /^STATUS: .*\nUID: .*\((\d+)\)\n\n(.*)$/.exec(printed) ?? [];
+    const { uid, payload } = await decode(socket, credential).catch((error: unknown) =>
+      refuse(`its ${causeOf(error)}`),
+    );
     if (payload !== credentialPayload(publicKey, Buffer.from(peer, "hex").toString())) {
       refuse("the credential was made for another connection");
     }
-    if (!this.#bind(peer, Number(uid))) refuse(`the routing id is another user's, or has under ${MIN_ID_BYTES} bytes`);
+    if (!this.#bind(peer, uid)) refuse(`the routing id is another user's, or has under ${MIN_ID_BYTES} bytes`);
   }
 
   /** Forgets peers that have had no connection at two calls in a row. One that comes back proves itself again. */

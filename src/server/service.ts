@@ -64,7 +64,7 @@ export async function runService(options: ServiceOptions): Promise<void> {
   };
 
   const store = new Store(stateFolder);
-  const identities = new Identities({ socket: mungeSocket, publicKey: keys.publicKey, env });
+  const identities = new Identities({ socket: mungeSocket, publicKey: keys.publicKey });
   const listener = new Listener(keys);
   const resources: Resource[] = [];
   const stopped = new AbortController();

@@ -77,11 +77,11 @@ test("over TCP both clients name what is wrong, and carry on through a restart t
   for (const [env, code, message] of [
     [{ QRMI_ENDPOINT: address }, 2, "lacks the service's key"],
     [{ QRMI_ENDPOINT: endpoint.replace(key, "9".repeat(64)), QRMI_CONNECT_SECONDS: "1" }, 3, "is right, with its key"],
-    [{ QRMI_MUNGE_SOCKET: join(site.folder, "none") }, 8, "needs munge to tell who you are, and Failed to access"],
+    [{ QRMI_MUNGE_SOCKET: join(site.folder, "none") }, 8, /needs munge to tell who you are, and .*\/none/],
   ]) {
     const [qrun, python] = [site.start(["resources"], env), site.spawn(PYTHON, ["-c", program], env)];
-    expect(await qrun.done).toMatchObject({ code, stderr: expect.stringContaining(message) });
-    expect((await python.done).stderr).toContain(message);
+    expect(await qrun.done).toMatchObject({ code, stderr: expect.stringMatching(message) });
+    expect((await python.done).stderr).toMatch(message);
   }
 
   const [client, python] = [site.connect(), site.spawn(PYTHON, ["-c", program])];
