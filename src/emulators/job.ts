@@ -135,7 +135,8 @@ export abstract class Job {
     const { id, backend, program, owner } = this.order;
     const { status, deleted, executions } = this;
     const common = { id, backend, program_id: program, status, deleted, executions, ...owner };
-    return { ...common, session_id: null, tags: [], ...this.#input, ...this.particulars() };
+    const times = { started_at: this.startedAt?.toISOString() ?? null, qpu_seconds: this.qpuSeconds };
+    return { ...common, ...times, session_id: null, tags: [], ...this.#input, ...this.particulars() };
   }
 
   protected recordInput(input: Buffer): void {

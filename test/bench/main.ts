@@ -1,57 +1,32 @@
-/** `npm run bench`: each case beside its peer, in the same run. docs/performance.md gives the method. */
-import { mkdtempSync, rmSync } from "node:fs";
-import { cpus, tmpdir } from "node:os";
-import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
+/** `npm run bench [-- NAME…]`: each case beside its peer, in the same run. docs/performance.md gives the method. */
+import { cpus } from "node:os";
 import { table } from "../../qrun/terminal/print.js";
-import { isolatedEnv, PYTHON, QRUN, Running, residentMb } from "../support/processes.js";
+import { slurmIsMissing } from "../slurm/cluster.js";
+import { benchPlugin } from "./plugin.js";
+import type { Row } from "./row.js";
+import { benchService } from "./service.js";
+import { benchSharing } from "./sharing.js";
 
-const folder = mkdtempSync(join(tmpdir(), "qrmi-bench-"));
-const env = { ...isolatedEnv(folder), QRMI_ENDPOINT: `ipc://${folder}/socket` };
-const service = new Running(
-  process.execPath,
-  [QRUN, "serve", "--state", "state", "--listen", env.QRMI_ENDPOINT],
-  folder,
-  env,
-);
-const emptyNode = new Running(process.execPath, ["-e", "setInterval(() => {}, 1000)"], folder, env);
+const BENCHMARKS: Record<string, { run: () => Promise<Row[]>; obstacle?: () => string | undefined }> = {
+  service: { run: benchService },
+  plugin: { run: benchPlugin, obstacle: slurmIsMissing },
+  sharing: { run: benchSharing, obstacle: slurmIsMissing },
+};
 
-try {
-  await service.printed(/For clients/);
-  await sleep(3000);
-  const fresh = residentMb(service.child.pid);
-  const { code, stdout, stderr } = await new Running(PYTHON, [join(import.meta.dirname, "bell.py")], folder, env).done;
-  if (code !== 0) throw new Error(stderr);
-  const times = JSON.parse(stdout);
-  await sleep(3000);
-  const [used, empty] = [residentMb(service.child.pid), residentMb(emptyNode.child.pid)];
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));
+if (unknown) throw new Error(`"${unknown}" is none of ${Object.keys(BENCHMARKS).join(", ")}`);
 
-  const row = (title, ours, peerTitle, peer, unit, target = "", met = true) => {
-    const figure = (value) => `${value.toFixed(unit === "ms" ? 2 : 0)} ${unit}`;
-    return [
-      title,
-      figure(ours),
-      peerTitle,
-      figure(peer),
-      `${(ours / peer).toFixed(2)}x`,
-      target && `${target}: ${met ? "met" : "MISSED"}`,
-    ];
-  };
-  const bell = "Bell task through the service";
-  console.log(`${cpus().length} x ${cpus()[0]?.model}, Node ${process.versions.node}\n`);
-  console.log(
-    table(
-      [
-        ["case", "ours", "peer", "its figure", "ratio", "target"],
-        row(bell, times.service, "AerSimulator.run", times.aer, "ms", "within 3x", times.service <= 3 * times.aer),
-        row(bell, times.service, "Aer's SamplerV2", times.aer_sampler, "ms"),
-        row("idle service, without its worker", fresh, "empty Node", empty, "MB", "under 120 MB", fresh < 120),
-        row("the same after those tasks", used, "empty Node", empty, "MB", "under 120 MB", used < 120),
-      ],
-      [1, 3, 4],
-    ),
-  );
-} finally {
-  await Promise.all([service.kill("SIGTERM"), emptyNode.kill()]);
-  rmSync(folder, { recursive: true });
+function cells({ title, ours, peerTitle, peer, unit, target }: Row) {
+  const figure = (value: number) => `${value.toFixed(value < 10 ? 2 : value < 100 ? 1 : 0)} ${unit}`;
+  const verdict = target ? `${target.text}: ${target.isMet ? "met" : "MISSED"}` : "";
+  return [title, figure(ours), peerTitle, figure(peer), `${(ours / peer).toFixed(2)}x`, verdict];
+}
+
+console.log(`${cpus().length} x ${cpus()[0]?.model}, Node ${process.versions.node}`);
+for (const name of names) {
+  const { run, obstacle } = BENCHMARKS[name];
+  const reason = obstacle?.();
+  const heads = [name, "ours", "peer", "its figure", "ratio", "target"];
+  console.log(`\n${reason ? `${name} is skipped: ${reason}` : table([heads, ...(await run()).map(cells)], [1, 3, 4])}`);
 }
