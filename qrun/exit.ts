@@ -40,6 +40,7 @@ const BY_CODE: Record<ErrorCode, number> = {
   service_unavailable: EXIT.unavailable,
   backend_unavailable: EXIT.unavailable,
   storage_failed: EXIT.unavailable,
+  containers_unavailable: EXIT.unavailable,
   invalid_lease: EXIT.lease,
   lease_ended: EXIT.lease,
   deadlock: EXIT.lease,

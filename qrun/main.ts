@@ -1,36 +1,13 @@
 #!/usr/bin/env node
-import { CommanderError } from "commander";
-import { codeOf, QrmiError } from "../src/core/errors.js";
-import { EXIT, exitCodeOf, Interrupted } from "./exit.js";
-import { createProgram } from "./program.js";
-import { notice, printJson } from "./terminal/print.js";
+// First, so that it sees the descriptors as they were inherited.
+import "../src/host/descriptors.js";
+import { readPlainStart } from "./start-flags.js";
 
-// `qrun tasks | head` closes the pipe early, which is no reason to drop what is being done.
-for (const stream of [process.stdout, process.stderr]) {
-  stream.on("error", (error) => {
-    if (codeOf(error) !== "EPIPE" && codeOf(error) !== "EIO") process.exitCode = EXIT.output;
-  });
-}
-
-const program = createProgram();
-let wantsJson = false;
-program.hook("preAction", (_, command) => {
-  wantsJson = command.opts().json === true;
-});
-
-try {
-  await program.parseAsync();
-} catch (error) {
-  if (error instanceof CommanderError) {
-    process.exitCode = error.exitCode === 0 ? 0 : EXIT.badInput;
-  } else if (error instanceof QrmiError || error instanceof Interrupted) {
-    // A config file's mistakes come a line each.
-    for (const line of error.code === "invalid_config" ? error.message.split("\n") : [error.message]) notice(line);
-    const vendor = error instanceof QrmiError ? error.vendor : undefined;
-    if (wantsJson) printJson({ error: { code: error.code, message: error.message, vendor } });
-    process.exitCode = exitCodeOf(error);
-  } else {
-    notice(`internal error: ${error instanceof Error ? error.stack : error}`);
-    process.exitCode = EXIT.internal;
-  }
+// Every rank of a job pays for a container's start, so that loads nothing but the runtime.
+const plain = readPlainStart(process.argv.slice(2));
+if (plain) {
+  const { start } = await import("./commands/container-start.js");
+  await start(plain.operands, plain.options).catch(async (error) => (await import("./command-line.js")).report(error));
+} else {
+  await (await import("./command-line.js")).runCommand();
 }

@@ -1,7 +1,9 @@
-// Sets up a checkout: npm packages, the TypeScript build, .venv and the Slurm plugin. With --dev, also what tests need.
-// Each step is skipped while its inputs are unchanged. These files are JavaScript because they run before any compiler.
+// Sets up a checkout: npm packages, the TypeScript build, the container runtime, .venv and the Slurm plugin.
+// With --dev, also what tests need. Each step is skipped while its inputs are unchanged.
+// These files are JavaScript because they run before any compiler.
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
+import { setUpNative } from "./setup/native.mjs";
 import { setUpNode } from "./setup/node.mjs";
 import { setUpPlugin } from "./setup/plugin.mjs";
 import { packagesForVenv, setUpPython } from "./setup/python.mjs";
@@ -28,8 +30,12 @@ const isDev = process.argv.includes("--dev");
 const forVenv = isDev ? packagesForVenv() : [];
 const system = isDev ? setUpTestPackages([...forVenv, ...missing(FOR_SQLITE)]).catch(report) : Promise.resolve();
 const beforePython = forVenv.length > 0 ? system : Promise.resolve();
+const isForCi = isDev && Boolean(process.env.CI);
 await Promise.all([
-  setUpNode(isDev && Boolean(process.env.CI), system).catch(report),
+  setUpNode(isForCi, system)
+    .then(() => system)
+    .then(() => setUpNative(isForCi))
+    .catch(report),
   beforePython.then(() => setUpPython(isDev)).catch(report),
   system.then(setUpPlugin).catch(report),
 ]);

@@ -1,4 +1,8 @@
 import type { Command } from "commander";
+import { packageVersion } from "../../src/host/package.js";
+import * as parse from "../arguments.js";
+import { START_FLAGS } from "../start-flags.js";
+import { print } from "../terminal/print.js";
 
 export function addContainer(program: Command): void {
   const container = program
@@ -6,8 +10,54 @@ export function addContainer(program: Command): void {
     .description("import images and run containers, with enroot's flags and settings")
     .enablePositionalOptions();
 
+  const start = container
+    .command("start")
+    .description("run a command in a stored container or a squashfs file")
+    .usage("[options] <name|file> [command...]")
+    .argument("[operands...]", "the container, and then the command (default: the image's, or a shell)")
+    .passThroughOptions()
+    .action(async (operands, options) => (await import("../commands/container-start.js")).start(operands, options));
+  for (const { name, letter, value, repeats, help } of START_FLAGS) {
+    const flags = `${letter ? `-${letter}, ` : ""}--${name}${value ? ` <${value}>` : ""}`;
+    if (repeats) start.option(flags, `${help}; repeatable`, parse.repeated);
+    else start.option(flags, help);
+  }
+
+  container
+    .command("exec")
+    .description("run a command in a container that is running")
+    .argument("<pid|name>", "a process in the container, or the container's name")
+    .argument("<command...>")
+    .option("-e, --env <name[=value]>", "set a variable, or pass yours on; repeatable", parse.repeated)
+    .option("--workdir <dir>", "start in this folder, not in that process's")
+    .passThroughOptions()
+    .action(async (which, command, options) =>
+      (await import("../commands/container-exec.js")).exec(which, command, options),
+    );
+
+  container
+    .command("batch")
+    .description("start the container that a --conf script names in a #ENROOT_ROOTFS= line")
+    .argument("<script>")
+    .argument("[command...]")
+    .passThroughOptions()
+    .action(async (script, command) => (await import("../commands/container-start.js")).batch(script, command));
+
+  container
+    .command("list")
+    .description("list your containers")
+    .option("-f, --fancy", "show those that are running, with their processes")
+    .option("--json", "print JSON, for scripts")
+    .action(async (options) => (await import("../commands/container-list.js")).list(options));
+
   container
     .command("info")
-    .description("print the settings in force")
-    .action(async () => (await import("../commands/container-info.js")).info());
+    .description("print the settings in force, and say what this machine lacks")
+    .option("--json", "print JSON, for scripts")
+    .action(async (options) => (await import("../commands/container-info.js")).info(options));
+
+  container
+    .command("version")
+    .description("print the version")
+    .action(() => print(packageVersion()));
 }

@@ -52,6 +52,8 @@ export const missing = (packages) => packages.filter((name) => !PROBES[name]());
 /** @type {Package[]} */
 export const FOR_SQLITE = ["g++", "make"];
 /** @type {Package[]} */
+export const FOR_NATIVE = ["gcc", "g++", "make", "libc6-dev"];
+/** @type {Package[]} */
 export const FOR_PLUGIN = ["make", "libzmq3-dev", "libmunge-dev", "libjansson-dev"];
 /**
  * The tests make a certificate, and build the library that keeps IBM's clients on loopback.

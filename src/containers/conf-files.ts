@@ -40,7 +40,7 @@ export function withConfFiles(env: Environment): Environment {
   return merged;
 }
 
-function expand(value: string, env: Environment, place: string): string {
+export function expand(value: string, env: Environment, place: string): string {
   const simple = /\$\{(\w+)(?::-([\w/.-]*))?\}|\$([A-Za-z_]\w*)|\$\((id -[ug])\)/g;
   // Bash has variables of its own, such as UID.
   const needsShell = /[$`"'\\~#]/.test(value.replace(simple, "")) || /\$\{?(E?UID|HOSTNAME|RANDOM|PPID)\b/.test(value);

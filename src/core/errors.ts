@@ -33,6 +33,7 @@ export type ErrorCode =
   | "already_running"
   | "storage_failed"
   | "output_failed"
+  | "containers_unavailable"
   | "internal";
 
 export interface Failure {

@@ -1,16 +1,19 @@
 /** `npm run bench [-- NAME…]`: each case beside its peer, in the same run. docs/performance.md gives the method. */
 import { cpus } from "node:os";
 import { table } from "../../qrun/terminal/print.js";
+import { containersAreMissing } from "../containers/rig.js";
 import { slurmIsMissing } from "../slurm/cluster.js";
 import { benchPlugin } from "./plugin.js";
 import type { Row } from "./row.js";
 import { benchService } from "./service.js";
 import { benchSharing } from "./sharing.js";
+import { benchStart } from "./start.js";
 
 const BENCHMARKS: Record<string, { run: () => Promise<Row[]>; obstacle?: () => string | undefined }> = {
   service: { run: benchService },
   plugin: { run: benchPlugin, obstacle: slurmIsMissing },
   sharing: { run: benchSharing, obstacle: slurmIsMissing },
+  start: { run: benchStart, obstacle: containersAreMissing },
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

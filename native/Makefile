@@ -1,0 +1,24 @@
+# build/qrmi-launcher is static, so that it runs in any root and on a machine that has nothing of ours.
+CFLAGS ?= -O2 -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2 -fstack-protector-strong
+CXXFLAGS ?= -O1
+WARNINGS := -Wall -Wextra -Werror -Wpedantic -Wconversion -Wshadow -Wformat=2 -Wundef -Wvla -Wcast-qual
+NODE_API := -isystem ../node_modules/node-addon-api -isystem ../node_modules/node-api-headers/include \
+	-DNAPI_VERSION=8 -DNAPI_DISABLE_CPP_EXCEPTIONS
+
+all: build/qrmi-launcher build/addon.node
+
+# Each is renamed into place, because a start that comes meanwhile must not load half a file.
+build/qrmi-launcher: $(wildcard launcher/*) Makefile
+	@mkdir -p build
+	$(CC) -std=c11 -D_GNU_SOURCE $(WARNINGS) -Wmissing-prototypes $(CFLAGS) -static -s launcher/*.c $(LDFLAGS) -o $@.new
+	mv $@.new $@
+
+build/addon.node: addon.cc Makefile
+	@mkdir -p build
+	$(CXX) -std=c++17 $(WARNINGS) $(NODE_API) $(CXXFLAGS) -shared -fPIC -fvisibility=hidden addon.cc $(LDFLAGS) -o $@.new
+	mv $@.new $@
+
+clean:
+	rm -rf build
+
+.PHONY: all clean

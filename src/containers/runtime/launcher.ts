@@ -1,0 +1,76 @@
+/** The two programs that native/ builds. */
+import { accessSync, constants, existsSync, statSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { causeOf, QrmiError } from "../../core/errors.js";
+import { BLOCKING, INHERITED } from "../../host/descriptors.js";
+import { PACKAGE_ROOT } from "../../host/package.js";
+import type { Environment } from "../../host/settings.js";
+import { encodePlan, planWords, type Step } from "./plan.js";
+
+const LAUNCHER = join(PACKAGE_ROOT, "native", "build", "qrmi-launcher");
+const ADDON = join(PACKAGE_ROOT, "native", "build", "addon.node");
+
+interface Addon {
+  become(launcher: string, plan: Buffer, kept: readonly number[], blocking: readonly number[]): never;
+  lock(fd: number): void;
+}
+
+export function launcherPath(): string {
+  return built(LAUNCHER);
+}
+
+function built(path: string): string {
+  if (existsSync(path)) return path;
+  throw new QrmiError(
+    "containers_unavailable",
+    `the container runtime is not built. Install gcc, g++ and make, and run \`npm run setup\` in ${PACKAGE_ROOT}.`,
+  );
+}
+
+let loaded: Addon | undefined;
+
+export function addon(): Addon {
+  if (!loaded) {
+    const module = { exports: {} as Addon };
+    process.dlopen(module, built(ADDON));
+    loaded = module.exports;
+  }
+  return loaded;
+}
+
+/** This process becomes the launcher, with its id, its inherited descriptors, and `descriptors` too. */
+export function become(steps: readonly Step[], descriptors: readonly number[] = []): never {
+  const [native, path, plan] = [addon(), launcherPath(), encodePlan(steps)];
+  try {
+    return native.become(path, plan, [...INHERITED, ...descriptors], BLOCKING);
+  } catch (error) {
+    throw new QrmiError("containers_unavailable", `cannot run ${path}: ${causeOf(error)}.`);
+  }
+}
+
+export interface CommandLine {
+  readonly file: string;
+  readonly args: readonly string[];
+}
+
+/** For `spawn`. Every user can read arguments, so such a plan must hold no secret. */
+export function launcherCommand(steps: readonly Step[]): CommandLine {
+  return { file: launcherPath(), args: ["--", ...planWords(steps)] };
+}
+
+export function mayAccess(path: string, mode: number): boolean {
+  try {
+    accessSync(path, mode);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export const isExecutable = (path: string): boolean => mayAccess(path, constants.X_OK) && statSync(path).isFile();
+
+/** A job's PATH may be an image's, so the system's folders are searched as well. */
+export function findProgram(name: string, env: Environment): string | undefined {
+  const folders = `${env.PATH ?? ""}:/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin`.split(":");
+  return folders.flatMap((each) => (each ? resolve(each, name) : [])).find(isExecutable);
+}

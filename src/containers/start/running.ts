@@ -1,0 +1,65 @@
+/** The caller's running containers, as /proc shows them. */
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { KEEPER } from "./finish.js";
+import { type Label, labelIn } from "./label.js";
+
+const LAUNCHER = "qrmi-launcher";
+
+export interface Process {
+  readonly pid: number;
+  readonly name: string;
+  readonly state: string;
+  /** In clock ticks since the machine's start. */
+  readonly started: number;
+}
+
+export interface Running extends Label {
+  /** The oldest of its commands, or its keeper if there is none. */
+  readonly pid: number;
+  readonly keeper: number | undefined;
+  /** Oldest first, without the runtime's own. */
+  readonly processes: readonly Process[];
+}
+
+/** Undefined if the process has gone, or is not the caller's to look at. */
+export function ifThere<T>(look: () => T): T | undefined {
+  try {
+    return look();
+  } catch {
+    return undefined;
+  }
+}
+
+export function processAt(folder: string): Process | undefined {
+  const [, pid, name = "", rest = ""] =
+    /^(\d+) \((.*)\) (.*)/s.exec(ifThere(() => readFileSync(`${folder}/stat`, "utf8")) ?? "") ?? [];
+  const fields = rest.split(" ");
+  return pid === undefined ? undefined : { pid: +pid, name, state: fields[0] ?? "", started: Number(fields[19]) };
+}
+
+export const isCommand = ({ name }: Process): boolean => name !== LAUNCHER && name !== KEEPER;
+
+export const labelAt = (folder: string): Label | undefined =>
+  ifThere(() => labelIn(readFileSync(`${folder}/mounts`, "utf8")));
+
+/** Oldest first. */
+export function runningContainers(): Running[] {
+  const byNamespace = new Map<string, string[]>();
+  for (const name of readdirSync("/proc").filter((each) => /^\d+$/.test(each) && +each !== process.pid)) {
+    const namespace = ifThere(() => readlinkSync(`/proc/${name}/ns/mnt`));
+    if (namespace) byNamespace.set(namespace, [...(byNamespace.get(namespace) ?? []), `/proc/${name}`]);
+  }
+  const found = [...byNamespace.values()].flatMap((folders) => {
+    let label: Label | undefined;
+    // The first may end just now. Three that show no label are enough.
+    for (const folder of folders.slice(0, 3)) label ??= labelAt(folder);
+    const all = label ? folders.flatMap((folder) => processAt(folder) ?? []) : [];
+    all.sort((a, b) => a.started - b.started || a.pid - b.pid);
+    const [processes, keeper] = [all.filter(isCommand), all.find(({ name }) => name === KEEPER)];
+    const first = processes[0] ?? keeper;
+    return label && first
+      ? { ...label, pid: first.pid, keeper: keeper?.pid, processes, since: all[0]?.started ?? 0 }
+      : [];
+  });
+  return found.sort((a, b) => a.since - b.since);
+}

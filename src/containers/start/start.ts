@@ -1,0 +1,141 @@
+/** From a request to a plan. */
+import { resolve } from "node:path";
+import { QrmiError } from "../../core/errors.js";
+import { readText } from "../../host/files.js";
+import { type Hook, hookEnvironment, hookStage, hooksToRun, siteFiles } from "../hooks/site.js";
+import { stockHooks, stockMounts } from "../hooks/stock.js";
+import { become } from "../runtime/launcher.js";
+import { mountSteps, readOnlyStep } from "../runtime/mounts.js";
+import { execStep, limitSteps, openingSteps, pivotSteps, privilegeSteps } from "../runtime/namespaces.js";
+import type { Step } from "../runtime/plan.js";
+import type { Settings } from "../settings.js";
+import { commandSteps, enterStep } from "./command.js";
+import { evaluateConf } from "./conf-script.js";
+import { finishingSteps, mountingSteps, type Remainder } from "./finish.js";
+import { parseFstab } from "./fstab.js";
+import { imageMounts, recordOf, variablesOf } from "./image.js";
+import { labelSteps } from "./label.js";
+import { bindMount, type Mount, type StartRequest } from "./request.js";
+import { type ImageRoot, openRoot, type RootFiles } from "./root.js";
+import { hostRootSteps, layeredRootSteps, persistentRootSteps } from "./root-steps.js";
+import { type Shape, shapeOf } from "./shape.js";
+import { layered, parseVariables } from "./variables.js";
+
+const DEFAULT_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
+
+export interface Draft {
+  /** The steps before the hooks. */
+  readonly opening: readonly Step[];
+  readonly hooks: readonly Hook[];
+  readonly hookEnv: Readonly<Record<string, string>>;
+  readonly rest: Remainder;
+}
+
+/** This process becomes the command. */
+export async function startContainer(request: StartRequest, settings: Settings): Promise<never> {
+  return become(planOf(await draftOf(request, settings), settings));
+}
+
+export function planOf({ opening, hooks, hookEnv, rest }: Draft, { env }: Settings): Step[] {
+  return [...opening, ...(hooks.length > 0 ? [hookStage({ hooks, env: hookEnv, rest })] : finishingSteps(rest, env))];
+}
+
+export async function draftOf(request: StartRequest, settings: Settings, key?: string): Promise<Draft> {
+  const { root } = request;
+  const shape = shapeOf(request, settings);
+  if (root.kind === "host") return hostDraft(request, shape, key);
+  const files = await openRoot(root, settings);
+  try {
+    return imageDraft(request, root, files, shape, settings, key);
+  } finally {
+    files.close();
+  }
+}
+
+function namespaceSteps({ owner, isSuperuser, namespaces }: Shape): Step[] {
+  return openingSteps(
+    isSuperuser ? undefined : owner,
+    namespaces.filter((name) => name !== "pid"),
+  );
+}
+
+function switchingSteps({ owner, isSuperuser }: Shape): Step[] {
+  return [...pivotSteps(), ...(isSuperuser ? [] : privilegeSteps(owner.uid === 0))];
+}
+
+function hostDraft(request: StartRequest, shape: Shape, key: string | undefined): Draft {
+  const { mounts = [], command, openFiles } = request;
+  if (command.length === 0)
+    throw new QrmiError("invalid_input", "with no image, there is no default command. Name one.");
+  const { opening, sealing } = hostRootSteps(mounts);
+  const labelled = [...labelSteps({ root: "/", key }, 0o755), ...mountSteps(bindMount("/proc"))];
+  const rest: Remainder = {
+    owner: shape.owner,
+    stubMode: 0o755,
+    mounts,
+    hasPidNamespace: shape.namespaces.includes("pid"),
+    sealing: [...sealing, ...switchingSteps(shape)],
+    variables: layered(request.inherited, request.env),
+    command: [...limitSteps({ openFiles }, "soft"), enterStep(request.workdir ?? process.cwd()), execStep(command)],
+  };
+  return { opening: [...namespaceSteps(shape), ...opening, ...labelled], hooks: [], hookEnv: {}, rest };
+}
+
+function imageDraft(
+  request: StartRequest,
+  root: ImageRoot,
+  files: RootFiles,
+  shape: Shape,
+  settings: Settings,
+  key: string | undefined,
+): Draft {
+  const site = siteFiles(settings);
+  const hookEnv = hookEnvironment(request, shape, settings);
+  const conf = request.conf === undefined ? undefined : evaluateConf(request.conf, request.command, hookEnv);
+  const record = recordOf(files);
+  const stock = stockHooks(request, shape, files, site, settings);
+
+  const own = layered(
+    request.inherited,
+    variablesOf(files, record, hookEnv),
+    settings.env.TERM ? { TERM: settings.env.TERM } : {},
+    ...site.environ.map((path) => parseVariables(readText(path), hookEnv)),
+    conf && parseVariables(conf.environ, hookEnv),
+  );
+  const variables = layered({ PATH: DEFAULT_PATH }, stock.defaults, own, stock.variables, request.env);
+
+  const listed: Mount[] = [
+    ...stockMounts(files, shape, site),
+    ...imageMounts(files, root.kind === "folder", hookEnv),
+    ...site.mounts.flatMap((path) => parseFstab(readText(path), path, hookEnv)),
+    ...(conf ? parseFstab(conf.mounts, `mounts() of ${request.conf}`, hookEnv) : []),
+    ...(request.mounts ?? []),
+  ];
+  const isEarly = ({ pass = 0 }: Mount): boolean => pass < 0;
+  const script = request.rc === undefined ? conf?.rc : readText(request.rc);
+  const rest: Remainder = {
+    owner: shape.owner,
+    // By this mode, `export` knows the mount points that a start had to leave in a stored root.
+    stubMode: shape.isPersistent ? 0 : 0o755,
+    mounts: [...stock.mounts, ...listed.filter((mount) => !isEarly(mount))],
+    hasPidNamespace: shape.namespaces.includes("pid"),
+    sealing: [...(shape.writable ? [] : [readOnlyStep("/")]), ...switchingSteps(shape)],
+    variables,
+    command: [
+      ...limitSteps({ openFiles: request.openFiles }, "soft"),
+      ...commandSteps(files, record, { request, script, isLogin: shape.isLogin, path: variables.PATH ?? DEFAULT_PATH }),
+    ],
+  };
+
+  const touched = ["/etc", ...stock.touched, ...[...stock.mounts, ...listed].map(({ target }) => target)];
+  const early = mountingSteps(listed.filter(isEarly), rest, settings.env, "early");
+  const opening = [
+    ...namespaceSteps(shape),
+    ...(shape.isPersistent ? persistentRootSteps(root) : layeredRootSteps(root, files, shape.owner, touched, settings)),
+    ...labelSteps({ name: root.name, root: resolve(root.path), key }, rest.stubMode),
+    ...early.serving,
+    ...early.mounting,
+    ...stock.steps,
+  ];
+  return { opening, hooks: hooksToRun(site, conf, request.command, { ...variables, ...hookEnv }), hookEnv, rest };
+}

@@ -1,0 +1,47 @@
+/** Environment files, as enroot reads them. */
+import { QrmiError } from "../../core/errors.js";
+import type { Environment } from "../../host/settings.js";
+import type { Changes, Variables } from "./request.js";
+
+/** `${NAME}` takes its value from `from`, or becomes nothing. */
+export function substitute(text: string, from: Environment): string {
+  return text.replace(/\$\{([A-Za-z_]\w*)\}/g, (_, name: string) => from[name] ?? "");
+}
+
+export function splitVariable(entry: string): [string, string] {
+  const at = entry.indexOf("=");
+  return at < 0 ? [entry, ""] : [entry.slice(0, at), entry.slice(at + 1)];
+}
+
+/** Other lines than NAME=VALUE are passed over, as /etc/environment is often written for PAM. */
+export function parseVariables(text: string, substitutions?: Environment): Variables {
+  const pairs = text.split(/\r?\n/).flatMap((line) => {
+    const [, name, written = ""] = /^\s*(?:export\s+)?([A-Za-z_]\w*)=(.*)$/s.exec(line) ?? [];
+    if (!name || name.startsWith("ENROOT_")) return [];
+    const value = /^(["'])(.*)\1\s*$/s.exec(written)?.[2] ?? written;
+    return [[name, substitutions ? substitute(value, substitutions) : value]];
+  });
+  return Object.fromEntries(pairs);
+}
+
+/** The last one wins. */
+export function layered(...layers: (Changes | undefined)[]): Variables {
+  const all: Changes = Object.assign({}, ...layers);
+  return Object.fromEntries(
+    Object.entries(all).filter((pair): pair is [string, string] => typeof pair[1] === "string"),
+  );
+}
+
+export const asEntries = (variables: Variables): string[] =>
+  Object.entries(variables).map(([name, value]) => `${name}=${value}`);
+
+/** `--env NAME=VALUE`, taken as it stands, or `--env NAME` for the caller's own, if it has one. */
+export function parseEnvOptions(entries: readonly string[] = [], env: Environment): Variables {
+  const pairs = entries.flatMap((entry) => {
+    const [name, value] = splitVariable(entry);
+    if (!/^\S+$/.test(name))
+      throw new QrmiError("invalid_input", `--env ${entry}: write NAME=VALUE, or NAME to pass yours on.`);
+    return entry.includes("=") ? [[name, value]] : env[name] === undefined ? [] : [[name, env[name]]];
+  });
+  return Object.fromEntries(pairs);
+}
