@@ -43,6 +43,11 @@ export function jobId(text: string): string {
   throw new InvalidArgumentError("It must be a job's own id. For a task of an array, `squeue -o %A` shows that.");
 }
 
+export function jobOrArrayTask(text: string): string {
+  if (/^[1-9]\d{0,9}(_\d{1,10})?$/.test(text)) return text;
+  throw new InvalidArgumentError("It must be a job's id, such as 12 or 12_3.");
+}
+
 export function choices<Word extends string>(words: readonly Word[]): (text: string) => Word[] {
   return (text) =>
     text.split(",").map((given) => {

@@ -17,6 +17,7 @@ export async function reload({ json }: JsonOption): Promise<void> {
   if (json) return printJson(result);
   for (const warning of result.warnings) notice(warning);
   const kinds = (Object.keys(TITLES) as (keyof typeof TITLES)[]).filter((kind) => result[kind].length > 0);
-  print(`Reloaded ${result.file}${kinds.length === 0 ? ": nothing has changed" : ""}.`);
+  print(`Reloaded ${result.file}${kinds.length === 0 && !result.rules_changed ? ": nothing has changed" : ""}.`);
   for (const kind of kinds) print(`${TITLES[kind]}: ${result[kind].join(", ")}`);
+  if (result.rules_changed) print("The admins or the quotas have changed.");
 }

@@ -7,6 +7,7 @@ import type { Primitive } from "../../src/core/task.js";
 import { sha256 } from "../../src/host/digest.js";
 import { type FitOptions, planFor } from "../../src/payload/fit.js";
 import { inFile, type Overrides, type PayloadFile, parsePayload } from "../../src/payload/read.js";
+import { unlessOvertaken } from "../../src/result/files.js";
 import { withClient } from "../client.js";
 import { deliver } from "../deliver.js";
 import { interruptible } from "../exit.js";
@@ -33,7 +34,10 @@ export async function run(command: Primitive, givenPath: string, givenOut: strin
       if (options.seed !== undefined && finished.result && !finished.task.simulated) {
         notice(`${finished.task.resource} is no simulator, so --seed does not make its result repeatable.`);
       }
-      await deliver(finished, output, options, path);
+      const warn = (later: string): void =>
+        notice(`${out} keeps another rank's later task ${later}. Put %t in its name, or use a new folder each time.`);
+      const isRank = finished.result && rankOf(process.env) !== undefined;
+      await deliver(finished, isRank ? await unlessOvertaken(output, finished.task, warn) : output, options, path);
     }),
   );
 }
@@ -51,7 +55,7 @@ async function send(
   const key = (): string =>
     stepKey(process.env, [absolute(out), payload.program, sha256(payload.bytes), qpu, transpile, seed]);
   const share = rank === undefined ? undefined : await client.share(key(), rank, { signal });
-  if (share?.exists) return withProgress((onProgress) => client.wait(share.task, { signal, onProgress }));
+  if (share?.exists) return withProgress((onProgress) => client.waitOrCancel(share.task, { signal, onProgress }));
 
   const found = await client.resource(options.qpu, { signal });
   const resource = found.name;

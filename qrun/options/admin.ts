@@ -52,10 +52,10 @@ export function addAdmin(program: Command): void {
     .option("--json", JSON_HELP)
     .action(async (name, options) => (await import("../commands/admin-resume.js")).resume(name, options));
 
-  const filtered = (command: Command): Command =>
+  const filtered = (command: Command, job = parse.jobOrArrayTask): Command =>
     command
       .option("--user <name>", "only this user's", parse.name)
-      .option("--job <id>", "only this job's", parse.jobId)
+      .option("--job <id>", "only this job's", job)
       .option("--json", JSON_HELP);
 
   filtered(admin.command("revoke"))
@@ -74,7 +74,7 @@ export function addAdmin(program: Command): void {
     .addOption(new Option("--csv", "print CSV, for spreadsheets").conflicts("json"))
     .action(async (options) => (await import("../commands/admin-usage.js")).usage(options));
 
-  filtered(admin.command("audit"))
+  filtered(admin.command("audit"), parse.jobId)
     .description("show the newest grants, refusals and admins' orders")
     .addOption(new Option("--event <kind>", "only these").choices(AUDIT_EVENTS))
     .option("--limit <n>", "how many", parse.wholeNumber(1), 100)

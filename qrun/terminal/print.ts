@@ -21,7 +21,7 @@ export function notice(text: string): void {
 
 /** Columns two spaces apart. Those whose index is in `right` are aligned to the right. */
 export function table(rows: readonly (readonly (string | number)[])[], right: readonly number[] = []): string {
-  const cells = rows.map((row) => row.map(String));
+  const cells = rows.map((row) => row.map((cell) => String(cell).replace(/[\n\t]/g, " ")));
   const widths = (cells[0] ?? []).map((_, column) =>
     cells.reduce((width, row) => Math.max(width, row[column]?.length ?? 0), 0),
   );

@@ -29,7 +29,7 @@ export function leaseId(token: string): string {
 
 /** A token for the same lease that reaches only `resources`, in this order: for a step that wants a part of its job's. */
 export function narrowed(token: string, resources: readonly string[]): string {
-  return [token, ...resources].join(":");
+  return [token.split(":")[0], ...resources].join(":");
 }
 
 /** What callers can ask about leases. The client chooses the token, so asking twice makes one lease. */
@@ -68,7 +68,7 @@ export class Leases {
       userName: user.name,
       holder: job ? "" : caller.holder,
       job,
-      label: job ? `job ${job.id}` : label,
+      label: job ? `job ${job.arrayTask ?? job.id}` : label,
       mode: request.mode,
       resources,
       automatic: false,
@@ -164,6 +164,22 @@ export class Leases {
     return lease.job && lease.state === "waiting" ? lease : requireHeld(lease);
   }
 
+  /** For a program that asks for a lease within the one that its job has. */
+  join(
+    caller: Caller,
+    token: string,
+    asked: { readonly resources?: readonly string[] | null; readonly mode?: Mode | null },
+  ): { lease: Lease; resources: readonly string[]; token: string } {
+    const lease = this.held(caller, token);
+    const named = asked.resources?.map((resource) => this.choose(caller, { resource, lease: token }));
+    if (asked.mode === "exclusive" && lease.mode !== "exclusive") {
+      const advice = "Ask for that mode when you start the job, or use lock().";
+      throw new QrmiError("invalid_lease", `this job's lease is ${lease.mode}, and cannot become exclusive. ${advice}`);
+    }
+    const resources = named ? [...new Set(named)] : this.usable(caller, token);
+    return { lease, resources, token: named ? narrowed(token, resources) : token };
+  }
+
   /** The resources that a caller can use: those of its lease in the order asked, or else all that are open to it. */
   usable(caller: Caller, token: string | null | undefined): readonly string[] {
     if (!token) return this.scheduler.gate.visibleTo(caller.user);
@@ -194,10 +210,12 @@ export class Leases {
     if (!lease && names.length === 0) {
       throw new QrmiError("permission_denied", `${caller.user.name} may use none of this site's QPUs. Ask your admin.`);
     }
-    if (!lease && names.length > 1 && names.every((name) => this.scheduler.gate.isForJobsOnly(name))) {
+    const open = lease ? names : names.filter((name) => !this.scheduler.gate.isForJobsOnly(name));
+    if (names.length > 1 && open.length < names.length) {
+      const other = open.length > 0 ? ` Without that, a program can name only ${open.join(", ")}.` : "";
       throw new QrmiError(
         "unknown_resource",
-        `this program has no QPU. Add --qpu=NAME to sbatch, srun or salloc, with one of ${names.join(", ")}.`,
+        `this program has no QPU. Add --qpu=NAME to sbatch, srun or salloc, with one of ${names.join(", ")}.${other}`,
       );
     }
     // With several on offer and no lease to say which, a guess could pass a simulator off as a QPU, or the reverse.

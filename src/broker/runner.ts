@@ -140,8 +140,9 @@ export class Runner {
       ...this.#aftermath(task),
       signal: flight.cancel.signal,
       secondsLeft: () => {
-        const endsAt = ledger.leases.get(task.lease)?.job?.endsAt ?? null;
-        return endsAt === null ? Number.POSITIVE_INFINITY : Math.max(Math.ceil((endsAt - Date.now()) / 1000), 1);
+        const left = (ledger.leases.get(task.lease)?.job?.endsAt ?? 0) - Date.now();
+        // Slurm may let a job run over. A limit of a moment would have its task paid for and then killed.
+        return left > 0 ? Math.ceil(left / 1000) : Number.POSITIVE_INFINITY;
       },
       payload: async () =>
         (await contents.read(task.id, "payload").catch(() => undefined)) ?? Promise.reject(missing()),

@@ -111,12 +111,18 @@ export class Client implements AsyncDisposable {
     return { ...reply.result, bytes: reply.body };
   }
 
-  /** Waits until all of `resources` are granted together. */
+  /** Waits until all of `resources` are granted together. In a Slurm job with QPUs, gives those of the job's lease. */
   async acquire(resources?: string | readonly string[], options: AcquireOptions = {}): Promise<Lease> {
+    const names = resources === undefined ? null : [resources].flat();
+    if (this.#jobLease && this.#env.SLURM_QPU_REQUEST) {
+      const part = { lease: this.#jobLease, resources: names, mode: options.mode };
+      const { result } = await this.connection.call("lease.join", part, options);
+      return this.#keep(new Lease(this.connection, result.token, result));
+    }
     const token = randomId(24);
     const request = {
       lease: token,
-      resources: resources === undefined ? null : [resources].flat(),
+      resources: names,
       mode: options.mode ?? "shared",
       timeout_ms: options.timeoutMs,
       label: this.#label,
@@ -126,9 +132,7 @@ export class Client implements AsyncDisposable {
     this.#mayHold = true;
     try {
       const { result } = await this.connection.call("lease.acquire", request, options);
-      const lease = new Lease(this.connection, token, result);
-      this.#leases = [...this.#leases.filter(({ isReleased }) => !isReleased), lease];
-      return lease;
+      return this.#keep(new Lease(this.connection, token, result));
     } catch (error) {
       if (isUnanswered(error)) await this.connection.letGo("lease.release", { lease: token });
       throw error;
@@ -167,7 +171,11 @@ export class Client implements AsyncDisposable {
 
   /** Submits and waits. Aborting `signal` cancels the task. */
   async run(payload: Payload, options: SubmitOptions = {}): Promise<Finished> {
-    const { id } = await this.submit(payload, options);
+    return this.waitOrCancel((await this.submit(payload, options)).id, options);
+  }
+
+  /** As `wait`, but aborting `signal` cancels the task. */
+  async waitOrCancel(id: string, options: WaitOptions = {}): Promise<Finished> {
     try {
       return await this.wait(id, options);
     } catch (error) {
@@ -210,6 +218,11 @@ export class Client implements AsyncDisposable {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  #keep(lease: Lease): Lease {
+    this.#leases = [...this.#leases.filter(({ isReleased }) => !isReleased), lease];
+    return lease;
   }
 
   /** A resource's name, and those of the user's variables that it reads, such as their own key. */

@@ -8,7 +8,7 @@ import { describeProblem, type Problem, type Report } from "./problem.js";
 import { isSiteLine, readSiteLines } from "./site.js";
 import { findType, type Place, type TypeSyntax, type TypeTable, typeNames, UPSTREAM_TYPES } from "./type.js";
 import { isUpstreams, lacking, readUpstreamEntries } from "./upstream.js";
-import { flag, list, wholeNumber } from "./values.js";
+import { asAccounts, flag, list, wholeNumber } from "./values.js";
 
 // Names go into variable names, colon-separated lists and Slurm licences.
 const NAME = /^\w[\w.-]{0,63}$/;
@@ -22,7 +22,7 @@ const COMMON = z.object({
   max_lock_seconds: wholeNumber(1, 7 * 24 * 3600).default(600),
   allow_users: allowed,
   allow_groups: allowed,
-  allow_accounts: allowed,
+  allow_accounts: allowed.transform(asAccounts),
   pool: list.refine((pools) => pools.every((each) => NAME.test(each)), NAME_RULE).default([]),
   outside_jobs: flag.default(false),
   on_demand_jobs: wholeNumber(0, 100_000).default(16),

@@ -5,13 +5,13 @@ import type { SiteRules } from "../core/resource.js";
 import { likely, suggest } from "../core/wording.js";
 import type { Entry } from "./entries.js";
 import type { Report } from "./problem.js";
-import { choice, list, wholeNumber } from "./values.js";
+import { asAccounts, choice, list, wholeNumber } from "./values.js";
 
 const ADMINS = z.object({ admin_users: list.default([]), admin_groups: list.default([]) });
 const QUOTA = z.object({
   quota_seconds: wholeNumber(0, 1e9),
   user: list.optional(),
-  account: list.optional(),
+  account: list.transform(asAccounts).optional(),
   qpu: z.string().optional(),
   period: choice(...PERIODS).default("month"),
 });

@@ -40,3 +40,8 @@ export const list = z
   .string()
   .transform((text) => text.split(",").map((each) => each.trim()))
   .refine((words) => words.every((each) => each !== ""), "must be one or more names, with commas between");
+
+/** Slurm keeps accounts in lower case, however they are typed. */
+export function asAccounts(names: readonly string[]): string[] {
+  return names.map((name) => name.toLowerCase());
+}

@@ -36,6 +36,8 @@ export interface Lease extends Claim {
 /** A Slurm job, as Slurm has described it. */
 export interface LeasedJob {
   readonly id: string;
+  /** Such as 12_3, for a task of an array. */
+  readonly arrayTask?: string | null;
   /** Differs after a requeue, which keeps the id. */
   readonly run: string;
   readonly account: string | null;
@@ -44,6 +46,11 @@ export interface LeasedJob {
   readonly startedAt: number;
   /** When its time is up. */
   readonly endsAt: number | null;
+}
+
+/** As for scancel, an array's id means all of its tasks. */
+export function isJobNamed({ id, arrayTask }: LeasedJob, name: string): boolean {
+  return [id, arrayTask, arrayTask?.split("_")[0]].includes(name);
 }
 
 export type LeaseEnd = "released" | "timeout" | "holder-lost" | "resource-removed" | "job-ended" | "revoked";

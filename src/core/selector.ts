@@ -44,7 +44,8 @@ export function parseSelector(text: string): Condition[] {
     if (operator !== "=" && operator !== "!=") refuse(`${key} takes = or !=.`);
     const answer = /^(yes|true)$/i.test(value) ? "yes" : /^(no|false)$/i.test(value) ? "no" : undefined;
     if (key === "simulated" && !answer) refuse(`simulated takes yes or no, not "${value}".`);
-    const word = key === "simulated" ? (answer as string) : value;
+    const word =
+      key === "simulated" ? (answer as string) : key === "gate" || key === "type" ? value.toLowerCase() : value;
     return { key: key as (typeof WORDS)[number], isEqual: operator === "=", word };
   });
 }

@@ -42,6 +42,7 @@ export interface LeaseInfo {
 export interface LeaseDetails extends LeaseInfo {
   readonly user: string;
   readonly job: string | null;
+  readonly array_task: string | null;
   readonly account: string | null;
   readonly label: string;
   readonly requested_at: string;
@@ -100,6 +101,8 @@ export interface Replies {
   "resource.target": Target & { readonly resource: ResourceInfo };
   "payload.prepare": { readonly notices: readonly string[] };
   "lease.acquire": LeaseInfo;
+  /** `resources` are those asked, and `token` reaches only them. */
+  "lease.join": LeaseInfo & { readonly token: string };
   "lease.status": LeaseInfo;
   "lease.watch": LeaseInfo;
   "lease.release": Nothing;
@@ -135,5 +138,7 @@ export interface Replies {
   "admin.audit": readonly AuditRecord[];
   "admin.reload": Readonly<Record<"added" | "changed" | "removed" | "leaving" | "warnings", readonly string[]>> & {
     readonly file: string;
+    /** Whether the admins or the quotas differ from before. */
+    readonly rules_changed: boolean;
   };
 }

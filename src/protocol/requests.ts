@@ -14,6 +14,7 @@ const name = z.string().min(1).max(256);
 /** A job's can list its resources. */
 const token = z.string().min(1).max(8192);
 const job = z.string().regex(/^[1-9]\d{0,9}$/, "must be a Slurm job's id");
+const jobOrArrayTask = z.string().regex(/^[1-9]\d{0,9}(_\d{1,10})?$/, "must be a Slurm job's id, such as 12 or 12_3");
 const text = z.string().max(8192);
 const time = z.iso.datetime({ offset: true }).nullish();
 const names = z.array(name).min(1).max(64);
@@ -57,6 +58,7 @@ export const REQUESTS = {
     holding,
     progress,
   }),
+  "lease.join": z.strictObject({ lease: token, resources: names.nullish(), mode: z.enum(MODES).nullish() }),
   "lease.status": z.strictObject({ lease: token }),
   "lease.watch": z.strictObject({ lease: token }),
   "lease.release": z.strictObject({ lease: token }),
@@ -108,7 +110,7 @@ export const REQUESTS = {
   "admin.resume": z.strictObject({ resource: name }),
   "admin.revoke": z.strictObject({
     lease_id: name.nullish(),
-    job: job.nullish(),
+    job: jobOrArrayTask.nullish(),
     user: name.nullish(),
     resource: name.nullish(),
   }),
@@ -118,7 +120,7 @@ export const REQUESTS = {
     until: time,
     user: name.nullish(),
     account: name.nullish(),
-    job: job.nullish(),
+    job: jobOrArrayTask.nullish(),
     resource: name.nullish(),
   }),
   "admin.audit": z.strictObject({

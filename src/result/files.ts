@@ -14,6 +14,8 @@ export interface Output {
   readonly name: string;
   /** Proves that it can be written, before there is a result to lose. Throws the cause. */
   probe(): Promise<void>;
+  /** The task whose files it has, where that is cheap to know. */
+  holds?(): Promise<Partial<TaskInfo> | undefined>;
   /** Removes `stale` in order, and then puts `files` in place in order, each whole or not at all. Throws the cause. */
   replace(stale: readonly string[], files: ReadonlyMap<string, Buffer | string>): Promise<void>;
 }
@@ -22,6 +24,18 @@ export async function prepareOutput(output: Output): Promise<void> {
   await output.probe().catch((error: unknown) => {
     throw failure(error, `cannot write to the output folder ${output.name}`, "");
   });
+}
+
+/** For a rank, which may lag behind the others: the same output, unless a later task of its job has been put there. */
+export async function unlessOvertaken(
+  output: Output,
+  task: TaskInfo,
+  onOvertaken: (id: string) => void,
+): Promise<Output> {
+  const { id, job, submitted_at = "" } = (await output.holds?.()) ?? {};
+  if (!id || task.job === null || job !== task.job || submitted_at <= task.submitted_at) return output;
+  onOvertaken(id);
+  return { name: `the service: \`qrun result ${task.id} FOLDER\``, probe: async () => {}, replace: async () => {} };
 }
 
 /**

@@ -3,6 +3,7 @@ import { readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { codeOf } from "../core/errors.js";
 import { makeFolder, syncFolder, writeDurably } from "../host/files.js";
+import type { TaskInfo } from "../protocol/replies.js";
 import { FILES, type Output } from "./files.js";
 
 /** An output folder on a file system. */
@@ -21,6 +22,12 @@ export class Folder implements Output {
       const found = await stat(join(this.name, name)).catch(() => undefined);
       if (found?.isDirectory()) throw new Error(`${name} is a folder`);
     }
+  }
+
+  holds(): Promise<Partial<TaskInfo> | undefined> {
+    return readFile(join(this.name, "task.json"), "utf8")
+      .then(JSON.parse)
+      .catch(() => undefined);
   }
 
   async replace(stale: readonly string[], files: ReadonlyMap<string, Buffer | string>): Promise<void> {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Broker } from "../broker/broker.js";
 import { causeOf, QrmiError } from "../core/errors.js";
-import type { Lease } from "../core/lease.js";
+import { isJobNamed, type Lease } from "../core/lease.js";
 import { suggest } from "../core/wording.js";
 import type { Replies } from "../protocol/replies.js";
 import type { Follower } from "../slurm/follower.js";
@@ -76,7 +76,7 @@ export function adminHandlers({ broker, store, reloader, audit, slurm }: AdminPa
       const matches = (lease: Lease): boolean =>
         lease.endReason === null &&
         (!lease_id || lease.id === lease_id) &&
-        (!job || lease.job?.id === job) &&
+        (!job || (lease.job !== null && isJobNamed(lease.job, job))) &&
         (!user || lease.userName === user || lease.owner === `uid:${user}`) &&
         (!resource || lease.resources.includes(resource));
       const snapshot = broker.snapshot();
@@ -85,12 +85,15 @@ export function adminHandlers({ broker, store, reloader, audit, slurm }: AdminPa
       return { revoked: found.map((lease) => leaseDetails(lease, snapshot)) };
     },
 
-    "admin.usage": ({ by, since, until, ...filter }) =>
-      store.usage([...new Set(by)], {
-        ...filter,
-        since: since == null ? null : Date.parse(since),
-        until: until == null ? null : Date.parse(until),
-      }),
+    "admin.usage": ({ by, ...filter }) => {
+      const [since, until] = [filter.since, filter.until].map((time) => (time == null ? null : Date.parse(time)));
+      if (since != null && until != null && since >= until) {
+        throw new QrmiError("invalid_input", "--since must be before --until.");
+      }
+      // One that has left the config is known by its tasks.
+      if (filter.resource && !store.usage([], { resource: filter.resource })[0]?.tasks) known(filter.resource);
+      return store.usage([...new Set(by)], { ...filter, since, until });
+    },
 
     "admin.audit": async ({ limit, user, job, event }) =>
       (await audit?.read(

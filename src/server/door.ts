@@ -46,20 +46,27 @@ export class Door {
     if (op.startsWith("admin.") || op.startsWith("job.")) return given;
 
     const args = { ...given } as Named;
-    const { chooser, gate, leases } = this.broker;
+    const { chooser, leases } = this.broker;
     if (args.lease) args.lease = await this.#token(caller, args.lease);
     if (args.holding) args.holding = await Promise.all(args.holding.map((token) => this.#token(caller, token)));
     if (args.resource && TAKE_SELECTORS.includes(op) && chooser.isSelector(args.resource)) {
       const scope = args.lease ?? (args.within && (await this.#token(caller, args.within)));
-      [args.resource = null] = await chooser.resolve([args.resource], leases.usable(caller, scope));
+      [args.resource = null] = await this.#resolve(caller, [args.resource], scope);
     }
+    if (args.resources && op === "lease.join") args.resources = await this.#resolve(caller, args.resources, args.lease);
     if (args.resources && op === "lease.acquire" && !leases.exists(args.lease as string)) {
-      const visible = gate.visibleTo(caller.user);
-      const open = visible.filter((name) => !gate.isForJobsOnly(name) && gate.mayUse(caller.user, name, null));
-      // With none open, the refusal of the one that fits says why.
-      args.resources = await chooser.resolve(args.resources, open.length > 0 ? open : visible);
+      args.resources = await this.#resolve(caller, args.resources, null);
     }
     return args as Arguments<Op>;
+  }
+
+  async #resolve(caller: Caller, asked: string[], token: string | null | undefined): Promise<string[]> {
+    const { chooser, gate, leases } = this.broker;
+    const usable = leases.usable(caller, token);
+    const isOpen = (name: string): boolean => !gate.isForJobsOnly(name) && gate.mayUse(caller.user, name, null);
+    if (token || usable.every(isOpen)) return chooser.resolve(asked, usable);
+    // If none that is open fits, another's target can still be read, and its refusal of a lease says why.
+    return chooser.resolve(asked, usable.filter(isOpen)).catch(() => chooser.resolve(asked, usable));
   }
 
   async #token(caller: Caller, given: string): Promise<string> {

@@ -66,6 +66,10 @@ export function createHandlers(parts: Parts): Handlers {
       if (args.progress) narrate(() => broker.progress("lease", lease.id));
       return leaseInfo(await leases.granted(lease));
     },
+    "lease.join": (args, { caller }) => {
+      const { lease, ...part } = leases.join(caller, args.lease, args);
+      return { ...leaseInfo(lease), ...part };
+    },
     "lease.status": ({ lease }, { caller }) => leaseInfo(leases.find(caller, lease)),
     "lease.watch": async ({ lease }, { caller }) => leaseInfo(await leases.ended(leases.find(caller, lease))),
     "lease.release": ({ lease }, { caller }) => {

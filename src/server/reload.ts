@@ -51,6 +51,7 @@ export class Reloader {
     // A slip in a path must not take a working resource out of use.
     refuse(problems.filter(({ level, resource }) => level === "unusable" && changed.includes(resource ?? "")));
 
+    const rules_changed = !isDeepStrictEqual(rules, broker.gate.rules);
     const created: Backend[] = [];
     const next: Resource[] = [];
     try {
@@ -69,7 +70,7 @@ export class Reloader {
     }
     const gone = offered.filter((name) => !namesOf(definitions).includes(name));
     const leaving = gone.filter((name) => broker.resources.byName.has(name));
-    const changes = { added, changed, removed: gone.filter((name) => !leaving.includes(name)), leaving };
+    const changes = { added, changed, removed: gone.filter((name) => !leaving.includes(name)), leaving, rules_changed };
     context.log.info(changes, "config reloaded");
     return { file, ...changes, warnings: problems.map(describeProblem) };
   }

@@ -57,6 +57,7 @@ export function leaseDetails(lease: Lease, snapshot: Snapshot): LeaseDetails {
     ...leaseInfo(lease),
     user: lease.userName,
     job: lease.job?.id ?? null,
+    array_task: lease.job?.arrayTask ?? null,
     account: lease.job?.account ?? null,
     label: lease.label,
     requested_at: new Date(lease.requestedAt).toISOString(),

@@ -6,6 +6,8 @@ import { formatLicenses, type Licenses, parseLicenses } from "./licenses.js";
 
 export interface Job {
   readonly id: string;
+  /** Such as 12_3, for a task of an array. */
+  readonly arrayTask: string | null;
   readonly uid: number;
   readonly state: string;
   /** It has been given its resources, and has not begun to give them back. */
@@ -17,7 +19,8 @@ export interface Job {
   readonly endsAt: number | null;
 }
 
-const FIELDS = ["JobID", "UserID", "State", "SubmitTime", "RestartCnt", "Account", "Licenses", "StartTime", "EndTime"];
+const FIELDS =
+  "JobID ArrayJobID ArrayTaskID UserID State SubmitTime RestartCnt Account Licenses StartTime EndTime".split(" ");
 const ALIVE = ["RUNNING", "CONFIGURING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING"];
 /** With more ids than this, all jobs are listed instead. For more than one, squeue fetches all anyway. */
 const MAX_NAMED_JOBS = 500;
@@ -110,10 +113,12 @@ export class Cluster {
   }
 }
 
-function toJob([id = "", uid, state = "", submitted, restarts, account, licenses = "", start, end]: string[]): Job {
+function toJob(cells: string[]): Job {
+  const [id = "", array, index = "", uid, state = "", submitted, restarts, account, licenses = "", start, end] = cells;
   const time = (text = ""): number | null => (/^\d+$/.test(text) ? Number(text) * 1000 : null);
   return {
     id,
+    arrayTask: /^\d+$/.test(index) ? `${array}_${index}` : null,
     uid: Number(uid),
     state,
     isAlive: ALIVE.includes(state),
@@ -121,6 +126,7 @@ function toJob([id = "", uid, state = "", submitted, restarts, account, licenses
     account: account && account !== "(null)" ? account : null,
     licenses: parseLicenses(licenses),
     startedAt: time(start) ?? Date.now(),
-    endsAt: time(end),
+    // Its clock stands still.
+    endsAt: state === "SUSPENDED" ? null : time(end),
   };
 }

@@ -44,11 +44,12 @@ export class Follower {
 
   /** What the admin should mend, as Slurm is now. */
   async warnings(): Promise<string[]> {
-    const faults = await Promise.all([this.reservations.sync(true), this.site.checksAccounts.fresh()]).then(
-      () => this.#mismatches(),
+    const { site, reservations } = this;
+    const faults = await Promise.all([site.idleHolders(), reservations.sync(true), site.checksAccounts.fresh()]).then(
+      async ([idle]) => [...(await this.#mismatches()), ...idle],
       (error: unknown) => [causeOf(error)],
     );
-    return [...faults, ...this.reservations.refusals.values()];
+    return [...faults, ...reservations.refusals.values()];
   }
 
   async #mismatches(): Promise<string[]> {
@@ -57,7 +58,7 @@ export class Follower {
       const offered = await site.licenses.get();
       const found = site.definitions().flatMap((each) => describeMismatch(each, offered) ?? []);
       if (!site.usesAccounts() || (await site.checksAccounts.get())) return found;
-      const effect = "allow_accounts admits nobody, and users can dodge an account's quota";
+      const effect = "allow_accounts admits nobody, and users can dodge an account's quota or spend another's";
       return [...found, `slurm.conf lacks AccountingStorageEnforce=associations, so ${effect}.`];
     } catch (error) {
       return [causeOf(error)];

@@ -47,7 +47,8 @@ export class JobLeases {
       if (leases.request(caller, token, request, leased).state === "waiting") this.#reconcileSoon();
     }
 
-    const lease = leases.held(caller, token);
+    // After a revoke the job's steps still start, and only what they ask of a QPU is refused.
+    const lease = leases.find(caller, token);
     const resources = args.step ? [...new Set(args.step.split(","))] : request.resources;
     if (request.mode !== lease.mode || !resources.every((name) => lease.resources.includes(name))) {
       const has = `${lease.resources.join(", ")} (${lease.mode})`;
@@ -114,6 +115,8 @@ export class JobLeases {
 
   async #admit(caller: Caller, job: Job, { resources, mode }: JobRequest): Promise<LeasedJob> {
     const { gate, leases } = this.#broker;
+    const gone = resources.find((name) => !this.#broker.resources.byName.has(name));
+    if (gone) throw new QrmiError("unknown_resource", `${gone} is no longer one of this site's QPUs.`);
     leases.leasable(caller, resources);
     for (const name of resources.filter((each) => !gate.mayUse(caller.user, each, null))) {
       gate.requireAccess(caller.user, name, (await this.site.checksAccounts.get()) ? job.account : null);
@@ -126,8 +129,8 @@ export class JobLeases {
           "Submit it again. If that fails too, your admin has yet to install QRMI's job_submit.lua.",
       );
     }
-    const { id, run, account, startedAt, endsAt } = job;
-    return { id, run, account, startedAt, endsAt, licenses: Object.fromEntries(needed) };
+    const { id, arrayTask, run, account, startedAt, endsAt } = job;
+    return { id, arrayTask, run, account, startedAt, endsAt, licenses: Object.fromEntries(needed) };
   }
 
   /** A job whose key is refused fails now, rather than after its classical part. */

@@ -22,7 +22,8 @@ export async function planJob(site: SlurmSite, caller: Caller, args: Arguments<"
     throw new QrmiError("invalid_input", `the mode ${mode} is given, but no QPU. Add --qpu=NAME.`);
   }
 
-  const { account, isKnown } = await accountOf(site, caller, args.account ?? null);
+  const typed = args.account?.toLowerCase() || null;
+  const { account, isKnown } = await accountOf(site, caller, typed);
   const isOpen = (name: string): boolean => !isKnown || broker.gate.mayUse(user, name, account);
   const offered = await site.licenses.get();
   const open = broker.gate.visibleTo(user).filter(isOpen);
@@ -32,7 +33,7 @@ export async function planJob(site: SlurmSite, caller: Caller, args: Arguments<"
   const resources = broker.leases.leasable(caller, chosen);
   for (const resource of resources) {
     if (isKnown) broker.gate.requireAccess(user, resource, account);
-    broker.quotas.require({ owner, userName: user.name, account, resource });
+    broker.quotas.require({ owner, userName: user.name, account: account ?? typed, resource });
   }
   const licenses = formatLicenses(await site.licensesToHold(resources, mode));
   const request = { SLURM_QPU_REQUEST: formatRequest({ mode, resources }) };
@@ -66,6 +67,6 @@ async function accountOf(
   given: string | null,
 ): Promise<{ account: string | null; isKnown: boolean }> {
   if (!site.usesAccounts() || !(await site.checksAccounts.get())) return { account: null, isKnown: true };
-  const account = given?.toLowerCase() || (await site.cluster.defaultAccount(user.name).catch(() => null));
+  const account = given ?? (await site.cluster.defaultAccount(user.name).catch(() => null));
   return { account, isKnown: account !== null };
 }

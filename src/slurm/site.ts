@@ -4,9 +4,10 @@ import type { Mode } from "../core/lease.js";
 import type { ResourceDefinition } from "../core/resource.js";
 import { Cached } from "../host/cached.js";
 import type { Cluster } from "./cluster.js";
-import { type Licenses, licenseNames, licensesToHold, onDemandLicense } from "./licenses.js";
+import { allOf, type Licenses, licenseNames, licensesToHold, onDemandLicense } from "./licenses.js";
 
 const FRESH_MS = 10_000;
+const STARTING_MS = 3000;
 
 /** The cluster's settings as they bear on the resources. They are kept at hand, so that a submission calls no program. */
 export class SlurmSite {
@@ -44,6 +45,20 @@ export class SlurmSite {
     } catch {
       return licensesToHold(this.definitions(resources), mode, await this.licenses.fresh());
     }
+  }
+
+  /** Running jobs that keep others from a resource, and have no lease on it. One that has just begun is left out. */
+  async idleHolders(): Promise<string[]> {
+    const names = this.broker.resources.offered();
+    const jobs = await this.cluster.jobsWith(names.flatMap(licenseNames));
+    const leases = this.broker.leases.ofJobs();
+    return jobs.flatMap(({ id, arrayTask, uid, isAlive, startedAt, licenses }) => {
+      const leased = leases.find(({ job }) => job.id === id)?.resources ?? [];
+      const idle = names.filter((name) => !leased.includes(name) && allOf(name, licenses).size > 0);
+      if (!isAlive || idle.length === 0 || Date.now() - startedAt < STARTING_MS) return [];
+      const holder = `job ${arrayTask ?? id} of uid ${uid} holds licences of ${idle.join(", ")} and no lease`;
+      return `${holder}: it took them with -L, was revoked, or is an salloc that has run nothing. scancel frees them.`;
+    });
   }
 
   /** The lanes that jobs with no lease yet have asked for, by resource. */

@@ -13,13 +13,15 @@ export interface UsageFilter {
 
 const COLUMNS: Record<UsageKey, string> = { user: "user_name", account: "account", job: "job", resource: "resource" };
 const CONDITIONS: Record<keyof UsageFilter, string> = {
-  since: "finished_at >= ?",
-  until: "finished_at < ?",
-  owner: "owner = ?",
-  user: "user_name = ?",
-  account: "account = ?",
-  job: "job = ?",
-  resource: "resource = ?",
+  since: "finished_at >= :since",
+  until: "finished_at < :until",
+  owner: "owner = :owner",
+  user: "(user_name = :user OR owner = 'uid:' || :user)",
+  account: "account = lower(:account)",
+  // `isJobNamed` in SQL.
+  job: `(tasks.job = :job OR lease IN (
+    SELECT id FROM leases WHERE instr((leases.job ->> 'arrayTask') || '_', :job || '_') = 1))`,
+  resource: "resource = :resource",
 };
 
 /** `qpu_seconds` is `chargeOf` in SQL. */
@@ -37,5 +39,5 @@ export function sumUsage(db: Database, by: readonly UsageKey[], filter: UsageFil
   const order = by.map((key) => (key === "job" ? "CAST(job AS INTEGER)" : key)).join(", ");
   const grouping = by.length > 0 ? `GROUP BY ${by.join(", ")} ORDER BY ${order}` : "";
   const query = db.prepare(`SELECT ${fields} FROM tasks WHERE ${where} ${grouping}`);
-  return query.all(given.map((key) => filter[key])) as UsageSum[];
+  return query.all(Object.fromEntries(given.map((key) => [key, filter[key]]))) as UsageSum[];
 }

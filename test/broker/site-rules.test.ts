@@ -100,3 +100,14 @@ test("a job's lease goes before other programs', and ends neither with its calle
   await rig.restart({ a: 1 });
   expect([stateOf(rig, "job"), stateOf(rig, "second")]).toEqual(["ended", "held"]);
 });
+
+test("a task gets the time that its job has left, and no limit from a job that Slurm lets run over", async () => {
+  await using rig = new Rig(scratch(), { a: 1 });
+  const endsAt = Date.now() + 3_600_000;
+  const lease = rig.broker.leases.request(caller("job"), "job", { mode: "shared" }, { ...job(0), endsAt });
+  await rig.submit("task", "job");
+  const { execution } = rig.backend.running.get("task");
+  expect(Math.ceil(execution.secondsLeft() / 600)).toBe(6);
+  rig.broker.leases.extend(lease, Date.now() - 1);
+  expect(execution.secondsLeft()).toBe(Number.POSITIVE_INFINITY);
+});

@@ -21,6 +21,7 @@ const definition = { name: "fez", type: "direct-access-api", lanes: 2, policy: {
 test.each([
   ["qubits>=127&error<0.01", null],
   [" QUBITS == 127 && error <= 6e-3 ", null],
+  ["gate!=CZ", "has gate=cz"],
   ["qubits>127", "has qubits=127"],
   ["error<0.005", "has error=0.006"],
   ["t1>200", "has t1=200"],

@@ -114,6 +114,28 @@ describe.skipIf(missing)(`in a job${notice}`, () => {
     expect(read(`own/${job}-7-0/task.json`).id).not.toBe(read(`own/${job}-7-1/task.json`).id);
   });
 
+  test("a rank that lags behind leaves a later task's files in place, and says so", async () => {
+    rig.ada.write("flip-1.qasm", FLIP.replace("x $0", "x $1"));
+    const rank = `if [ $SLURM_PROCID = 1 ]; then until [ -e ahead ]; do sleep 0.1; done; qrun sample flip.qasm loop
+      else qrun sample flip.qasm loop && qrun sample flip-1.qasm loop; touch ahead; fi`;
+    const { code, stderr } = await rig.ada.run("srun", ["--qpu=sim", "-n2", "sh", "-c", rank]);
+    expect([code, read("loop/counts.json")]).toEqual([0, [{ c: { "10": 4096 } }]]);
+    expect(stderr).toContain(`loop keeps another rank's later task ${read("loop/task.json").id}`);
+  });
+
+  test("qrun hold joins its job's lease, so its ranks still share a task", async () => {
+    const held = "qrun hold --qpu heron -- qrun sample flip.qasm held --json";
+    const { stdout } = await rig.ada.sh(`srun --qpu=sim,ibm_fez -n2 ${held}`);
+    const [task, other] = stdout
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line));
+    expect([task.resource, other.id, (await jobsAtVendor()).length]).toEqual(["ibm_fez", task.id, 1]);
+    expect(rig.site.audit(task.job).filter(({ event }) => event === "granted")).toHaveLength(1);
+    const exclusive = await rig.ada.sh("srun --qpu=sim qrun hold --mode exclusive -- true");
+    expect(exclusive).toMatchObject(says(4, "this job's lease is shared, and cannot become exclusive"));
+  });
+
   test("a task's time limit is what its job has left, and follows a change to that", async () => {
     const { site, ada } = rig;
     const { job, token } = await site.hold(ada, "--qpu=ibm_fez", "--time=10");
@@ -149,6 +171,13 @@ describe.skipIf(missing)(`in a job${notice}`, () => {
   test("selectors in qrun and Python choose among the job's QPUs, in salloc's shell too", async () => {
     const program = `from qrmi import SamplerV2, acquire, get_backend
 print(get_backend("heron").name, SamplerV2(qpu="qubits<13").resource.name, acquire("type=simulator").name)`;
+    const several = `from qrmi import acquire, get_backend
+for _ in range(2):
+    with acquire("ibm_fez", "heron") as both, acquire("ibm_torino"):
+        print(*both.resources, get_backend("heron").name)`;
+    rig.ada.write("several.py", several);
+    const twice = "ibm_fez ibm_torino ibm_torino\n".repeat(2);
+    expect((await rig.ada.sh("srun --qpu=ibm_fez,ibm_torino python several.py")).stdout).toBe(twice);
     rig.ada.write("choose.py", program);
     const script = "qrun sample flip.qasm out --qpu 'qubits>=10' >/dev/null && python choose.py";
     const { stdout } = await rig.ada.run("salloc", ["--qpu=sim,ibm_torino", "sh", "-c", script]);

@@ -100,11 +100,15 @@ describe.skipIf(missing)(`on a cluster of two nodes${notice}`, () => {
     const { job } = await site.hold(ada, "--qpu=da");
     await site.cluster.admin("scontrol", "update", `JobId=${job}`, "Licenses=");
     expect(await site.untilLogged(job, "ended")).toMatchObject({ reason: "revoked" });
+    await ada.sh(`scancel ${job}`);
 
     await site.reconfigure(
       config(direct, "outside_jobs=yes allow_users=games allow_accounts=chem").replace("lanes=2", "lanes=3"),
     );
     expect(await rig.bo.sh("qrun hold --qpu sim -- qrun sample flip.qasm out")).toMatchObject({ code: 0 });
+    expect(await rig.bo.sh("qrun sample flip.qasm out")).toMatchObject(says(2, "a program can name only sim."));
+    const chosen = "qrun sample flip.qasm out --qpu 'lanes>1&simulated=yes' --json";
+    for (let turn = 0; turn < 2; turn++) expect(JSON.parse((await rig.bo.sh(chosen)).stdout).resource).toBe("sim");
     // This cluster takes any word for an account.
     expect(await ada.sh("srun --qpu=sim -A chem true")).toMatchObject(says(1, "nobody may not use sim"));
     expect(await ada.sh("srun -L sim -A chem env SLURM_QPU_REQUEST=shared:sim qrun resources")).toMatchObject({
@@ -159,6 +163,29 @@ describe.skipIf(missing)(`on a cluster of two nodes${notice}`, () => {
       op: "admin.revoke",
       user: "root",
     });
+    const step = `srun --jobid=${job} sh -c 'echo classical; qrun sample flip.qasm out'`;
+    expect(await ada.sh(step, { SLURM_JOB_ID: job, SLURM_QPU_REQUEST: "shared:sim,da" })).toMatchObject({
+      ...says(4, "was revoked by the site"),
+      stdout: "classical\n",
+    });
+  });
+
+  test("an array's id means all of its tasks, and status names jobs that hold licences with no lease", async () => {
+    const { site, ada, bo } = rig;
+    const taker = await bo.sbatch(["--licenses=da"], "exec sleep 600");
+    const array = await ada.sbatch(["--qpu=sim", "--array=1,10"], "qrun sample flip.qasm out-%a; exec sleep 600");
+    for (const index of [1, 10]) await site.untilPrinted(ada, `${array}_${index}`, /Results are in/);
+    const tasksOf = async (job) => (await site.admin("usage", "--job", job, "--by", "resource"))[0].tasks;
+    expect([await tasksOf(array), await tasksOf(`${array}_1`)]).toEqual([2, 1]);
+    expect((await site.as("root").sh(`qrun admin revoke --job ${array}_10`)).stdout).toMatch(
+      /^Revoked 1 lease[\s\S]*scancel \d+_10\n$/,
+    );
+    const warned = () => site.admin("status").then(({ warnings }) => warnings.length === 2 && warnings.sort());
+    expect(await site.cluster.until("two warnings", warned)).toEqual([
+      expect.stringContaining(`job ${taker} of uid 5 holds licences of da and no lease`),
+      expect.stringContaining(`job ${array}_10 of uid 65534 holds licences of sim`),
+    ]);
+    expect(await site.admin("revoke", "--job", array)).toMatchObject([{ array_task: `${array}_1` }]);
   });
 
   test.each([

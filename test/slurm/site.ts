@@ -86,7 +86,7 @@ export class SlurmSite {
 
   async reconfigure(config: string) {
     this.operator.write("qpu.conf", config);
-    await this.admin("reload");
+    return this.admin("reload");
   }
 
   /** The audit log's records so far. Reading the file costs far less than starting `qrun`. */

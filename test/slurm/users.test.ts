@@ -99,7 +99,7 @@ describe.skipIf(missing)(`two users, with a service that is not root${notice}`, 
       { code: 8 },
     ]);
 
-    await site.reconfigure(config("", { allow_groups: "games", allow_accounts: "chem" }));
+    await site.reconfigure(config("", { allow_groups: "games", allow_accounts: "Chem" }));
     expect([await tries(bo, "--qpu=da"), await tries(ada, "--qpu=da", "-A", "chem")]).toMatchObject([
       { code: 0 },
       { code: 0 },
@@ -174,8 +174,13 @@ describe.skipIf(missing)(`two users, with a service that is not root${notice}`, 
       /^ACCOUNT +TASKS.*\nbio +1 .* 300 .*\nchem +2 .* 30 .*\ntotal +3 .* 330 /,
     );
 
+    expect(await site.admin("usage", "--since", since, "--user", "5", "--account", "Bio")).toEqual([rows[0]]);
+    await expect(site.admin("usage", "--qpu", "simm")).rejects.toThrow('unknown QPU "simm". Did you mean sim?');
+    await expect(site.admin("usage", "--since", since, "--until", "2020-01-01")).rejects.toThrow("must be before");
+
     const waiting = await ada.sbatch(["--qpu=da", "--account=chem", "--hold"], "echo ran");
-    await site.reconfigure(config("quota_seconds=1 account=chem qpu=da\nquota_seconds=0 user=games"));
+    const quotas = "quota_seconds=1 account=CHEM qpu=da\nquota_seconds=0 user=games";
+    expect(await site.reconfigure(config(quotas))).toMatchObject({ changed: [], rules_changed: true });
     const tries = [
       [ada, "--qpu=da -A chem"],
       [ada, "--qpu=da"],

@@ -11,7 +11,6 @@ from typing import Any, Literal
 
 from ._errors import (
     InvalidInputError,
-    LeaseError,
     LockError,
     QrmiError,
     QrmiTimeoutError,
@@ -43,6 +42,8 @@ class Lease:
         self.resources: tuple[str, ...] = tuple(info["resources"])
         self._service = service
         self._token = token
+        #: A token for these resources alone, where the lease is a part of a job's.
+        self._narrowed: str = info.get("token", token)
         self._owner = owner
         self._thread = threading.get_ident()
         self._guests: list[str] = []
@@ -138,17 +139,8 @@ def acquire(*resources: Names, mode: Mode | None = None, timeout: float | None =
 
 
 def _join(service: Service, token: str, names: list[str] | None, mode: Mode | None) -> Lease:
-    # The look-ups refuse a lease that has ended, and a resource that it does not cover.
-    found = [connection(service).call("resource.find", {"lease": token, "resource": name}) for name in names or ()]
-    names = list(dict.fromkeys(each["name"] for each in found))
-    covered = [each["name"] for each in connection(service).call("resource.list", {"lease": token})]
-    info = connection(service).call("lease.status", {"lease": token})
-    if mode == "exclusive" != info["mode"]:
-        raise LeaseError(
-            f"this job's lease is {info['mode']}, and cannot become exclusive. "
-            "Ask for that mode when you start the job, or use lock()."
-        )
-    lease = Lease(service, token, {**info, "resources": names or covered}, owner=None)
+    info = connection(service).call("lease.join", {"lease": token, "resources": names, "mode": mode})
+    lease = Lease(service, token, info, owner=None)
     open_leases.append(lease)
     return lease
 

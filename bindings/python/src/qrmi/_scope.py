@@ -55,7 +55,7 @@ def selector(service: Service, name: str | None, index: int | None = None) -> di
     """
     if name is not None:
         own = _of_this_thread(service)
-        return {"resource": name, "within": own[-1]._token if own else job_lease()}
+        return {"resource": name, "within": own[-1]._narrowed if own else job_lease()}
     leases = _of_this_thread(service)[-1:] or [lease for lease in open_leases if lease._service == service]
     choices = {lease.resources for lease in leases}
     if not choices:
