@@ -1,0 +1,66 @@
+import { chmodSync, closeSync, fchmodSync, ftruncateSync, futimesSync, linkSync, lutimesSync, mkdirSync, openSync, renameSync, symlinkSync, utimesSync } from "node:fs";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { QrmiError } from "../../../core/errors.js";
+import { draftIn } from "../../store/draft.js";
+import { startProgram } from "../program.js";
+import type { Work } from "../work.js";
+import { CHUNK_BYTES, writeAll } from "./bytes.js";
+import { forEachLeaf, type Item, type Listing, modeOf, timeOf } from "./listing.js";
+
+const TURN_MS = 20;
+
+/** Makes `root`, which must not exist. Each call below creates a new name or fails, so none follows a symlink. */
+export async function writeFolder(listing: Listing, root: string, work: Work): Promise<void> {
+  const prefix = Buffer.from(`${root}/`);
+  const place = (path: string): Buffer => Buffer.concat([prefix, Buffer.from(path, "latin1")]);
+  const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
+  let turnBegan = performance.now();
+  /** Synchronous calls are several times faster on small files, but signals and progress need a turn now and then. */
+  const breathe = async (): Promise<void> => {
+    if (performance.now() - turnBegan < TURN_MS) return;
+    await nextTurn();
+    turnBegan = performance.now();
+  };
+
+  const folders: Item[] = [{ path: "", links: undefined, member: listing.root, source: 0 }, ...listing.folders];
+  for (const { path } of folders) mkdirSync(place(path), 0o700);
+  await forEachLeaf(listing, work, async ({ path, links = [], member }, read) => {
+    const [at, time] = [place(path), timeOf(member)];
+    if (member.type === "file") {
+      const fd = openSync(at, "wx", 0o600);
+      try {
+        for (let position = 0; position < member.size; position += buffer.length) {
+          const chunk = buffer.subarray(0, Math.min(buffer.length, member.size - position));
+          await read(chunk, position);
+          if (!member.stretches || chunk.some(Boolean)) writeAll(fd, chunk, position);
+          await breathe();
+        }
+        if (member.stretches) ftruncateSync(fd, member.size);
+        fchmodSync(fd, modeOf(member));
+        futimesSync(fd, time, time);
+      } finally {
+        closeSync(fd);
+      }
+    } else {
+      if (member.type === "symlink") symlinkSync(Buffer.from(member.target, "latin1"), at);
+      else renameSync(await makeFifo(root, modeOf(member), work), at);
+      lutimesSync(at, time, time);
+    }
+    for (const link of links) linkSync(at, place(link));
+    await breathe();
+  });
+  // Last and from below, since a folder's mode may shut out its owner.
+  for (const { path, member } of folders.reverse()) {
+    utimesSync(place(path), timeOf(member), timeOf(member));
+    chmodSync(place(path), modeOf(member));
+  }
+}
+
+/** Node has no call for this, and cannot pass a name that is not UTF-8 to a program. */
+async function makeFifo(folder: string, mode: number, work: Work): Promise<string> {
+  const path = draftIn(folder);
+  const { code, complaint } = await startProgram(["mkfifo", path], work).ended;
+  if (code !== 0) throw new QrmiError("storage_failed", `${complaint}.`);
+  chmodSync(path, mode);
+  return path;
+}
