@@ -6,6 +6,7 @@ import * as parse from "./arguments.js";
 import { addAdmin } from "./options/admin.js";
 import { addContainer } from "./options/container.js";
 import { addEmulate } from "./options/emulate.js";
+import { addVenv } from "./options/images.js";
 
 const OUT_HELP = "the folder for the results, or s3://BUCKET/PREFIX; in a job, paths may hold %j, %a and %t";
 const QPU_HELP = "a name, a pool or a selector such as 'qubits>=100' (default: the job's first, or the only one)";
@@ -106,6 +107,7 @@ export function createProgram(): Command {
 
   addAdmin(program);
   addContainer(program);
+  addVenv(program);
   addEmulate(program);
 
   // The Python package calls this, so that the embedded service is started in one way only.

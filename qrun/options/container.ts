@@ -3,12 +3,14 @@ import { packageVersion } from "../../src/host/package.js";
 import * as parse from "../arguments.js";
 import { START_FLAGS } from "../start-flags.js";
 import { print } from "../terminal/print.js";
+import { addImageCommands } from "./images.js";
 
 export function addContainer(program: Command): void {
   const container = program
     .command("container")
     .description("import images and run containers, with enroot's flags and settings")
     .enablePositionalOptions();
+  addImageCommands(container);
 
   const start = container
     .command("start")

@@ -32,6 +32,8 @@ export interface Network {
   readonly noProxy?: string | undefined;
   /** How long a server may stay silent. */
   readonly timeoutMs: number;
+  /** 0 is no limit. By default undici's. */
+  readonly connectTimeoutMs?: number;
 }
 
 export interface Call {
@@ -106,8 +108,12 @@ export class Transport {
   }
 }
 
-function createDispatcher({ certificates, proxy, noProxy }: Network, env: Environment): Dispatcher {
-  const tls = certificates.length > 0 ? { ca: [...rootCertificates, ...certificates] } : {};
+export function createDispatcher(network: Omit<Network, "timeoutMs">, env: Environment): Dispatcher {
+  const { certificates, proxy, noProxy, connectTimeoutMs } = network;
+  const tls = {
+    ...(certificates.length > 0 && { ca: [...new Set([...rootCertificates, ...certificates])] }),
+    ...(connectTimeoutMs !== undefined && { timeout: connectTimeoutMs }),
+  };
   const variable = (name: string): string => env[name] ?? env[name.toUpperCase()] ?? "";
   const withScheme = (text: string): string => (text === "" || text.includes("://") ? text : `http://${text}`);
   const chosen = (name: string): string => (proxy === "none" ? "" : (proxy ?? withScheme(variable(name))));
@@ -151,7 +157,7 @@ export function retryAfter(header: string, serverDate: string): number | undefin
   return Number.isNaN(wait) ? undefined : Math.min(Math.max(wait, 0), MAX_RETRY_AFTER_MS);
 }
 
-function unanswered(host: string, error: unknown): VendorFault {
+export function unanswered(host: string, error: unknown): VendorFault {
   const code = codeOf(error) ?? "";
   const cause = CAUSES[code] ?? redact(causeOf(error) || code);
   if (UNTRUSTED.test(code)) {

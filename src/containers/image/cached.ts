@@ -52,7 +52,8 @@ async function editionOf(reference: Reference, work: Work): Promise<string> {
   try {
     if (reference.kind === "registry") return "";
     if (reference.kind === "daemon") {
-      return (await outputOf([reference.program, "image", "inspect", "--format={{.Id}}", reference.image], work)).stdout;
+      return (await outputOf([reference.program, "image", "inspect", "--format={{.Id}}", reference.image], work))
+        .stdout;
     }
     const marks = ["", "index.json", "manifest.json"].slice(0, statSync(reference.path).isDirectory() ? 3 : 1);
     const stats = marks.map((name) => statSync(join(reference.path, name), { throwIfNoEntry: false }));

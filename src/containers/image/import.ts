@@ -49,7 +49,12 @@ export async function imageDigest(uri: string, { architecture }: PullOptions, wo
   return withSource(parseReference(uri), parsePlatform(architecture), work, async ({ digest }) => digest);
 }
 
-function withListing(reference: Reference, platform: Platform, work: Work, use: (listing: Listing) => Promise<void>): Promise<void> {
+function withListing(
+  reference: Reference,
+  platform: Platform,
+  work: Work,
+  use: (listing: Listing) => Promise<void>,
+): Promise<void> {
   return withSource(reference, platform, work, async (source, files) =>
     use(await mergeImage(reference.uri, source, platform, files, work)),
   );
@@ -75,7 +80,12 @@ async function withSource<T>(
   }
 }
 
-async function openSource(reference: Reference, platform: Platform, files: OpenFiles, work: Work): Promise<ImageSource> {
+async function openSource(
+  reference: Reference,
+  platform: Platform,
+  files: OpenFiles,
+  work: Work,
+): Promise<ImageSource> {
   switch (reference.kind) {
     case "registry":
       return (await import("../registry/pull.js")).openInRegistry(reference, platform, files, work);

@@ -16,8 +16,13 @@ export const MANIFEST_TYPES = [
 ];
 const CONFIG_TYPES = /^application\/(vnd\.(oci\.image\.config|docker\.container\.image)\.v1\+json|octet-stream)$/;
 
-const digest = z.string().regex(DIGEST, { error: ({ input }) => `${JSON.stringify(input)} is no sha256 or sha512 digest` });
-const optionalText = z.string().nullish().transform((text) => text || undefined);
+const digest = z
+  .string()
+  .regex(DIGEST, { error: ({ input }) => `${JSON.stringify(input)} is no sha256 or sha512 digest` });
+const optionalText = z
+  .string()
+  .nullish()
+  .transform((text) => text || undefined);
 const words = z
   .array(z.string().regex(/^[^\0]*$/, "it holds a NUL character"))
   .nullish()

@@ -22,7 +22,13 @@ export function about(subject: string, error: unknown): unknown {
   return error instanceof QrmiError ? new QrmiError(error.code, `${subject}: ${error.message}`) : error;
 }
 
-export async function mergeImage(uri: string, source: ImageSource, platform: Platform, files: OpenFiles, work: Work): Promise<Listing> {
+export async function mergeImage(
+  uri: string,
+  source: ImageSource,
+  platform: Platform,
+  files: OpenFiles,
+  work: Work,
+): Promise<Listing> {
   const { digest: id, bytes } = await source.config();
   const config = parseDocument(configSchema, bytes, `the config ${id}`);
   const { os = "linux", architecture = platform.architecture } = config;
@@ -48,7 +54,12 @@ export async function mergeImage(uri: string, source: ImageSource, platform: Pla
 }
 
 /** Each layer is read as soon as it is here, while others still arrive. The first failure stops all. */
-async function readLayers(blobs: readonly LayerBlob[], diffIds: readonly string[], files: OpenFiles, outer: Work): Promise<Layer[]> {
+async function readLayers(
+  blobs: readonly LayerBlob[],
+  diffIds: readonly string[],
+  files: OpenFiles,
+  outer: Work,
+): Promise<Layer[]> {
   if (blobs.length !== diffIds.length) {
     throw badImage(`its manifest lists ${blobs.length} layers, but its config ${diffIds.length}.`);
   }

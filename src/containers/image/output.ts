@@ -11,7 +11,12 @@ export interface OutputOptions {
 }
 
 /** The file appears whole or not at all. One that is replaced stays intact for the jobs that have it mounted. */
-export async function writeOutput(output: string, options: OutputOptions, work: Work, write: (draft: string) => Promise<void>): Promise<string> {
+export async function writeOutput(
+  output: string,
+  options: OutputOptions,
+  work: Work,
+  write: (draft: string) => Promise<void>,
+): Promise<string> {
   const { force = work.settings.forceOverride } = options;
   const path = resolve(output);
   const checkPlace = (): void => {

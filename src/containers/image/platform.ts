@@ -35,7 +35,8 @@ export function platformName({ os, architecture, variant }: Platform): string {
 
 /** A higher variant is never taken in place of the wanted one, as its instructions may be missing here. */
 export function fits(offered: Platform, wanted: Platform): boolean {
-  const variantOf = ({ architecture = "", variant }: Platform): string => variant || (BASE_VARIANTS[architecture] ?? "");
+  const variantOf = ({ architecture = "", variant }: Platform): string =>
+    variant || (BASE_VARIANTS[architecture] ?? "");
   const architecture = ALIASES[offered.architecture ?? ""] ?? offered.architecture;
   return offered.os === wanted.os && architecture === wanted.architecture && variantOf(offered) === variantOf(wanted);
 }

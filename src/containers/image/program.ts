@@ -32,7 +32,11 @@ export interface ProgramOptions {
 }
 
 /** For the tools that stream, or that run as long as an image is large. The work's signal kills them. */
-export function startProgram([file = "", ...args]: readonly string[], work: Work, options: ProgramOptions = {}): Program {
+export function startProgram(
+  [file = "", ...args]: readonly string[],
+  work: Work,
+  options: ProgramOptions = {},
+): Program {
   const { settings, signal } = work;
   signal?.throwIfAborted();
   const { stdio = ["ignore", "ignore", "pipe"], cwd } = options;
@@ -57,7 +61,13 @@ export function startProgram([file = "", ...args]: readonly string[], work: Work
       signal?.removeEventListener("abort", kill);
       if (signal?.aborted) return reject(signal.reason);
       if (failure) return reject(cannotRun(file, failure));
-      const said = stderr.trim().split(/\s*\n\s*/).slice(0, 3).join("; ").slice(0, 500).replace(/\.$/, "");
+      const said = stderr
+        .trim()
+        .split(/\s*\n\s*/)
+        .slice(0, 3)
+        .join("; ")
+        .slice(0, 500)
+        .replace(/\.$/, "");
       resolve({ code, stderr, complaint: said || `${file} ended with ${killer ?? `code ${code}`}` });
     });
   });
@@ -76,5 +86,8 @@ export async function outputOf(command: readonly string[], work: Work): Promise<
 
 function cannotRun(file: string, error: unknown): QrmiError {
   const missing = `${file} is not on the PATH. Install the package ${PACKAGES[file] ?? file}.`;
-  return new QrmiError("invalid_config", codeOf(error) === "ENOENT" ? missing : `cannot run ${file}: ${causeOf(error)}.`);
+  return new QrmiError(
+    "invalid_config",
+    codeOf(error) === "ENOENT" ? missing : `cannot run ${file}: ${causeOf(error)}.`,
+  );
 }

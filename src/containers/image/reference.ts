@@ -96,5 +96,13 @@ function inRegistry(text: string, refuse: (why: string) => never): RegistryRefer
   const version = digest ?? tag;
   const uri = `docker://${host}#${repository}${digest ? "@" : ":"}${version}`;
   const short = host === DOCKER_HUB ? repository.replace(/^library\//, "") : repository;
-  return { kind: "registry", user, host, repository, version, uri, shortName: `${short.replaceAll("/", "+")}+${version}` };
+  return {
+    kind: "registry",
+    user,
+    host,
+    repository,
+    version,
+    uri,
+    shortName: `${short.replaceAll("/", "+")}+${version}`,
+  };
 }

@@ -19,7 +19,9 @@ export function recordOf(image: ImageConfig, origin: Pick<ImageRecord, "source" 
     volumes: [...new Set(Object.keys(Volumes ?? {}).map(absolute))].filter((path) => path !== "/").sort(),
     labels: Object.fromEntries(Object.entries(Labels ?? {}).map(([key, value]) => [key, value ?? ""])),
   };
-  const variables = new Map(facts.env.map((line) => [line.slice(0, line.indexOf("=")), line.slice(line.indexOf("=") + 1)]));
+  const variables = new Map(
+    facts.env.map((line) => [line.slice(0, line.indexOf("=")), line.slice(line.indexOf("=") + 1)]),
+  );
   const named = [...variables].filter(([name]) => /^[A-Za-z_]\w*$/.test(name));
   // /etc/environment has no way to write these, so the script sets them, unless the caller has.
   const isAwkward = ([, value]: [string, string]): boolean => /[\n\r]|\$\{|^["'\s]|["'\s]$/.test(value);
@@ -40,6 +42,8 @@ export function recordOf(image: ImageConfig, origin: Pick<ImageRecord, "source" 
   const escaped = facts.volumes.map((path) =>
     path.replace(/[ \t\n\r\\$#]/g, (char) => `\\${char.charCodeAt(0).toString(8).padStart(3, "0")}`),
   );
-  const fstab = asText(escaped.map((path) => `\${ENROOT_ROOTFS}${path} ${path} none x-create=dir,bind,rw,nosuid,nodev`));
+  const fstab = asText(
+    escaped.map((path) => `\${ENROOT_ROOTFS}${path} ${path} none x-create=dir,bind,rw,nosuid,nodev`),
+  );
   return { version: 1, ...origin, ...facts, generated: { rc, environment, fstab } };
 }

@@ -55,7 +55,12 @@ export function parseNetrc(text: string, file: string): NetrcEntry[] {
  * The registry's own line comes first. A token service's line serves only for a user that the URI or that line names:
  * otherwise any registry could get a token for another by naming its service.
  */
-export function chooseEntry(entries: readonly NetrcEntry[], host: string, user?: string, realmHost?: string): NetrcEntry {
+export function chooseEntry(
+  entries: readonly NetrcEntry[],
+  host: string,
+  user?: string,
+  realmHost?: string,
+): NetrcEntry {
   const linesOf = (each: string): NetrcEntry[] =>
     [each, each.replace(/:\d+$/, "")].flatMap((name) => entries.filter(({ machine }) => machine === name));
   const own = (host === DOCKER_HUB ? [...DOCKER_HUB_NAMES, "auth.docker.io"] : [host]).flatMap(linesOf);
@@ -68,7 +73,11 @@ export function chooseEntry(entries: readonly NetrcEntry[], host: string, user?:
 export const credentialsFile = ({ settings }: Work): string => join(settings.configPath, ".credentials");
 
 /** Undefined for an anonymous pull. */
-export async function findLogin(reference: RegistryReference, realmHost: string | undefined, work: Work): Promise<Login | undefined> {
+export async function findLogin(
+  reference: RegistryReference,
+  realmHost: string | undefined,
+  work: Work,
+): Promise<Login | undefined> {
   const file = credentialsFile(work);
   const entries = existsSync(file) ? parseNetrc(readText(file), file) : [];
   const { login: user, password } = chooseEntry(entries, reference.host, reference.user, realmHost);
@@ -78,7 +87,10 @@ export async function findLogin(reference: RegistryReference, realmHost: string 
     return { user, origin, password: password.startsWith("$") ? await expand(password, origin, work) : password };
   }
   if (!work.askPassword) {
-    throw new QrmiError("authentication_failed", `${file} has no password for ${user}. ${howToAdd(reference.host, user)}`);
+    throw new QrmiError(
+      "authentication_failed",
+      `${file} has no password for ${user}. ${howToAdd(reference.host, user)}`,
+    );
   }
   const typed = await work.askPassword(`Password for ${user} at ${reference.host}: `);
   return { user, password: typed, origin: `the user ${user} with the typed password, as ${file} has none` };
@@ -93,6 +105,7 @@ async function expand(expression: string, origin: string, { settings }: Work): P
   const options = { env: settings.env, input: `printf %s "${expression}"\n`, timeoutMs: COMMAND_TIMEOUT_MS };
   const password = await runProgram("/bin/sh", [], options).catch(() => "");
   if (password) return password;
-  const why = 'it begins with "$", so the shell expands it, and that gave nothing. Set its variable, or try its command.';
+  const why =
+    'it begins with "$", so the shell expands it, and that gave nothing. Set its variable, or try its command.';
   throw new QrmiError("authentication_failed", `cannot use ${origin}: ${why}`);
 }

@@ -36,7 +36,8 @@ export async function download(
       return fetchRest();
     }
     for await (const chunk of reply.body) {
-      if (have + chunk.length > size) throw badImage(`${shown(reply.url)} has more than the ${size} bytes that the manifest gives.`);
+      if (have + chunk.length > size)
+        throw badImage(`${shown(reply.url)} has more than the ${size} bytes that the manifest gives.`);
       writeAll(fd, chunk, have);
       digester.add(chunk);
       have += chunk.length;

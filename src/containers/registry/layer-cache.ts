@@ -38,7 +38,13 @@ export class LayerCache {
         // A lock may hold within one node only, so each node and user has a partial file of its own.
         const owner = sha256(`${hostname()} ${process.geteuid?.()}`).slice(0, 12);
         const partial = isLocked ? join(this.folder, `.${name}.${owner}.partial`) : draftIn(this.folder);
-        return (await this.#find(path, blob, work)) ?? { fd: await this.#add(partial, path, complete), start: 0, size: blob.size };
+        return (
+          (await this.#find(path, blob, work)) ?? {
+            fd: await this.#add(partial, path, complete),
+            start: 0,
+            size: blob.size,
+          }
+        );
       });
     } catch (error) {
       throw failedTo(`keep it in ${this.folder}`, error, "ENROOT_CACHE_PATH chooses the folder for layers.");
@@ -65,7 +71,8 @@ export class LayerCache {
       await complete(fd);
     } catch (error) {
       // What a failing network has let through is kept, for the next pull to go on from.
-      const isWorthKeeping = error instanceof VendorFault && error.code === "backend_unavailable" && fstatSync(fd).size > 0;
+      const isWorthKeeping =
+        error instanceof VendorFault && error.code === "backend_unavailable" && fstatSync(fd).size > 0;
       if (!isWorthKeeping) rmSync(partial, { force: true });
       throw error;
     }

@@ -1,10 +1,10 @@
 /** HTTP for a pull: redirects, time limits, and errors that name a URL but no secret. */
 import { type Dispatcher, request } from "undici";
 import { codeOf } from "../../core/errors.js";
+import { packageVersion } from "../../host/package.js";
 import { kindOf, VendorFault } from "../../http/fault.js";
 import { redact } from "../../http/redact.js";
 import { retryAfter, unanswered } from "../../http/transport.js";
-import { packageVersion } from "../../host/package.js";
 import { badImage, MAX_DOCUMENT_BYTES } from "../image/manifest.js";
 import type { Settings } from "../settings.js";
 import { connectionsFor } from "./network.js";
@@ -41,7 +41,10 @@ export class Link {
     const { authorization: _, ...harmless } = given;
     for (let [url, hops] = [first, 0]; ; hops++) {
       if (url.protocol !== "https:" && !(url.protocol === "http:" && this.settings.allowHttp)) {
-        throw new VendorFault("refused", `the registry leads to ${shown(url)}, which is not https. ENROOT_ALLOW_HTTP=y allows http.`);
+        throw new VendorFault(
+          "refused",
+          `the registry leads to ${shown(url)}, which is not https. ENROOT_ALLOW_HTTP=y allows http.`,
+        );
       }
       // An upgrade to https on the same host changes the origin too, but not the owner.
       const isUpgrade = first.protocol === "http:" && url.protocol === "https:" && url.host === first.host;
@@ -89,8 +92,13 @@ export class Link {
       const text = json.errors?.[0]?.message ?? json.details ?? json.error_description ?? json.message ?? json.error;
       if (typeof text === "string") said = text;
     } catch {}
-    for (const secret of [...this.secrets].sort((a, b) => b.length - a.length)) said = said.replaceAll(secret, "[hidden]");
-    said = redact(said, this.secrets).replace(/\?\S+=\S+/g, "").replace(/\s+/g, " ").slice(0, 300).replace(/\.$/, "");
+    for (const secret of [...this.secrets].sort((a, b) => b.length - a.length))
+      said = said.replaceAll(secret, "[hidden]");
+    said = redact(said, this.secrets)
+      .replace(/\?\S+=\S+/g, "")
+      .replace(/\s+/g, " ")
+      .slice(0, 300)
+      .replace(/\.$/, "");
     const message = `HTTP ${status} from ${shown(url)}${said && `: ${said}`}.${advice && ` ${advice}`}`;
     const retryAfterMs = retryAfter(reply.header("retry-after"), reply.header("date"));
     return new VendorFault(kindOf(status), message, { status, retryAfterMs });

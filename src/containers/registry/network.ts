@@ -9,7 +9,10 @@ import type { Settings } from "../settings.js";
 /** Connections with the proxies and certificates that enroot's settings name. */
 export function connectionsFor({ env, connectTimeoutSeconds }: Settings): Dispatcher {
   const proxy = (name: string): string | undefined => env[name] || env[name.toUpperCase()];
-  const proxies = { http_proxy: proxy("http_proxy") ?? proxy("all_proxy"), https_proxy: proxy("https_proxy") ?? proxy("all_proxy") };
+  const proxies = {
+    http_proxy: proxy("http_proxy") ?? proxy("all_proxy"),
+    https_proxy: proxy("https_proxy") ?? proxy("all_proxy"),
+  };
   const certificates = [
     ...(env.SSL_CERT_FILE ? readCertificates(env.SSL_CERT_FILE) : []),
     ...(env.SSL_CERT_DIR ?? "").split(":").filter(Boolean).flatMap(certificatesIn),
@@ -20,7 +23,10 @@ export function connectionsFor({ env, connectTimeoutSeconds }: Settings): Dispat
     return createDispatcher(network, { ...env, ...proxies });
   } catch {
     // The address may hold a password.
-    throw new QrmiError("invalid_config", "http_proxy, https_proxy or all_proxy is no address such as http://HOST:PORT.");
+    throw new QrmiError(
+      "invalid_config",
+      "http_proxy, https_proxy or all_proxy is no address such as http://HOST:PORT.",
+    );
   }
 }
 

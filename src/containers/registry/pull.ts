@@ -14,7 +14,12 @@ import { Repository } from "./repository.js";
 
 const ACCEPT = { accept: MANIFEST_TYPES.join(", ") };
 
-export async function openInRegistry(reference: RegistryReference, platform: Platform, files: OpenFiles, work: Work): Promise<ImageSource> {
+export async function openInRegistry(
+  reference: RegistryReference,
+  platform: Platform,
+  files: OpenFiles,
+  work: Work,
+): Promise<ImageSource> {
   const repository = new Repository(reference, work);
   const read = (path: string, headers = {}): Promise<{ bytes: Buffer; claimed: string }> =>
     patiently(async () => {
@@ -33,7 +38,12 @@ export async function openInRegistry(reference: RegistryReference, platform: Pla
     return {
       digest,
       config: async () => verified((await read(`blobs/${config.digest}`)).bytes, config.digest, "config"),
-      layers: blobsOf(layers, repository, new LayerCache(work.settings.cachePath, files), new Slots(work.settings.maxConnections)),
+      layers: blobsOf(
+        layers,
+        repository,
+        new LayerCache(work.settings.cachePath, files),
+        new Slots(work.settings.maxConnections),
+      ),
       close: () => repository.close(),
     };
   } catch (error) {
@@ -42,7 +52,12 @@ export async function openInRegistry(reference: RegistryReference, platform: Pla
   }
 }
 
-function blobsOf(layers: readonly Descriptor[], repository: Repository, cache: LayerCache, connections: Slots): LayerBlob[] {
+function blobsOf(
+  layers: readonly Descriptor[],
+  repository: Repository,
+  cache: LayerCache,
+  connections: Slots,
+): LayerBlob[] {
   const total = [...new Map(layers.map(({ digest, size }) => [digest, size])).values()].reduce((a, b) => a + b, 0);
   let done = 0;
   return layers.map((layer) => ({

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { QrmiError } from "../../core/errors.js";
 import { VendorFault } from "../../http/fault.js";
-import type { RegistryReference } from "../image/reference.js";
 import { parseDocument } from "../image/manifest.js";
+import type { RegistryReference } from "../image/reference.js";
 import type { Work } from "../image/work.js";
 import { type Challenge, parseChallenges } from "./challenge.js";
 import { credentialsFile, findLogin, howToAdd, type Login } from "./credentials.js";

@@ -24,7 +24,13 @@ export function exportFolder(folder: string, output: string, options: OutputOpti
       // As patterns, since mksquashfs takes a plain name to mean an inode, with all its hard links.
       const patterns = leftOut.map((path) => `${path.replace(/[^\w/.\u0080-\uffff]/g, "\\$&")}\n`);
       writeFileSync(join(temp, "left-out"), patterns.join(""));
-      await squashFolder(root, draft, squasher, [...fixedTimes(work), "-wildcards", "-ef", join(temp, "left-out")], work);
+      await squashFolder(
+        root,
+        draft,
+        squasher,
+        [...fixedTimes(work), "-wildcards", "-ef", join(temp, "left-out")],
+        work,
+      );
     });
   });
 }

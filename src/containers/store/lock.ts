@@ -9,7 +9,12 @@ const BUSY = 75;
  * stale. Some file systems have no locks, or none between nodes: so the lock only saves work, `job` is told whether it
  * has it, and nothing may be wrong without it.
  */
-export async function withLock<T>(path: string, work: Work, waiting: string, job: (isLocked: boolean) => Promise<T>): Promise<T> {
+export async function withLock<T>(
+  path: string,
+  work: Work,
+  waiting: string,
+  job: (isLocked: boolean) => Promise<T>,
+): Promise<T> {
   const fd = await acquire(path, work, waiting);
   try {
     return await job(fd !== undefined);

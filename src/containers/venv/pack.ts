@@ -15,13 +15,20 @@ export interface PackOptions extends OutputOptions {
 }
 
 /** Packs a virtual environment or a conda one. Gives the file's path, and what is recorded in it. */
-export async function packVenv(given: string, options: PackOptions, work: Work): Promise<{ file: string; record: VenvRecord }> {
+export async function packVenv(
+  given: string,
+  options: PackOptions,
+  work: Work,
+): Promise<{ file: string; record: VenvRecord }> {
   const record = describe(resolve(given), work);
   const folder = realpathSync(given);
   const output = options.output ?? `${basename(resolve(given)).replace(/^\.+/, "")}.sqsh`;
   const file = await writeOutput(output, options, work, async (draft) => {
     if (`${realpathSync(dirname(draft))}/`.startsWith(`${folder}/`)) {
-      throw new QrmiError("invalid_input", `${resolve(output)} would lie inside the environment. Choose another --output.`);
+      throw new QrmiError(
+        "invalid_input",
+        `${resolve(output)} would lie inside the environment. Choose another --output.`,
+      );
     }
     const squasher = await findSquasher(work);
     if (options.compile ?? true) await compile(folder, work);
@@ -38,7 +45,10 @@ function describe(folder: string, { onWarning }: Work): VenvRecord {
   const python = join(folder, "bin", "python");
   if (!existsSync(config) && !(existsSync(join(folder, "conda-meta")) && existsSync(python))) {
     const why = existsSync(folder) ? "it has no pyvenv.cfg, and is not conda's" : "there is no such folder";
-    throw new QrmiError("invalid_input", `${folder} is no Python environment: ${why}. \`python -m venv DIR\` makes one.`);
+    throw new QrmiError(
+      "invalid_input",
+      `${folder} is no Python environment: ${why}. \`python -m venv DIR\` makes one.`,
+    );
   }
   const text = existsSync(config) ? readText(config) : "";
   const value = (key: string): string | undefined => new RegExp(`^\\s*${key}\\s*=\\s*(.*\\S)`, "im").exec(text)?.[1];
@@ -53,7 +63,12 @@ function describe(folder: string, { onWarning }: Work): VenvRecord {
   if (!existsSync(path) || realpathSync(path) !== realpathSync(folder)) {
     onWarning?.(`${folder} was built at ${path}. Its scripts name that path, so it will be mounted there.`);
   }
-  return { version: 1, path, python: existsSync(base) ? realpathSync(base) : base, pythonVersion: version ?? condaVersion(folder) };
+  return {
+    version: 1,
+    path,
+    python: existsSync(base) ? realpathSync(base) : base,
+    pythonVersion: version ?? condaVersion(folder),
+  };
 }
 
 function condaVersion(folder: string): string {
@@ -77,6 +92,8 @@ async function compile(folder: string, work: Work): Promise<void> {
   // Its exit code says nothing: many packages ship a file that is not meant to compile.
   await outputOf(command, work).catch(() => {
     work.signal?.throwIfAborted();
-    work.onWarning?.(`${command[0]} does not run here, so the environment is packed with only the bytecode that it has.`);
+    work.onWarning?.(
+      `${command[0]} does not run here, so the environment is packed with only the bytecode that it has.`,
+    );
   });
 }

@@ -1,4 +1,17 @@
-import { chmodSync, closeSync, fchmodSync, ftruncateSync, futimesSync, linkSync, lutimesSync, mkdirSync, openSync, renameSync, symlinkSync, utimesSync } from "node:fs";
+import {
+  chmodSync,
+  closeSync,
+  fchmodSync,
+  ftruncateSync,
+  futimesSync,
+  linkSync,
+  lutimesSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  symlinkSync,
+  utimesSync,
+} from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { QrmiError } from "../../../core/errors.js";
 import { draftIn } from "../../store/draft.js";

@@ -88,5 +88,9 @@ export async function readLayer(name: string, blob: Extent, diffId: string, spoo
   const actual = digester.finish();
   if (actual !== diffId) throw badImage(`its content has the digest ${actual}, but the config's diff_id is ${diffId}.`);
   const plain = copy ? copy.finish() : blob;
-  return { name, members, open: plain ? () => ({ ...bytesOf(plain), close() {} }) : () => new Cursor(decompressed(blob, work)) };
+  return {
+    name,
+    members,
+    open: plain ? () => ({ ...bytesOf(plain), close() {} }) : () => new Cursor(decompressed(blob, work)),
+  };
 }

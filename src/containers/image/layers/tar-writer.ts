@@ -28,7 +28,10 @@ export async function writeTar(listing: Listing, send: (chunk: Buffer) => Promis
     }
   }
   async function header(path: string, flag: string, member: Member, target = "", size = 0): Promise<void> {
-    for (const [longFlag, text] of [["K", target], ["L", path]] as const) {
+    for (const [longFlag, text] of [
+      ["K", target],
+      ["L", path],
+    ] as const) {
       if (text.length < NAME_BYTES) continue;
       const bytes = Buffer.from(`${text}\0`, "latin1");
       await header("././@LongLink", longFlag, member, "", bytes.length);

@@ -113,7 +113,8 @@ export class Tree {
     let [folder, length] = [this.root, 0];
     for (const { name, node } of trail) {
       length += name.length + 1;
-      if (name.length > MAX_NAME_BYTES || length > MAX_PATH_BYTES) throw badImage(`${quoted(whole)} is too long a path.`);
+      if (name.length > MAX_NAME_BYTES || length > MAX_PATH_BYTES)
+        throw badImage(`${quoted(whole)} is too long a path.`);
       const next = node?.children
         ? node
         : { member: madeUp(name, "folder", { mtime: makeAt }), source: 0, touched: 0, children: new Map() };

@@ -2,7 +2,15 @@
 import { z } from "zod";
 import { DIGEST, Digester, digestOf } from "../content-digest.js";
 import { type Extent, hashExtent, headOf } from "../layers/bytes.js";
-import { badImage, type Descriptor, indexSchema, MAX_DOCUMENT_BYTES, parseDocument, selectManifest, verified } from "../manifest.js";
+import {
+  badImage,
+  type Descriptor,
+  indexSchema,
+  MAX_DOCUMENT_BYTES,
+  parseDocument,
+  selectManifest,
+  verified,
+} from "../manifest.js";
 import type { Platform } from "../platform.js";
 import type { ArchiveFiles } from "./archive-files.js";
 import type { ImageSource } from "./source.js";
@@ -13,7 +21,11 @@ const savedSchema = z.array(
   z.object({ Config: z.string(), RepoTags: z.array(z.string()).nullish(), Layers: z.array(z.string()).nullish() }),
 );
 
-export async function openArchive(find: ArchiveFiles, tag: string | undefined, platform: Platform): Promise<ImageSource> {
+export async function openArchive(
+  find: ArchiveFiles,
+  tag: string | undefined,
+  platform: Platform,
+): Promise<ImageSource> {
   const need = (name: string): Extent => {
     const extent = find(name);
     if (extent) return extent;
@@ -77,7 +89,8 @@ function choose<T>(images: readonly T[], namesOf: (image: T) => string[], tag: s
   const exact = having((name) => name === tag);
   const loose = having((name) => [`/${tag}`, `:${tag}`, `/${tag}:latest`].some((end) => `/${name}`.endsWith(end)));
   const chosen = tag === undefined ? images : exact.length > 0 ? exact : loose;
-  if (names(chosen).length > 1) throw badImage(`it holds several images. Add one as :TAG: ${names(chosen).join(", ")}.`);
+  if (names(chosen).length > 1)
+    throw badImage(`it holds several images. Add one as :TAG: ${names(chosen).join(", ")}.`);
   if (chosen.length > 0 || tag === undefined) return chosen;
   throw badImage(`it holds no image "${tag}", only ${names(images).join(", ") || "one with no tag"}.`);
 }

@@ -7,7 +7,11 @@ import type { Work } from "../work.js";
 import { type ArchiveFiles, inTar, setAside } from "./archive-files.js";
 
 /** `save` rather than `export`: it makes no container in the daemon, and its layers can be checked. */
-export async function saveFromDaemon({ program, image }: DaemonReference, files: OpenFiles, work: Work): Promise<ArchiveFiles> {
+export async function saveFromDaemon(
+  { program, image }: DaemonReference,
+  files: OpenFiles,
+  work: Work,
+): Promise<ArchiveFiles> {
   const { child, ended } = startProgram([program, "save", image], work, { stdio: ["ignore", "pipe", "pipe"] });
   try {
     const saved = child.stdout && (await setAside(child.stdout, files, work));

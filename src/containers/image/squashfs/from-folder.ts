@@ -14,7 +14,13 @@ export async function asOwner(work: Work): Promise<string[]> {
   return trial?.code === 0 ? AS_OWNER : [];
 }
 
-export async function squashFolder(folder: string, file: string, { options }: Squasher, extra: readonly string[], work: Work): Promise<void> {
+export async function squashFolder(
+  folder: string,
+  file: string,
+  { options }: Squasher,
+  extra: readonly string[],
+  work: Work,
+): Promise<void> {
   work.onProgress?.("packing files");
   await squashed(startSquashing([...(await asOwner(work)), "mksquashfs", folder, file, ...extra, ...options], work));
 }

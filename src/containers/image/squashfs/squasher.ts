@@ -50,7 +50,10 @@ function tryOut({ options }: Squasher, offered: readonly string[], work: Work): 
     const { code, complaint } = await outputOf(["mksquashfs", `${folder}/empty`, `${folder}/trial`, ...options], work);
     if (code === 0) return;
     const advice = `It offers ${offered.join(", ")}, and without that setting the best is chosen.`;
-    throw new QrmiError("invalid_config", `mksquashfs refuses ENROOT_SQUASH_OPTIONS: ${complaint.split("; ")[0]}. ${advice}`);
+    throw new QrmiError(
+      "invalid_config",
+      `mksquashfs refuses ENROOT_SQUASH_OPTIONS: ${complaint.split("; ")[0]}. ${advice}`,
+    );
   });
 }
 

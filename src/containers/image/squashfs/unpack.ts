@@ -23,5 +23,8 @@ export async function unpack(file: string, root: string, work: Work, paths: read
   const problem = stderr.split("\n").find((line) => !HARMLESS.test(line.trim()));
   if (code === 0 || (code === 2 && problem === undefined)) return;
   const isFull = /No space left|quota exceeded/.test(stderr);
-  throw new QrmiError(isFull ? "storage_failed" : "invalid_input", `cannot unpack ${file}: ${problem?.trim() ?? complaint}.`);
+  throw new QrmiError(
+    isFull ? "storage_failed" : "invalid_input",
+    `cannot unpack ${file}: ${problem?.trim() ?? complaint}.`,
+  );
 }

@@ -1,0 +1,21 @@
+// Calls the product's functions for a test, a JSON line each, in one process of the rig's ordinary user.
+import { createInterface } from "node:readline";
+
+const load = (path) => import(`../../../dist/src/containers/${path}.js`);
+const { readSettings } = await load("settings");
+const modules = ["image/import", "image/inspect", "store/create", "store/export", "venv/pack"];
+const functions = Object.assign({}, ...(await Promise.all(modules.map(load))));
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const { name, args, env } = JSON.parse(line);
+  const notes = [];
+  const note = (text) => notes.push(text);
+  const work = { settings: readSettings({ ...process.env, ...env }), onProgress: note, onWarning: note };
+  const answer = await functions[name](...args, work).then(
+    (value) => ({ value }),
+    (error) => ({
+      error: { code: error.code, message: error.name === "QrmiError" ? error.message : `BUG ${error.stack}` },
+    }),
+  );
+  console.log(JSON.stringify({ ...answer, notes }));
+}
