@@ -1,3 +1,5 @@
+// First, so that it sees the descriptors as they were inherited.
+import "../src/host/descriptors.js";
 import { CommanderError } from "commander";
 import { codeOf, QrmiError } from "../src/core/errors.js";
 import { EXIT, exitCodeOf, Interrupted } from "./exit.js";
@@ -20,7 +22,9 @@ export async function runCommand(): Promise<void> {
   await program.parseAsync().catch((error) => report(error, wantsJson));
 }
 
-export function report(error: unknown, wantsJson = false): void {
+export function report(thrown: unknown, wantsJson = false): void {
+  // The bundle of a quick start has a copy of the class.
+  const error = thrown instanceof Error && thrown.name === "QrmiError" ? QrmiError.from(thrown as QrmiError) : thrown;
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : EXIT.badInput;
   } else if (error instanceof QrmiError || error instanceof Interrupted) {

@@ -43,8 +43,7 @@ export interface PlainStart {
 
 /** Undefined for anything but a start with only these flags, written in the usual ways. commander then reads it. */
 export function readPlainStart(args: readonly string[]): PlainStart | undefined {
-  const [group, verb, ...words] = args;
-  if (group !== "container" || verb !== "start") return undefined;
+  const words = [...args];
   const options: Record<string, string | string[] | boolean> = {};
   for (let word = words.shift(); word !== undefined; word = words.shift()) {
     if (word === "--") return words.length > 0 ? { operands: words, options } : undefined;

@@ -2,6 +2,7 @@
 import { chmodSync, existsSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { installCommand } from "./apt.mjs";
+import { bundle } from "./bundle.mjs";
 import { announced, filesIn, run, step, succeeds } from "./step.mjs";
 import { FOR_SQLITE, missing } from "./system.mjs";
 
@@ -49,6 +50,7 @@ async function installPackages(isForCi, systemPackages) {
 async function build() {
   rmSync("dist", { recursive: true, force: true });
   await run(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"]);
+  await bundle();
   chmodSync("dist/qrun/main.js", 0o755);
 }
 
@@ -63,6 +65,11 @@ export async function setUpNode(isForCi, systemPackages) {
     await announced("optimised SQLite (two minutes if it has to be compiled)", () => rebuildSqlite(false));
     rmSync(UNOPTIMISED);
   }
-  const inputs = [...filesIn(["src", "qrun"], /\.ts$/), "tsconfig.json", "tsconfig.build.json"];
+  const inputs = [
+    ...filesIn(["src", "qrun"], /\.ts$/),
+    "tsconfig.json",
+    "tsconfig.build.json",
+    "scripts/setup/bundle.mjs",
+  ];
   await step("TypeScript build", "dist/.setup-stamp", inputs, build);
 }

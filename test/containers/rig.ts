@@ -82,6 +82,8 @@ export class Rig {
     this.user = IS_ROOT
       ? new User("games", folder, env, view)
       : new User(username as UserName, folder, env, view, { uid, gid });
+    // Reading these doubles the time of every Node process, and would flatter a benchmark's ratio.
+    delete this.user.env.NODE_EXTRA_CA_CERTS;
     this.home = this.user.folder;
     for (const path of Object.values(this.paths)) mkdirSync(path, { recursive: true });
     this.give(join(folder, "own"));

@@ -59,6 +59,8 @@ export function launcherCommand(steps: readonly Step[]): CommandLine {
 }
 
 export function mayAccess(path: string, mode: number): boolean {
+  // An exception costs far more than this look.
+  if (!existsSync(path)) return false;
   try {
     accessSync(path, mode);
     return true;
@@ -72,5 +74,6 @@ export const isExecutable = (path: string): boolean => mayAccess(path, constants
 /** A job's PATH may be an image's, so the system's folders are searched as well. */
 export function findProgram(name: string, env: Environment): string | undefined {
   const folders = `${env.PATH ?? ""}:/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin`.split(":");
-  return folders.flatMap((each) => (each ? resolve(each, name) : [])).find(isExecutable);
+  const found = folders.find((each) => each && isExecutable(`${each}/${name}`));
+  return found && resolve(found, name);
 }

@@ -39,7 +39,7 @@ export function userNamespaceAdvice(sysctl: (name: string) => string | undefined
 
 function readSysctl(name: string): string | undefined {
   const path = `/proc/sys/${name.replace(".", "/")}`;
-  return existsSync(path) ? readFileSync(path, "latin1").trim() : undefined;
+  return existsSync(path) ? readFileSync(path, "utf8").trim() : undefined;
 }
 
 export function unshare(...names: (keyof typeof CLONE)[]): Step {

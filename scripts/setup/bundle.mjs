@@ -1,0 +1,59 @@
+// Node takes over a millisecond for each module, and a container's start needs forty. These programs get one file each.
+import { writeFileSync } from "node:fs";
+import { relative, resolve } from "node:path";
+import { setFlagsFromString } from "node:v8";
+import { Script } from "node:vm";
+
+const QUICK_START = "dist/qrun/quick-start";
+const HOOK_PROGRAMS = ["run-hooks", "enroot-mount"].map((name) => `dist/src/containers/hooks/${name}.js`);
+
+/**
+ * What is imported only on demand stays out, and is loaded from dist/ as ever.
+ * @type {import("esbuild").Plugin}
+ */
+const onDemand = {
+  name: "on-demand",
+  setup: (build) =>
+    build.onResolve({ filter: /./ }, ({ kind, path, resolveDir }) => {
+      if (kind !== "dynamic-import") return undefined;
+      return {
+        external: true,
+        path: path.startsWith(".") ? `./${relative("dist/qrun", resolve(resolveDir, path))}` : path,
+      };
+    }),
+};
+
+/** Lazy compiling would leave every function out of the cache. @param {string} source */
+function compiled(source) {
+  setFlagsFromString("--no-lazy");
+  const script = new Script(source);
+  // The cache serves only a Node that has the flags under which it was written.
+  setFlagsFromString("--lazy");
+  return script.createCachedData();
+}
+
+/** qrun/main.ts says how the result is called. */
+export async function bundle() {
+  const { build } = await import("esbuild");
+  const common = /** @type {const} */ ({ bundle: true, platform: "node", target: "node20", logLevel: "silent" });
+  const { outputFiles } = await build({
+    ...common,
+    entryPoints: [`${QUICK_START}.js`],
+    format: "cjs",
+    write: false,
+    define: { "import.meta.url": "mainUrl" },
+    plugins: [onDemand],
+  });
+  // A script from a cache cannot call import() itself.
+  const body = outputFiles[0]?.text.replaceAll(/\bimport\("/g, 'importOnDemand("');
+  const source = `(function (module, require, importOnDemand, mainUrl) {${body}})`;
+  writeFileSync(`${QUICK_START}.bundle`, source);
+  writeFileSync(`${QUICK_START}.cache`, compiled(source));
+  await build({
+    ...common,
+    entryPoints: HOOK_PROGRAMS,
+    format: "esm",
+    outdir: "dist/src/containers/hooks",
+    allowOverwrite: true,
+  });
+}
