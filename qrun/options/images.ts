@@ -49,7 +49,7 @@ export function addImageCommands(container: Command): void {
     .command("remove")
     .description("delete named containers")
     .argument("<name...>", "from `qrun container list`")
-    .option("-f, --force", "do not ask")
+    .option("-f, --force", "do not ask, and delete even one that is running")
     .action(async (names, options) => (await import("../commands/container-remove.js")).remove(names, options));
 }
 

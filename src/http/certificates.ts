@@ -1,9 +1,24 @@
 import { X509Certificate } from "node:crypto";
+import { createSecureContext, rootCertificates, type SecureContext } from "node:tls";
 import { QrmiError } from "../core/errors.js";
 import { readText } from "../host/files.js";
 
+export function certificatesIn(text: string): string[] {
+  return text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [];
+}
+
+let last: { readonly key: string; readonly context: SecureContext } | undefined;
+
+/** Trusts these beside Node's own. Making a context takes tens of milliseconds, so connections share one. */
+export function contextTrusting(certificates: readonly string[]): SecureContext {
+  const distinct = new Map([...rootCertificates, ...certificates].map((text) => [text.replace(/\s/g, ""), text]));
+  const key = [...distinct.keys()].join();
+  if (last?.key !== key) last = { key, context: createSecureContext({ ca: [...distinct.values()] }) };
+  return last.context;
+}
+
 export function readCertificates(path: string): string[] {
-  const certificates = readText(path).match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [];
+  const certificates = certificatesIn(readText(path));
   try {
     for (const certificate of certificates) new X509Certificate(certificate);
     if (certificates.length > 0) return certificates;

@@ -1,9 +1,9 @@
 import type { Readable } from "node:stream";
-import { rootCertificates } from "node:tls";
 import { type Dispatcher, EnvHttpProxyAgent, request } from "undici";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { MAX_BODY_BYTES } from "../core/task.js";
 import type { Environment } from "../host/settings.js";
+import { contextTrusting } from "./certificates.js";
 import { VendorFault } from "./fault.js";
 import { redact } from "./redact.js";
 
@@ -111,7 +111,7 @@ export class Transport {
 export function createDispatcher(network: Omit<Network, "timeoutMs">, env: Environment): Dispatcher {
   const { certificates, proxy, noProxy, connectTimeoutMs } = network;
   const tls = {
-    ...(certificates.length > 0 && { ca: [...new Set([...rootCertificates, ...certificates])] }),
+    ...(certificates.length > 0 && { secureContext: contextTrusting(certificates) }),
     ...(connectTimeoutMs !== undefined && { timeout: connectTimeoutMs }),
   };
   const variable = (name: string): string => env[name] ?? env[name.toUpperCase()] ?? "";

@@ -3,6 +3,7 @@ import { cpus } from "node:os";
 import { table } from "../../qrun/terminal/print.js";
 import { containersAreMissing } from "../containers/rig.js";
 import { slurmIsMissing } from "../slurm/cluster.js";
+import { benchImport } from "./import.js";
 import { benchPlugin } from "./plugin.js";
 import type { Row } from "./row.js";
 import { benchService } from "./service.js";
@@ -14,6 +15,7 @@ const BENCHMARKS: Record<string, { run: () => Promise<Row[]>; obstacle?: () => s
   plugin: { run: benchPlugin, obstacle: slurmIsMissing },
   sharing: { run: benchSharing, obstacle: slurmIsMissing },
   start: { run: benchStart, obstacle: containersAreMissing },
+  import: { run: benchImport, obstacle: () => containersAreMissing(["docker-registry", "skopeo", "umoci"]) },
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

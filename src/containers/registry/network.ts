@@ -2,9 +2,14 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import type { Dispatcher } from "undici";
 import { QrmiError } from "../../core/errors.js";
-import { readCertificates } from "../../http/certificates.js";
+import { readText } from "../../host/files.js";
+import type { Environment } from "../../host/settings.js";
+import { certificatesIn } from "../../http/certificates.js";
 import { createDispatcher } from "../../http/transport.js";
 import type { Settings } from "../settings.js";
+
+/** Where a site installs its own authority, on Debian and on Red Hat. Node does not look there. */
+const SYSTEM_BUNDLES = ["/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt"];
 
 /** Connections with the proxies and certificates that enroot's settings name. */
 export function connectionsFor({ env, connectTimeoutSeconds }: Settings): Dispatcher {
@@ -13,13 +18,10 @@ export function connectionsFor({ env, connectTimeoutSeconds }: Settings): Dispat
     http_proxy: proxy("http_proxy") ?? proxy("all_proxy"),
     https_proxy: proxy("https_proxy") ?? proxy("all_proxy"),
   };
-  const certificates = [
-    ...(env.SSL_CERT_FILE ? readCertificates(env.SSL_CERT_FILE) : []),
-    ...(env.SSL_CERT_DIR ?? "").split(":").filter(Boolean).flatMap(certificatesIn),
-    ...(env.SSL_CERT_FILE || env.SSL_CERT_DIR ? [] : SYSTEM_BUNDLES.flatMap(certificatesIfAny)),
-  ];
+  // Node forgets NODE_EXTRA_CA_CERTS once it is given any authority.
+  const certificates = [...authorities(env), ...certificatesAt(env.NODE_EXTRA_CA_CERTS ?? "")];
   try {
-    const network = { certificates: [...new Set(certificates)], connectTimeoutMs: connectTimeoutSeconds * 1000 };
+    const network = { certificates, connectTimeoutMs: connectTimeoutSeconds * 1000 };
     return createDispatcher(network, { ...env, ...proxies });
   } catch {
     // The address may hold a password.
@@ -30,21 +32,27 @@ export function connectionsFor({ env, connectTimeoutSeconds }: Settings): Dispat
   }
 }
 
-/** Where a site installs its own authority, on Debian and on Red Hat. Node does not look there. */
-const SYSTEM_BUNDLES = ["/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt"];
+function authorities({ SSL_CERT_FILE: file, SSL_CERT_DIR: folders }: Environment): string[] {
+  if (!file && !folders) return SYSTEM_BUNDLES.flatMap(certificatesAt);
+  const named = certificatesIn(file ? readText(file) : "");
+  if (file && named.length === 0) {
+    throw new QrmiError("invalid_config", `SSL_CERT_FILE names ${file}, which holds no certificate in PEM form.`);
+  }
+  return [...named, ...(folders ?? "").split(":").flatMap(filesIn).flatMap(certificatesAt)];
+}
 
-function certificatesIn(folder: string): string[] {
+/** As in OpenSSL, what is missing or unreadable in these places is passed over. */
+function filesIn(folder: string): string[] {
   try {
-    return readdirSync(folder).flatMap((name) => certificatesIfAny(join(folder, name)));
+    return readdirSync(folder).map((name) => join(folder, name));
   } catch {
-    // As OpenSSL does with a folder that is missing.
     return [];
   }
 }
 
-function certificatesIfAny(path: string): string[] {
+function certificatesAt(path: string): string[] {
   try {
-    return readCertificates(path);
+    return certificatesIn(readText(path));
   } catch {
     return [];
   }

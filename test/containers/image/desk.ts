@@ -55,6 +55,7 @@ export function useDesk() {
   };
   beforeAll(async () => {
     desk.rig = await Rig.start();
+    for (const name of ["SSL_CERT_FILE", "SSL_CERT_DIR", "SOURCE_DATE_EPOCH"]) delete desk.rig.user.env[name];
     driver = desk.rig.user.start(process.execPath, [join(import.meta.dirname, "driver.mjs")], {
       ENROOT_ALLOW_HTTP: "y",
     });

@@ -1,0 +1,136 @@
+/** An import from a registry on loopback, with an empty cache, beside the three tools that do the same without root. */
+import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { createReadStream, existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { PACKAGE_ROOT } from "../../src/host/package.js";
+import { assemble, type Blob, buildImage, OCI } from "../containers/images.js";
+import { startRegistry } from "../containers/registry.js";
+import { Rig } from "../containers/rig.js";
+import type { Running } from "../support/processes.js";
+import { median, type Row } from "./row.js";
+
+const IMAGE_BYTES = 1e9;
+const RUNS = 3;
+const SAMPLE_MS = 100;
+const SQUASH = "-comp zstd -Xcompression-level 3";
+
+/** Real programs and libraries, as an image of Qiskit has them: a layer from each folder, until there is enough. */
+async function buildLayers(folder: string) {
+  const sources = [
+    join(PACKAGE_ROOT, ".venv"),
+    join(PACKAGE_ROOT, "node_modules"),
+    "/usr/bin",
+    "/usr/share",
+    "/usr/lib",
+  ];
+  const layers: Blob[] = [];
+  const diffIds: string[] = [];
+  let [bytes, files] = [0, 0];
+  for (const source of sources.filter(existsSync)) {
+    const names: string[] = [];
+    const found = execFileSync("find", [source, "-type", "f", "-perm", "-444", "-printf", "%s %p\\0"], {
+      maxBuffer: 2 ** 28,
+    });
+    for (const [, size, name] of found.toString().matchAll(/(\d+) ([^\0]+)\0/g)) {
+      if (bytes >= IMAGE_BYTES) break;
+      bytes += +size;
+      names.push(name);
+    }
+    if (names.length === 0) continue;
+    files += names.length;
+    const tar = join(folder, "layer.tar");
+    execFileSync("tar", ["-cf", tar, "--null", "-T", "-"], { input: names.join("\0"), stdio: "pipe" });
+    diffIds.push(await digestOfFile(tar));
+    execFileSync("gzip", ["-f", tar]);
+    const digest = await digestOfFile(`${tar}.gz`);
+    layers.push({
+      mediaType: `${OCI}.layer.v1.tar+gzip`,
+      digest,
+      size: statSync(`${tar}.gz`).size,
+      bytes: readFileSync(`${tar}.gz`),
+    });
+  }
+  const [config] = buildImage({ layers: [], diffIds }).blobs;
+  return { image: assemble(config, layers), bytes, files };
+}
+
+async function digestOfFile(path: string) {
+  const hash = createHash("sha256");
+  for await (const chunk of createReadStream(path)) hash.update(chunk);
+  return `sha256:${hash.digest("hex")}`;
+}
+
+/** The sum over a process and its descendants. Each one's own peak counts, so none can hide between two samples. */
+function peakMb(pid: number): number {
+  try {
+    const own = Number(/^VmHWM:\s+(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1] ?? 0) * 0.001024;
+    const children = readdirSync(`/proc/${pid}/task`).flatMap(
+      (task) => readFileSync(`/proc/${pid}/task/${task}/children`, "utf8").match(/\d+/g) ?? [],
+    );
+    // A child that has not yet replaced its program shows its parent's memory again.
+    const program = (each: number | string) => readFileSync(`/proc/${each}/comm`, "utf8");
+    return children.filter((each) => program(each) !== program(pid)).reduce((sum, each) => sum + peakMb(+each), own);
+  } catch {
+    return 0;
+  }
+}
+
+async function measure(running: Running) {
+  const began = performance.now();
+  let mb = 0;
+  const sampler = setInterval(() => {
+    mb = Math.max(mb, peakMb(running.child.pid ?? 0));
+  }, SAMPLE_MS);
+  const { code, stderr } = await running.done.finally(() => clearInterval(sampler));
+  if (code !== 0) throw new Error(stderr);
+  return { seconds: (performance.now() - began) / 1000, mb };
+}
+
+export async function benchImport(): Promise<Row[]> {
+  const [rig, registry] = [await Rig.start(), await startRegistry()];
+  try {
+    const { image, bytes, files } = await buildLayers(rig.folder);
+    const uri = await registry.push("bench", "1", image);
+    const peerScript = `set -e
+      skopeo --insecure-policy copy --quiet --src-tls-verify=false docker://${registry.host}/bench:1 oci:out/oci:1
+      umoci raw unpack --rootless --image out/oci:1 out/root
+      mksquashfs out/root out/image.sqsh -all-root -no-xattrs -quiet -no-progress ${SQUASH}`;
+    const env = {
+      ENROOT_ALLOW_HTTP: "y",
+      ENROOT_CACHE_PATH: "out/cache",
+      ENROOT_SQUASH_OPTIONS: SQUASH,
+      XDG_RUNTIME_DIR: rig.home,
+    };
+    const contenders = [
+      () => rig.startQrun(["container", "import", "-o", "out/image.sqsh", uri], env),
+      () => rig.user.start("sh", ["-c", peerScript], env),
+    ];
+    const results = contenders.map(() => [] as Awaited<ReturnType<typeof measure>>[]);
+    for (let run = 0; run < RUNS; run++) {
+      for (const [index, start] of contenders.entries()) {
+        await rig.user.sh("rm -rf out; mkdir out; sync");
+        results[index].push(await measure(start()));
+        const listed = execFileSync("unsquashfs", ["-lc", join(rig.home, "out/image.sqsh")], { maxBuffer: 2 ** 28 });
+        if (listed.toString().split("\n").length < files) throw new Error("the image lacks files");
+      }
+    }
+    const [ours, peer] = results.map((runs) => median(runs.map(({ seconds }) => seconds)));
+    const [oursMb, peerMb] = results.map((runs) => Math.max(...runs.map(({ mb }) => mb)));
+    const peerTitle = "skopeo, umoci, mksquashfs";
+    const title = `import of ${(bytes / 1e9).toFixed(1)} GB in ${files} files`;
+    return [
+      { title, ours, peerTitle, peer, unit: "s", target: { text: "2x faster", isMet: 2 * ours <= peer } },
+      {
+        title: "its peak memory, with children",
+        ours: oursMb,
+        peerTitle,
+        peer: peerMb,
+        unit: "MB",
+        target: { text: "under 300 MB", isMet: oursMb < 300 },
+      },
+    ];
+  } finally {
+    await Promise.all([rig.stop(), registry.stop()]);
+  }
+}
