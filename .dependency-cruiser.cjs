@@ -9,7 +9,7 @@ const MAY_IMPORT = {
   payload: ["host", "protocol"],
   result: ["host", "protocol", "s3"],
   store: ["host"],
-  backends: ["host", "config", "http", "s3", "result"],
+  backends: ["host", "config", "http", "s3", "result", "containers"],
   broker: ["host", "backends", "store"],
   slurm: ["host", "protocol", "store", "broker"],
   server: ["host", "config", "protocol", "store", "backends", "broker", "slurm"],

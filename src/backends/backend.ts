@@ -147,6 +147,8 @@ export interface BackendContext {
   readonly stateFolder: string;
   /** For what can be made again, and can be shared with this user's services on other hosts. */
   readonly cacheFolder: string;
+  /** The files and folders that are for the service's eyes alone. Workers are confined only where this is given. */
+  readonly secrets?: Set<string> | undefined;
 }
 
 export interface BackendType<Settings extends z.ZodObject = z.ZodObject> extends TypeSyntax<Settings> {

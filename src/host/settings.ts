@@ -25,3 +25,10 @@ export function durationSetting(env: Environment, name: string, defaultSeconds: 
     throw new QrmiError("invalid_config", `${name} must be a number of seconds, not "${env[name]}".`);
   return seconds * 1000;
 }
+
+export function flagSetting(env: Environment, name: string, byDefault: boolean): boolean {
+  const text = env[name];
+  if (!text) return byDefault;
+  if (/^(yes|true|1|no|false|0)$/i.test(text)) return /^[yt1]/i.test(text);
+  throw new QrmiError("invalid_config", `${name} must be yes or no, not "${text}".`);
+}

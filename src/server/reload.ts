@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { Backend, BackendContext } from "../backends/backend.js";
 import { BACKEND_TYPES, createBackend } from "../backends/types.js";
@@ -14,11 +15,17 @@ import type { Replies } from "../protocol/replies.js";
 const DEFAULT_CONFIG = "name=local type=simulator lanes=2";
 
 /** Throws if the file has an error. Lesser problems are logged. */
-export function loadConfig(file: string | undefined, { log }: BackendContext): Config {
+export function loadConfig(file: string | undefined, { log, secrets }: BackendContext): Config {
   const config = readConfig(file ? readText(file) : DEFAULT_CONFIG, file ?? "(default config)", BACKEND_TYPES);
   refuse(config.problems.filter(({ level }) => level === "error"));
   for (const problem of config.problems) log.warn(describeProblem(problem));
+  for (const path of [...(file ? [file] : []), ...config.definitions.flatMap(secretFiles)]) secrets?.add(resolve(path));
   return config;
+}
+
+function secretFiles({ settings, folder }: ResourceDefinition): string[] {
+  const named = Object.entries(settings as object).filter(([key, path]) => /(?<!^ca)_file$/.test(key) && path);
+  return named.map(([, path]) => resolve(folder, String(path)));
 }
 
 /** Reads the config file again, and applies all of it or nothing. */

@@ -5,7 +5,7 @@ import { Broker } from "../broker/broker.js";
 import type { Verdict } from "../broker/ledger.js";
 import type { Resource } from "../broker/resources.js";
 import { causeOf, QrmiError } from "../core/errors.js";
-import { durationSetting, type Environment } from "../host/settings.js";
+import { durationSetting, type Environment, flagSetting } from "../host/settings.js";
 import { removeNotice, socketPath, writeNotice } from "../protocol/address.js";
 import { Cluster } from "../slurm/cluster.js";
 import { findMungeSocket } from "../slurm/conf.js";
@@ -45,7 +45,8 @@ export interface ServiceOptions {
 export async function runService(options: ServiceOptions): Promise<void> {
   const { configFile, stateFolder, cacheFolder, embedded, env } = options;
   const log = createLogger(env);
-  const context = { log, env, stateFolder, cacheFolder };
+  const confines = flagSetting(env, "QRMI_CONFINE_WORKERS", !embedded);
+  const context = { log, env, stateFolder, cacheFolder, secrets: confines ? new Set([stateFolder]) : undefined };
   const { definitions, rules } = loadConfig(configFile, context);
   const idleMs = durationSetting(env, "QRMI_IDLE_SECONDS", 300);
   const pollMs = Math.max(durationSetting(env, "QRMI_SLURM_POLL_SECONDS", 5), 100);

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { BELL, ENDLESS, sampler } from "../support/payloads.js";
-import { environmentOf, isRunning } from "../support/processes.js";
+import { childrenOf, environmentOf, isRunning } from "../support/processes.js";
 import { eventually } from "../support/scratch.js";
 import { Site, startSite } from "../support/site.js";
 
@@ -75,7 +75,8 @@ test("a crash of the worker fails that one task, with the reason", async () => {
   const client = site.connect();
   const [doomed, next] = [await client.submit(sampler(ENDLESS)), await client.submit(sampler(BELL))];
   await eventually(isRunningTask(client, doomed.id));
-  process.kill(site.workers()[0], "SIGSEGV");
+  // Through its launcher: the first process of a PID namespace gets such a signal only from a real fault.
+  process.kill(childrenOf(site.service.child.pid)[0], "SIGSEGV");
   expect((await client.wait(doomed.id)).task).toMatchObject({
     state: "failed",
     error: { code: "worker_crashed", message: expect.stringContaining("killed by SIGSEGV") },

@@ -108,8 +108,13 @@ export class Site extends Account {
     expect(code).toBe(0);
   }
 
+  /** The Python processes, each at the end of its sandbox's. */
   workers() {
-    return childrenOf(this.service.child.pid);
+    const innermost = (pid: number) => {
+      const children = childrenOf(pid);
+      return children.length > 0 ? children.flatMap(innermost) : [pid];
+    };
+    return childrenOf(this.service.child.pid).flatMap(innermost);
   }
 }
 

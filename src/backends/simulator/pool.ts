@@ -1,7 +1,8 @@
+import type { CommandLine } from "../../containers/runtime/launcher.js";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import type { BackendContext } from "../backend.js";
 import { installPython, type PythonSearch } from "./python.js";
-import { Worker, type WorkerSetup } from "./worker.js";
+import { WORKER_ARGS, Worker, type WorkerSetup } from "./worker.js";
 
 /** Keeps one worker warm, starts more as lanes need them, and replaces those that die. */
 export class WorkerPool {
@@ -19,6 +20,8 @@ export class WorkerPool {
     private readonly setup: WorkerSetup,
     private readonly search: PythonSearch,
     private readonly context: BackendContext,
+    /** What a confined worker's work may take. */
+    private readonly workMb = setup.memory_mb,
   ) {}
 
   /** Starts a worker ahead of need. It installs nothing: that waits for a task, whose owner sees the progress. */
@@ -88,7 +91,10 @@ export class WorkerPool {
 
   async #start(python: string, retries = 2): Promise<string | null> {
     this.#closing.signal.throwIfAborted();
-    const worker = new Worker(python, this.context.env);
+    const command = await this.#command(python);
+    if (typeof command === "string") return command;
+    this.#closing.signal.throwIfAborted();
+    const worker = new Worker(command, this.context.env);
     this.#all.add(worker);
     void worker.ended.then(() => this.#all.delete(worker));
     const unfit = await worker.start(this.setup);
@@ -98,8 +104,24 @@ export class WorkerPool {
       this.trouble = null;
       this.#idle.push(worker);
     }
+    // A Python that has Aer and fails only here must not lead to installing another.
+    if (unfit && this.context.secrets && !/^(it lacks|it is older|its Qiskit)|killed by/.test(unfit)) {
+      const advice = "If it needs a folder that it cannot see there, name that in QRMI_WORKER_PATHS.";
+      throw new QrmiError("backend_unavailable", `${python} fails in the worker's sandbox: ${unfit}. ${advice}`);
+    }
     // Being killed says nothing about the interpreter, and must not lead to installing another.
     return unfit?.includes("killed by") && retries > 0 ? this.#start(python, retries - 1) : unfit;
+  }
+
+  /** Or why this Python will not do. */
+  async #command(python: string): Promise<CommandLine | string> {
+    const { secrets } = this.context;
+    if (!secrets) return { file: python, args: WORKER_ARGS };
+    const { confinedWorker, requireNamespaces } = await import("./confinement.js");
+    requireNamespaces();
+    return confinedWorker(python, this.workMb, secrets, this.context).catch(
+      (error: unknown) => `it could not be started (${causeOf(error)})`,
+    );
   }
 
   #report(progress: string): void {

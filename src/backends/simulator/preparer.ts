@@ -7,6 +7,7 @@ import type { Preparation, Prepared } from "./worker.js";
 
 /** Transpiling takes whole cores of the service's machine. */
 const MAX_AT_ONCE = 2;
+const WORK_MB = 4096;
 const MAX_MS = 600_000;
 const IDLE_MS = 300_000;
 
@@ -38,7 +39,7 @@ export class Preparer {
         qpy_version: what.qpy_version,
         device: null,
       };
-      this.#pool ??= new WorkerPool(setup, pythonSearch(undefined, ".", this.context), this.context);
+      this.#pool ??= new WorkerPool(setup, pythonSearch(undefined, ".", this.context), this.context, WORK_MB);
       return await this.#work(this.#pool, what, payload, signal, report);
     } finally {
       this.#line.shift()?.();

@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { delimiter, join } from "node:path";
 import type { Readable } from "node:stream";
 import { z } from "zod";
+import type { CommandLine } from "../../containers/runtime/launcher.js";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import type { Target } from "../../core/resource.js";
 import type { Primitive, Program, Usage } from "../../core/task.js";
@@ -13,6 +14,21 @@ export const WORKER_FOLDER = join(PACKAGE_ROOT, "src", "backends", "simulator", 
 
 /** The worker reads users' circuits, so it gets only the variables that Python and Aer need, and no credential. */
 const INHERITED = /^(PATH|HOME|LANG|TMPDIR|LD_LIBRARY_PATH|(LC|OMP|OPENBLAS|MKL|RAYON)_\w+|PYTHON\w+)$/;
+
+export const WORKER_ARGS = ["-m", "qrmi_simulator"];
+
+export function workerEnvironment(env: Environment): Environment {
+  const inherited = Object.fromEntries(Object.entries(env).filter(([name]) => INHERITED.test(name)));
+  const modules = [WORKER_FOLDER, join(PACKAGE_ROOT, "bindings", "python", "src"), env.PYTHONPATH];
+  return {
+    // OpenMP threads that spin while they wait would take the cores from the other lanes.
+    OMP_WAIT_POLICY: "passive",
+    // Qiskit's allocator would set aside 1 GiB at a time, which counts against the worker's limit.
+    MIMALLOC_ARENA_RESERVE: "64M",
+    ...inherited,
+    PYTHONPATH: modules.filter(Boolean).join(delimiter),
+  };
+}
 
 const REPLY = z.discriminatedUnion("type", [
   z.object({ type: z.literal("ready") }),
@@ -64,13 +80,10 @@ export class Worker {
   /** The end of what it has printed since it was last asked something. */
   #printed = "";
 
-  constructor(python: string, env: Environment) {
-    const inherited = Object.fromEntries(Object.entries(env).filter(([name]) => INHERITED.test(name)));
-    const modules = [WORKER_FOLDER, join(PACKAGE_ROOT, "bindings", "python", "src"), env.PYTHONPATH];
-    this.#process = spawn(python, ["-m", "qrmi_simulator"], {
+  constructor({ file, args }: CommandLine, env: Environment) {
+    this.#process = spawn(file, args, {
       cwd: WORKER_FOLDER,
-      // OpenMP threads that spin while they wait would take the cores from the other lanes.
-      env: { OMP_WAIT_POLICY: "passive", ...inherited, PYTHONPATH: modules.filter(Boolean).join(delimiter) },
+      env: workerEnvironment(env),
       // Replies have a pipe of their own, which nothing that a library prints can corrupt.
       stdio: ["pipe", "pipe", "pipe", "pipe"],
       // Out of the terminal's process group: a Ctrl-C that stops the service must not look like a crash.
@@ -123,6 +136,7 @@ export class Worker {
     const reply = await this.#ask({ program }, payload);
     log(this.#printed);
     if (typeof reply === "string") {
+      this.#throwIfOutOfMemory();
       const hint = reply.includes("SIGKILL") ? " That is how the kernel ends a process when memory runs out." : "";
       throw new QrmiError("worker_crashed", `the simulator's worker crashed during this task: it ${reply}.${hint}`);
     }
@@ -134,7 +148,10 @@ export class Worker {
 
   async prepare(what: Preparation, payload: Buffer): Promise<Prepared> {
     const reply = await this.#ask(what, payload);
-    if (typeof reply === "string") throw new QrmiError("worker_crashed", `the worker that reads circuits ${reply}.`);
+    if (typeof reply === "string") {
+      this.#throwIfOutOfMemory();
+      throw new QrmiError("worker_crashed", `the worker that reads circuits ${reply}.`);
+    }
     if (reply.type === "failed") throw QrmiError.from(reply);
     if (reply.type !== "prepared") throw new Error("the worker answered out of turn");
     return { payload: reply.body, notices: reply.notices };
@@ -143,6 +160,12 @@ export class Worker {
   kill(): Promise<unknown> {
     this.#process.kill("SIGKILL");
     return this.ended;
+  }
+
+  /** Rust, C++ and OpenBLAS end the process when they get no more memory, each with its own last words. */
+  #throwIfOutOfMemory(): void {
+    if (!/memory allocation .*failed|bad_alloc|MemoryError/i.test(this.#printed)) return;
+    throw new QrmiError("out_of_memory", "these circuits need more memory than the service's worker may take.");
   }
 
   /** Resolves with the reply, or with how the process ended instead. */
