@@ -16,6 +16,7 @@ const MAY_IMPORT = {
   client: ["host", "protocol"],
   emulators: ["host", "backends"],
   containers: ["host", "http"],
+  launch: ["host", "protocol", "client", "containers"],
 };
 
 const rule = (name, from, to) => ({ name, severity: "error", from, to });

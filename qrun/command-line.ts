@@ -22,9 +22,7 @@ export async function runCommand(): Promise<void> {
   await program.parseAsync().catch((error) => report(error, wantsJson));
 }
 
-export function report(thrown: unknown, wantsJson = false): void {
-  // The bundle of a quick start has a copy of the class.
-  const error = thrown instanceof Error && thrown.name === "QrmiError" ? QrmiError.from(thrown as QrmiError) : thrown;
+export function report(error: unknown, wantsJson = false): void {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : EXIT.badInput;
   } else if (error instanceof QrmiError || error instanceof Interrupted) {

@@ -10,8 +10,7 @@ export interface ArchOption {
 }
 
 /** Runs a job on an image with the user's settings, progress on the terminal, and a clean stop on Ctrl-C. */
-export async function withImageWork<T>(job: (work: Work) => Promise<T>): Promise<T> {
-  const settings = readSettings();
+export async function withImageWork<T>(job: (work: Work) => Promise<T>, settings = readSettings()): Promise<T> {
   const warnings: string[] = [];
   try {
     return await interruptible((signal) =>

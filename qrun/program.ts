@@ -32,6 +32,7 @@ export function createProgram(): Command {
       .option("--values <json>", "parameter values for a circuit file: a list, a list of lists, or a map", parse.json)
       .option("--transpile", "fit the circuits, and their observables, to the resource's target")
       .option("--check", "check a JSON payload's circuits against the target before sending it")
+      .option("--environment <edf>", "run in the container that an environment definition file describes")
       .option("--json", JSON_HELP);
 
   primitive("sample", "run a Sampler payload and count the outcomes").action(async (payload, out, options) =>

@@ -1,6 +1,8 @@
 /** The flags of `container start`. They are a table so that a start can be read without commander, which is slow to load. */
 
 export interface StartOptions {
+  environment?: string;
+  venv?: string;
   conf?: string;
   env?: string[];
   mount?: string[];
@@ -23,6 +25,16 @@ interface Flag {
 }
 
 export const START_FLAGS: readonly Flag[] = [
+  {
+    name: "environment",
+    value: "edf",
+    help: "an environment definition file, by name or path, in place of a container",
+  },
+  {
+    name: "venv",
+    value: "file[:mountpoint]",
+    help: "a packed Python environment; with -- and no container, on the host",
+  },
   { name: "conf", letter: "c", value: "script", help: "a bash script with environ(), mounts(), hooks() or rc()" },
   { name: "env", letter: "e", value: "name[=value]", repeats: true, help: "set a variable, or pass yours on" },
   { name: "mount", letter: "m", value: "source[:target[:options]]", repeats: true, help: "mount a path" },

@@ -2,13 +2,16 @@
 LIBQRMI := ../bindings/c
 include $(LIBQRMI)/library.mk
 
+# Where the nodes have it, unless plugstack.conf says otherwise.
+STEP_PROGRAM ?= $(abspath ../dist/qrun/qrmi-step.js)
+
 OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard *.c))
 
 all: $(BUILD)/spank_qrmi.so
 
 $(BUILD)/%.o: %.c Makefile $(LIBQRMI)/library.mk
 	@mkdir -p $(@D)
-	$(COMPILE) -iquote $(LIBQRMI)/src -MD -MP -c $< -o $@
+	$(COMPILE) -iquote $(LIBQRMI)/src '-DSTEP_PROGRAM="$(STEP_PROGRAM)"' -MD -MP -c $< -o $@
 
 # Renamed into place, because a job that starts meanwhile must not load half a file.
 $(BUILD)/spank_qrmi.so: $(OBJECTS) $(BUILD)/libqrmi.a exports.map

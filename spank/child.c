@@ -14,7 +14,7 @@
 
 #include "problem.h"
 
-enum { REPORT_FD = 3, MAX_REPORT_BYTES = 256 * 1024, DYING_MS = 1000 };
+enum { REPORT_FD = CHILD_REPORT_FD, MAX_REPORT_BYTES = 256 * 1024, DYING_MS = 1000 };
 
 /* The first byte of a report says what the rest is. A NUL ends it. */
 enum { RESULT = 'R', PROBLEM = 'P' };
@@ -74,7 +74,7 @@ static bool read_to_end(int fd, struct report *report, qrmi_deadline deadline) {
   return false;
 }
 
-static json_t *collect(pid_t child, int fd, qrmi_deadline deadline) {
+static json_t *collect(const char *what, pid_t child, int fd, qrmi_deadline deadline) {
   static struct report report;
   report.length = 0;
   bool is_late = !read_to_end(fd, &report, deadline);
@@ -88,23 +88,24 @@ static json_t *collect(pid_t child, int fd, qrmi_deadline deadline) {
   json_t *result = is_whole && report.text[0] == RESULT ? json_loads(report.text + 1, JSON_DECODE_ANY, NULL) : NULL;
   if (result) return result;
   if (is_whole && report.text[0] == PROBLEM) problem_set("%s", report.text + 1);
-  else if (is_late) problem_set("the call to the service hung, and was given up.");
-  else if (WIFSIGNALED(status)) problem_set("the call to the service was ended by signal %d.", WTERMSIG(status));
-  else problem_set("the call to the service ended with no answer that can be read.");
+  else if (is_late) problem_set("%s hung, and was given up.", what);
+  else if (WIFSIGNALED(status)) problem_set("%s was ended by signal %d.", what, WTERMSIG(status));
+  else problem_set("%s ended with no answer that can be read.", what);
   return NULL;
 }
 
-json_t *child_run(json_t *(*work)(const void *), const void *input, const struct user *user, qrmi_deadline deadline) {
+json_t *child_run(const char *what, json_t *(*work)(const void *), const void *input, const struct user *user,
+                  qrmi_deadline deadline) {
   int ends[2];
   if (pipe2(ends, O_CLOEXEC) != 0) {
-    problem_set("cannot make a pipe to call the service: %s.", strerror(errno));
+    problem_set("cannot make a pipe for %s: %s.", what, strerror(errno));
     return NULL;
   }
   pid_t child = fork();
   if (child == 0) be_child(work, input, user, ends[1]);
-  if (child < 0) problem_set("cannot start a process to call the service: %s.", strerror(errno));
+  if (child < 0) problem_set("cannot start a process for %s: %s.", what, strerror(errno));
   close(ends[1]);
-  json_t *result = child > 0 ? collect(child, ends[0], deadline) : NULL;
+  json_t *result = child > 0 ? collect(what, child, ends[0], deadline) : NULL;
   close(ends[0]);
   return result;
 }

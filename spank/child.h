@@ -7,6 +7,9 @@
 
 #include "deadline.h"
 
+/* A program that `work` becomes reports here: R and its result as JSON, or P and a problem, and then a NUL. */
+enum { CHILD_REPORT_FD = 3 };
+
 struct user {
   uid_t uid;
   gid_t gid;
@@ -16,8 +19,9 @@ struct user {
 
 /*
  * Gives what `work` returns, or NULL with a problem. The child becomes `user`, unless that is NULL, and is killed at
- * the deadline. It ends straight after `work`, which therefore need not free anything.
+ * the deadline. It ends straight after `work`, which therefore need not free anything. Errors call it `what`.
  */
-json_t *child_run(json_t *(*work)(const void *), const void *input, const struct user *user, qrmi_deadline deadline);
+json_t *child_run(const char *what, json_t *(*work)(const void *), const void *input, const struct user *user,
+                  qrmi_deadline deadline);
 
 #endif

@@ -20,6 +20,11 @@ bool environment_set(spank_t spank, const char *name, const char *value) {
   return is_set || problem_set("cannot set %s for the job.", name);
 }
 
+bool environment_set_control(spank_t spank, const char *name, const char *value) {
+  return spank_job_control_setenv(spank, name, value, 1) == ESPANK_SUCCESS ||
+         problem_set("cannot pass %s on to Slurm.", name);
+}
+
 bool environment_set_service(spank_t spank, const struct settings *settings) {
   return environment_set(spank, "QRMI_ENDPOINT", settings->endpoint) &&
          (!settings->munge_socket || environment_set(spank, "QRMI_MUNGE_SOCKET", settings->munge_socket));

@@ -11,14 +11,19 @@
 #define REQUEST_VARIABLE "SLURM_QPU_REQUEST"
 /* Those of the job's QPUs that one step has asked for. */
 #define STEP_VARIABLE "SLURM_QPU_STEP"
+/* The container, as qrmi-step.js has encoded it. */
+#define CONTAINER_VARIABLE "SLURM_QRMI_CONTAINER"
 
 /* Of job control: slurmctld sees these names, an epilog has SPANK_ before them, and a batch script SLURM_SPANK_. */
 #define LICENSES_CONTROL "QPU_LICENSES"
 #define REQUEST_CONTROL "QPU_REQUEST"
+#define CONTAINER_CONTROL "QRMI_CONTAINER"
 
 const char *environment_get(char **environment, const char *name);
 
 bool environment_set(spank_t spank, const char *name, const char *value);
+
+bool environment_set_control(spank_t spank, const char *name, const char *value);
 
 /* Tells the job's programs where the service is. */
 bool environment_set_service(spank_t spank, const struct settings *settings);

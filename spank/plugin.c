@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "container.h"
 #include "node.h"
 #include "options.h"
 #include "problem.h"
@@ -11,8 +12,9 @@
 SPANK_PLUGIN(qrmi, 1)
 
 int slurm_spank_init(spank_t spank, int count, char **arguments) {
-  (void)count, (void)arguments;
-  if (spank_context() != S_CTX_SLURMD) options_register(spank);
+  if (spank_context() == S_CTX_SLURMD) return ESPANK_SUCCESS;
+  options_register(spank);
+  container_register(spank, count, arguments);
   return ESPANK_SUCCESS;
 }
 
@@ -34,8 +36,7 @@ int slurm_spank_init_post_opt(spank_t spank, int count, char **arguments) {
 
 /* The first moment at which a job can fail by itself, with words on its own stderr. One task speaks for the node. */
 int slurm_spank_task_init(spank_t spank, int count, char **arguments) {
-  (void)count, (void)arguments;
-  if (!problem()) return ESPANK_SUCCESS;
+  if (!problem() && container_enter(spank, count, arguments)) return ESPANK_SUCCESS;
   int task = 0;
   spank_get_item(spank, S_TASK_ID, &task);
   if (task == 0) slurm_error("qrmi: %s", problem());

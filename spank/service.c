@@ -51,7 +51,8 @@ json_t *service_call(const struct settings *settings, struct call call) {
     return NULL;
   }
   struct errand errand = {settings, call};
-  json_t *result = child_run(converse, &errand, call.user, qrmi_deadline_in(settings->timeout_ms + GRACE_MS));
+  qrmi_deadline deadline = qrmi_deadline_in(settings->timeout_ms + GRACE_MS);
+  json_t *result = child_run("the call to the service", converse, &errand, call.user, deadline);
   json_decref(call.args);
   return result;
 }

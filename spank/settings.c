@@ -29,14 +29,35 @@ static bool read_argument(const char *argument, struct settings *settings) {
   if ((value = value_of(argument, "timeout="))) return read_timeout(value, settings);
   if ((value = value_of(argument, "endpoint="))) settings->endpoint = value;
   else if ((value = value_of(argument, "munge_socket="))) settings->munge_socket = value;
-  else return problem_set(IN_PLUGSTACK "\"%s\" is none of endpoint=, timeout= and munge_socket=.", argument);
+  else if ((value = value_of(argument, "step_program="))) settings->step_program = value;
+  else if (!(value = value_of(argument, "containers=")))
+    return problem_set(IN_PLUGSTACK "\"%s\" is none of endpoint=, timeout=, munge_socket=, containers= and step_program=.",
+                       argument);
+  else if (strcmp(value, "on") != 0 && strcmp(value, "off") != 0 && strcmp(value, "no-pyxis") != 0)
+    return problem_set(IN_PLUGSTACK "containers=%s is none of on, off and no-pyxis.", value);
+  return true;
+}
+
+enum containers settings_containers(int count, char **arguments) {
+  enum containers offered = CONTAINERS_ON;
+  for (int at = 0; at < count; at++) {
+    const char *value = value_of(arguments[at], "containers=");
+    if (!value) continue;
+    offered = strcmp(value, "off") == 0 ? CONTAINERS_OFF : CONTAINERS_ON;
+    if (strcmp(value, "no-pyxis") == 0) offered = CONTAINERS_NO_PYXIS;
+  }
+  return offered;
+}
+
+bool settings_read_for_containers(int count, char **arguments, struct settings *settings) {
+  *settings = (struct settings){.timeout_ms = DEFAULT_SECONDS * 1000, .step_program = STEP_PROGRAM};
+  for (int at = 0; at < count; at++)
+    if (!read_argument(arguments[at], settings)) return false;
   return true;
 }
 
 bool settings_read(int count, char **arguments, struct settings *settings) {
-  *settings = (struct settings){.timeout_ms = DEFAULT_SECONDS * 1000};
-  for (int at = 0; at < count; at++)
-    if (!read_argument(arguments[at], settings)) return false;
+  if (!settings_read_for_containers(count, arguments, settings)) return false;
   if (!settings->endpoint) return problem_set(IN_PLUGSTACK "endpoint= is missing.");
 
   struct qrmi_endpoint endpoint;

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "container.h"
 #include "environment.h"
 #include "options.h"
 #include "problem.h"
@@ -33,19 +34,15 @@ static enum destination destination(void) {
   return found;
 }
 
-static bool set_control(spank_t spank, const char *name, const char *value) {
-  return spank_job_control_setenv(spank, name, value, 1) == ESPANK_SUCCESS ||
-         problem_set("cannot pass %s on to Slurm.", name);
-}
-
 static bool carry_to_job(spank_t spank, const struct settings *settings, const json_t *plan) {
   const char *licenses = json_string_value(json_object_get(plan, "licenses"));
   const char *request = getenv(REQUEST_VARIABLE);
   if (!licenses || (*licenses && !(request && *request))) return service_misunderstood(settings);
   if (!request) request = "";
   /* Twice, because sbatch --export-file drops every variable but those of job control. */
-  return environment_set(spank, REQUEST_VARIABLE, request) && set_control(spank, REQUEST_CONTROL, request) &&
-         (!*licenses || set_control(spank, LICENSES_CONTROL, licenses));
+  return environment_set(spank, REQUEST_VARIABLE, request) &&
+         environment_set_control(spank, REQUEST_CONTROL, request) &&
+         (!*licenses || environment_set_control(spank, LICENSES_CONTROL, licenses));
 }
 
 /* `within` is the request of the job that this is a step of, or NULL for a new job. */
@@ -96,5 +93,6 @@ bool submit_plan(spank_t spank, int count, char **arguments) {
   if (problem()) return false;
   enum destination where = destination();
   if (where != ENCLOSING_JOB) forget_other_job(spank);
+  if (!container_plan(spank, count, arguments, where == ENCLOSING_JOB)) return false;
   return where == NEW_JOB ? plan_job(spank, count, arguments) : plan_step(spank, count, arguments, where);
 }

@@ -43,9 +43,12 @@ void ignore_signals(void);
 step_function step_run, step_serve, step_extend;
 
 /* supervisor.c */
-step_function step_remember_proc, step_supervise, step_die_with_parent;
+step_function step_remember_proc, step_supervise, step_afterwards, step_die_with_parent;
 
 /* process.c */
-step_function step_chdir, step_limit, step_environment, step_exec, step_pause, step_background, step_hold;
+step_function step_chdir, step_limit, step_environment, step_expect, step_exec, step_pause;
+
+/* companions.c */
+step_function step_background, step_hold, step_attend;
 
 #endif

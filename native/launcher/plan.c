@@ -17,6 +17,8 @@ static const struct step {
   size_t least_args;
   step_function *run;
 } STEPS[] = {
+    {"afterwards", 1, step_afterwards},
+    {"attend", 3, step_attend},
     {"background", 1, step_background},
     {"capabilities", 1, step_capabilities},
     {"chdir", 1, step_chdir},
@@ -25,6 +27,7 @@ static const struct step {
     {"enter", 1, step_enter},
     {"environment", 0, step_environment},
     {"exec", 2, step_exec},
+    {"expect", 1, step_expect},
     {"extend", 2, step_extend},
     {"fake-root", 0, step_fake_root},
     {"file", 3, step_file},

@@ -1,4 +1,4 @@
-/* Only a child can be in a new PID namespace. The caller's process stays outside, and stands for that child. */
+/* The caller's process stands for a child: only a child can be in a new PID namespace, or be followed by more work. */
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
@@ -53,7 +53,7 @@ static _Noreturn void die_of(int signal_number) {
   _exit(128 + signal_number);
 }
 
-static _Noreturn void supervise(int proc, pid_t child, const sigset_t *signals) {
+static _Noreturn void supervise(int proc, pid_t child, const sigset_t *signals, char **afterwards) {
   int ended_for = 0, status;
   for (siginfo_t info;;) {
     int received = sigwaitinfo(signals, &info);
@@ -70,6 +70,10 @@ static _Noreturn void supervise(int proc, pid_t child, const sigset_t *signals) 
       kill(child, received);
     }
   }
+  if (afterwards) {
+    sigprocmask(SIG_UNBLOCK, signals, NULL);
+    if (step_run(afterwards) < 0 && status == 0) _exit(EXIT_FAILURE);
+  }
   if (WIFEXITED(status)) _exit(WEXITSTATUS(status));
   die_of(ended_for ? ended_for : WTERMSIG(status));
 }
@@ -83,9 +87,7 @@ int step_remember_proc(char **args) {
   return proc_folder < 0 ? -1 : 0;
 }
 
-/* supervise: the plan goes on in a child. */
-int step_supervise(char **args) {
-  (void)args;
+static int fork_supervised(char **afterwards) {
   sigset_t all, before;
   sigfillset(&all);
   int life[2], proc = proc_folder;
@@ -96,9 +98,9 @@ int step_supervise(char **args) {
   if (child > 0) {
     /* A reader of one of the command's pipes must see its end when the command closes it. */
     for (int fd = 0; fd < life[1]; fd++)
-      if (fd != proc) close(fd);
+      if (fd != proc && !(afterwards && fd == STDERR_FILENO)) close(fd);
     close_from(life[1] + 1, proc);
-    supervise(proc, child, &all);
+    supervise(proc, child, &all, afterwards);
   }
   close(proc);
   close(life[1]);
@@ -108,6 +110,15 @@ int step_supervise(char **args) {
   close(life[0]);
   return sigprocmask(SIG_SETMASK, &before, NULL);
 }
+
+/* supervise: the plan goes on in a child. */
+int step_supervise(char **args) {
+  (void)args;
+  return fork_supervised(NULL);
+}
+
+/* afterwards COMMAND...: the same, and COMMAND runs when that child has ended. Its failure is not hidden. */
+int step_afterwards(char **args) { return fork_supervised(args); }
 
 /* die-with-parent PID */
 int step_die_with_parent(char **args) {

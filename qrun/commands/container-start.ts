@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { readSettings, type Settings } from "../../src/containers/settings.js";
 import { settingsWithConf } from "../../src/containers/start/conf-script.js";
 import { parseMountOption } from "../../src/containers/start/fstab.js";
@@ -5,7 +6,10 @@ import type { StartRequest } from "../../src/containers/start/request.js";
 import { findRoot } from "../../src/containers/start/root.js";
 import { startContainer } from "../../src/containers/start/start.js";
 import { parseEnvOptions } from "../../src/containers/start/variables.js";
+import { openStore } from "../../src/containers/store/store.js";
+import { parseVenv, venvAdditions } from "../../src/containers/venv/use.js";
 import { QrmiError } from "../../src/core/errors.js";
+import { withAccess } from "../../src/launch/request.js";
 import type { StartOptions } from "../start-flags.js";
 
 /** `NAME -- COMMAND` is as natural as `NAME COMMAND`. */
@@ -28,12 +32,31 @@ export function requestOf(options: StartOptions, { env }: Settings): Omit<StartR
   };
 }
 
-export async function start([name, ...command]: string[], options: StartOptions): Promise<never> {
+export async function start(operands: string[], options: StartOptions): Promise<never> {
   const settings = settingsFor(options);
+  const venvs = options.venv === undefined ? [] : [venvAdditions(parseVenv(options.venv, process.cwd()))];
+  const [name, ...command] = operands;
+  if (options.environment !== undefined || (venvs.length > 0 && isCommand(operands, settings))) {
+    const { startEnvironment } = await import("./container-start-environment.js");
+    return startEnvironment(
+      options.environment,
+      { ...requestOf(options, settings), command: operands },
+      venvs,
+      settings,
+    );
+  }
   if (!name)
     throw new QrmiError("invalid_input", "name a container or a squashfs file. `qrun container list` shows yours.");
-  const root = findRoot(name, settings);
-  return startContainer({ ...requestOf(options, settings), root, command: withoutDashes(command) }, settings);
+  const request = { ...requestOf(options, settings), root: findRoot(name, settings), command: withoutDashes(command) };
+  return startContainer(withAccess(request, settings, ...venvs), settings);
+}
+
+/** `--venv` needs no container. So after `--`, or where the first operand names none, the operands are the command. */
+function isCommand(operands: readonly string[], settings: Settings): boolean {
+  const [first = "", second] = operands;
+  if (process.argv.at(-1 - operands.length) === "--") return true;
+  const isPathOfRoot = /\.(sqsh|squashfs)$/.test(first) || (first.includes("/") && existsSync(`${first}/.`));
+  return second !== "--" && !isPathOfRoot && !openStore(settings).rootOf(first);
 }
 
 export async function batch(conf: string, command: string[]): Promise<never> {

@@ -15,10 +15,12 @@ interface Options {
 export async function hold(command: readonly string[], { qpu, mode, timeout }: Options): Promise<void> {
   const timeoutMs = timeout === undefined ? undefined : timeout * 1000;
   await withClient("hold", async (client) => {
-    const { lease, resources } = await interruptible(async (signal) => {
+    const { lease, resources, munge } = await interruptible(async (signal) => {
       const lease = await withProgress((onProgress) => client.acquire(qpu, { mode, timeoutMs, signal, onProgress }));
       const { result } = await client.connection.call("resource.list", { lease: lease.token }, { signal });
-      return { lease, resources: result };
+      // A container that the command starts must be given munge's socket.
+      const { munge_socket } = (await client.connection.call("hello", {}, { signal })).result;
+      return { lease, resources: result, munge: munge_socket ? { QRMI_MUNGE_SOCKET: munge_socket } : {} };
     });
 
     let running = true;
@@ -28,7 +30,7 @@ export async function hold(command: readonly string[], { qpu, mode, timeout }: O
       (error: Error) => running && notice(error.message),
     );
     const access = { QRMI_ENDPOINT: client.connection.endpoint, QRMI_LEASE: lease.token };
-    const env = { ...process.env, ...access, ...jobEnvironment(resources) };
+    const env = { ...munge, ...process.env, ...access, ...jobEnvironment(resources) };
     process.exitCode = await runCommand(command, env);
     running = false;
   });

@@ -17,11 +17,18 @@ import { withProgress } from "../terminal/progress.js";
 
 interface Options extends JsonOption, FitOptions, Omit<Overrides, "observables"> {
   readonly qpu?: string;
+  readonly environment?: string;
   readonly observable?: readonly unknown[];
 }
 
 export async function run(command: Primitive, givenPath: string, givenOut: string, options: Options): Promise<void> {
-  const [path, out] = [expandPath(givenPath, process.env), expandPath(givenOut, process.env)];
+  // This is how the command, run again in its container, learns where its files are there.
+  const placed = options.environment !== undefined && process.env.QRMI_PLACED;
+  if (options.environment !== undefined && !placed)
+    return (await import("./run-in-container.js")).runInContainer(options.environment, givenPath, givenOut);
+  const [path, out]: [string, string] = placed
+    ? JSON.parse(placed)
+    : [expandPath(givenPath, process.env), expandPath(givenOut, process.env)];
   const { observable } = options;
   const observables = observable?.length === 1 ? observable[0] : observable;
   // A signal that comes once the task has completed lets the files be finished.

@@ -15,7 +15,9 @@ export function addContainer(program: Command): void {
   const start = container
     .command("start")
     .description("run a command in a stored container or a squashfs file")
-    .usage("[options] <name|file> [command...]")
+    .usage(
+      "[options] <name|file> [command...]\n       qrun container start [options] --environment <edf> [-- command...]",
+    )
     .argument("[operands...]", "the container, and then the command (default: the image's, or a shell)")
     .passThroughOptions()
     .action(async (operands, options) => (await import("../commands/container-start.js")).start(operands, options));
@@ -24,6 +26,14 @@ export function addContainer(program: Command): void {
     if (repeats) start.option(flags, `${help}; repeatable`, parse.repeated);
     else start.option(flags, help);
   }
+
+  container
+    .command("environment")
+    .description("print an environment definition file, with its bases, defaults and variables filled in")
+    .argument("<edf>", "a name in EDF_PATH, or a path")
+    .option("--pull", "fetch its image too, so that a job need not")
+    .option("--json", "print JSON, for scripts")
+    .action(async (name, options) => (await import("../commands/container-environment.js")).environment(name, options));
 
   container
     .command("exec")

@@ -1,10 +1,11 @@
 // Node takes over a millisecond for each module, and a container's start needs forty. These programs get one file each.
-import { writeFileSync } from "node:fs";
+import { chmodSync, writeFileSync } from "node:fs";
 import { relative, resolve } from "node:path";
 import { setFlagsFromString } from "node:v8";
 import { Script } from "node:vm";
 
 const QUICK_START = "dist/qrun/quick-start";
+const STEP = "dist/qrun/qrmi-step.js";
 const HOOK_PROGRAMS = ["run-hooks", "enroot-mount"].map((name) => `dist/src/containers/hooks/${name}.js`);
 
 /**
@@ -56,4 +57,15 @@ export async function bundle() {
     outdir: "dist/src/containers/hooks",
     allowOverwrite: true,
   });
+  // Slurm runs this one itself, in a job whose PATH may have another Node, or none.
+  const banner = { js: `#!${process.execPath}` };
+  await build({
+    ...common,
+    entryPoints: ["dist/qrun/step.js"],
+    format: "esm",
+    outfile: STEP,
+    banner,
+    plugins: [onDemand],
+  });
+  chmodSync(STEP, 0o755);
 }

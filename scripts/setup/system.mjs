@@ -22,6 +22,7 @@ const PROBES = {
   "apache2-utils": () => hasProgram("htpasswd"),
   "busybox-static": hasStaticBusybox,
   "docker-registry": () => hasProgram("docker-registry"),
+  "fuse-overlayfs": () => hasProgram("fuse-overlayfs"),
   "g++": () => hasProgram("c++"),
   gcc: () => hasProgram("cc"),
   "libc6-dev": () => hasHeader("stdio.h"),
@@ -65,7 +66,7 @@ const FOR_CLUSTER = ["slurmctld", "slurmd", "slurm-client", "slurmdbd", "mariadb
 /** @type {Package[]} */
 const FOR_IMAGES = ["squashfs-tools", "squashfuse", "zstd"];
 /** @type {Package[]} */
-const FOR_IMAGE_TESTS = ["docker-registry", "apache2-utils", "umoci", "skopeo", "busybox-static"];
+const FOR_IMAGE_TESTS = ["docker-registry", "apache2-utils", "umoci", "skopeo", "busybox-static", "fuse-overlayfs"];
 
 /**
  * As root, installs in one run all that the tests lack. Anyone else is told the command.

@@ -1,8 +1,10 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { closeSync, openSync, readFileSync, renameSync, statSync } from "node:fs";
+import { connect } from "node:net";
 import { join, resolve } from "node:path";
+import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { causeOf, QrmiError } from "../core/errors.js";
+import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { makeFolder } from "../host/files.js";
 import { PACKAGE_ROOT } from "../host/package.js";
 import { type Environment, embeddedStateFolder, homeFolder } from "../host/settings.js";
@@ -16,6 +18,7 @@ const MAX_LOG_BYTES = 4 * 2 ** 20;
  * process; the state folder's lock lets one of them become the service.
  */
 export async function ensureEmbedded(env: Environment, signal?: AbortSignal): Promise<string> {
+  if (env.QRMI_STARTER) return askStarter(env.QRMI_STARTER, signal);
   const folder = embeddedStateFolder(env);
   const logFile = join(folder, "service.log");
   const deadline = performance.now() + START_TIMEOUT_MS;
@@ -38,6 +41,23 @@ export async function ensureEmbedded(env: Environment, signal?: AbortSignal): Pr
     if (!attempt || (exit !== null && performance.now() > attempt.at + 1000)) attempt = start(env, folder, logFile);
     await sleep(20, undefined, signal && { signal });
   }
+}
+
+/** In a container, a process outside runs `qrun endpoint` for whoever connects. */
+async function askStarter(path: string, signal: AbortSignal | undefined): Promise<string> {
+  let answer: string;
+  try {
+    answer = await text(connect({ path, ...(signal && { signal }) }));
+  } catch (error) {
+    signal?.throwIfAborted();
+    answer = `the embedded service cannot be started from this container, whose first command has ended (${codeOf(error)}).`;
+  }
+  const endpoint = /^ipc:\/\/.+/m.exec(answer)?.[0];
+  if (endpoint) return endpoint;
+  throw new QrmiError(
+    "service_unavailable",
+    answer.trim().replace(/^qrun: /, "") || "the embedded service did not start.",
+  );
 }
 
 interface Attempt {

@@ -14,6 +14,8 @@ const JOB_VARIABLES = ["QRMI_LEASE", "SLURM_QPU_NAMES", "QRMI_JOB_QPU_RESOURCES"
  */
 export function configuredEndpoint(env: Environment): string | undefined {
   if (env.QRMI_ENDPOINT) return checkServiceEndpoint(env.QRMI_ENDPOINT, "QRMI_ENDPOINT");
+  // A container cannot see the site's files, so it is told what they came to.
+  if (env.QRMI_NO_SERVICE) throw new QrmiError("service_unavailable", env.QRMI_NO_SERVICE);
 
   const site = siteFolder(env);
   const file = join(site, "endpoint");

@@ -63,6 +63,12 @@ export class QrmiError extends Error implements Failure {
     this.vendor = options?.vendor;
   }
 
+  /** A bundle has a copy of this class, whose errors must count too. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    if (this !== QrmiError) return Function.prototype[Symbol.hasInstance].call(this, value);
+    return value instanceof Error && value.name === "QrmiError";
+  }
+
   static from(failure: Failure): QrmiError {
     return new QrmiError(failure.code, failure.message, { vendor: failure.vendor });
   }

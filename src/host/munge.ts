@@ -5,8 +5,8 @@
 import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf } from "../core/errors.js";
+import { DEFAULT_MUNGE_SOCKET } from "./settings.js";
 
-const DEFAULT_SOCKET = "/var/run/munge/munge.socket.2";
 const [MAGIC, VERSION, HEADER_BYTES] = [0x00606d4b, 4, 11];
 /** The types of the requests. That of a reply is one more. */
 const [ENCODE, DECODE] = [2, 4];
@@ -55,7 +55,7 @@ class Reply {
 }
 
 async function ask<T>(given: string | null, type: number, body: Buffer, read: (reply: Reply) => T): Promise<T> {
-  const socket = given ?? DEFAULT_SOCKET;
+  const socket = given ?? DEFAULT_MUNGE_SOCKET;
   const request = Buffer.concat([words(MAGIC), Buffer.from([VERSION, type, 0]), words(body.length), body]);
   const reply = new Reply(await exchange(socket, request));
   if (reply.word() !== MAGIC || reply.byte() !== VERSION || reply.byte() !== type + 1) {

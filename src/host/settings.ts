@@ -4,6 +4,8 @@ import { QrmiError } from "../core/errors.js";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
+export const DEFAULT_MUNGE_SOCKET = "/var/run/munge/munge.socket.2";
+
 export function homeFolder(env: Environment): string {
   if (env.QRMI_HOME) return resolve(env.QRMI_HOME);
   return resolve(env.XDG_STATE_HOME || join(env.HOME || homedir(), ".local", "state"), "qrmi");

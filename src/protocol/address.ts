@@ -1,6 +1,5 @@
 /** How a service and its clients find each other: endpoints, and the notice that a service leaves in its state folder. */
-import { lstatSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { connect } from "node:net";
+import { existsSync, lstatSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { QrmiError } from "../core/errors.js";
 
@@ -56,7 +55,8 @@ export function socketPath(endpoint: string): string | undefined {
 
 export function isListening(path: string): Promise<boolean> {
   return new Promise((resolve) => {
-    const socket = connect(path, () => {
+    // Not imported, as every start of a container loads this file.
+    const socket = process.getBuiltinModule("node:net").connect(path, () => {
       socket.destroy();
       resolve(true);
     });
@@ -69,6 +69,16 @@ export function isListening(path: string): Promise<boolean> {
 export function isPrivateFolder(path: string): boolean {
   const stats = lstatSync(path, { throwIfNoEntry: false });
   return stats?.isDirectory() === true && stats.uid === process.getuid?.() && (stats.mode & 0o077) === 0;
+}
+
+/** Where this user's own sockets go. It is made if need be, but may turn out not to be private. */
+export function ownSocketFolder(path = `/tmp/qrmi-${process.getuid?.()}`): string {
+  try {
+    if (!existsSync(path)) mkdirSync(path, { mode: 0o700 });
+  } catch {
+    // Another process was first, or it cannot be made. `isPrivateFolder` tells which.
+  }
+  return path;
 }
 
 export function writeNotice(stateFolder: string, endpoint: string): void {

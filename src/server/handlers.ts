@@ -119,7 +119,7 @@ export function createHandlers(parts: Parts): Handlers {
     "task.cancel": async ({ task }, { caller }) => taskInfo(await tasks.cancel(caller, task)),
     "task.list": ({ limit, before }, { caller }) => tasks.list(caller, limit, before ?? null).map(taskInfo),
 
-    ...jobHandlers(parts.slurm),
+    ...jobHandlers(parts.slurm, mungeSocket),
     ...adminHandlers(parts),
   };
 }

@@ -4,10 +4,15 @@ import { planJob } from "../slurm/plan.js";
 import type { HandlersOf } from "./call.js";
 
 /** What Slurm's plugin asks. */
-export function jobHandlers(slurm: Follower | undefined): HandlersOf<"job."> {
+export function jobHandlers(slurm: Follower | undefined, mungeSocket: string | null): HandlersOf<"job."> {
+  // A job's container must be given munge's socket before any client in it can ask where that is.
+  const withMunge = <Reply extends { readonly environment?: object }>(reply: Reply): Reply =>
+    mungeSocket && reply.environment
+      ? { ...reply, environment: { ...reply.environment, QRMI_MUNGE_SOCKET: mungeSocket } }
+      : reply;
   return {
-    "job.plan": (args, { caller }) => planJob(requireSlurm(slurm).site, caller, args),
-    "job.acquire": (args, { caller }) => requireSlurm(slurm).jobs.acquire(caller, args),
+    "job.plan": async (args, { caller }) => withMunge(await planJob(requireSlurm(slurm).site, caller, args)),
+    "job.acquire": async (args, { caller }) => withMunge(await requireSlurm(slurm).jobs.acquire(caller, args)),
     // Anyone may ask, since only Slurm's answer is acted on.
     "job.check": async ({ job }) => {
       await requireSlurm(slurm).jobs.reconcile(job);

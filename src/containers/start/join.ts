@@ -11,7 +11,7 @@ import { enterStep } from "./command.js";
 import { environmentStep } from "./finish.js";
 import type { JoinRequest, Variables } from "./request.js";
 import { ifThere, isCommand, processAt, type Running, runningContainers } from "./running.js";
-import { layered, splitVariable } from "./variables.js";
+import { layered, splitVariable, withPaths } from "./variables.js";
 
 /** The user namespace comes first, as it gives the right to enter the others. */
 const NAMESPACES = ["user", "cgroup", "ipc", "uts", "net", "pid", "mnt"];
@@ -77,7 +77,7 @@ export function pinProcess(pid: number, { isKeeper = false } = {}): Pinned | und
 const hasMemory = (folder: string): boolean =>
   /^[1-9]/.test(ifThere(() => readFileSync(`${folder}/statm`, "latin1")) ?? "");
 
-function pinRunning({ processes, keeper }: Running): Pinned | undefined {
+export function pinRunning({ processes, keeper }: Running): Pinned | undefined {
   for (const pid of [...processes.map((each) => each.pid), ...(keeper ? [keeper] : [])]) {
     const pinned = pinProcess(pid);
     if (pinned) return pinned;
@@ -104,13 +104,18 @@ export function pinContainer(which: number | string, settings: Settings): Pinned
 }
 
 /** This process enters the container, and goes on with `steps`. */
-export function enter({ pid, namespaces, root, isRoot }: Pinned, steps: readonly Step[]): never {
+export function enter(
+  { pid, namespaces, root, isRoot }: Pinned,
+  steps: readonly Step[],
+  before: readonly Step[] = [],
+): never {
   if (!namespaces.has("mnt"))
     throw new QrmiError("invalid_input", `process ${pid} is not in a container, or is in this one.`);
   const joining = [...namespaces].map(([name, fd]) =>
     step("join", [fd], `cannot join the ${name} namespace of process ${pid}`),
   );
   const plan = [
+    ...before,
     step("remember-proc", [], "cannot open /proc"),
     ...joining,
     step("enter", [root], `cannot enter the root of process ${pid}`),
@@ -122,11 +127,14 @@ export function enter({ pid, namespaces, root, isRoot }: Pinned, steps: readonly
 }
 
 /** This process becomes the command. */
-export function joinContainer(pinned: Pinned, { command, inherited, env, workdir, openFiles }: JoinRequest): never {
-  return enter(pinned, [
-    environmentStep(layered(inherited, pinned.variables, env)),
+export function joinContainer(pinned: Pinned, request: JoinRequest): never {
+  const { command, inherited, env, paths, checks = [], workdir, openFiles } = request;
+  const steps = [
+    environmentStep(withPaths(layered(inherited, pinned.variables, env), paths)),
+    ...checks,
     ...limitSteps({ openFiles }, "soft"),
     enterStep(workdir ?? pinned.workdir),
     execStep(command),
-  ]);
+  ];
+  return enter(pinned, steps, request.before);
 }

@@ -1,4 +1,5 @@
 /** What a caller asks of the runtime. Where an option is left out, enroot's settings decide. */
+import type { Step } from "../runtime/plan.js";
 
 export type Root =
   /** `name` is how `list` and `exec` know it while it runs. */
@@ -28,16 +29,44 @@ export type Variables = Readonly<Record<string, string>>;
 /** Changes to an environment, in which undefined removes a variable. */
 export type Changes = Readonly<Record<string, string | undefined>>;
 
-export interface StartRequest {
+/** An entry for a variable that is a list of folders, such as PATH. */
+export interface PathEntry {
+  readonly name: string;
+  readonly folder: string;
+  readonly at: "front" | "back";
+}
+
+/** What a start, and a join, take besides the container. */
+export interface Additions {
+  /** These beat `inherited`, the image, environ.d and the conf script. Only a hook comes later. */
+  readonly env?: Changes | undefined;
+  /** Added to the values that result from all of that. */
+  readonly paths?: readonly PathEntry[] | undefined;
+  /** Mounted last, in order. A join has the mounts that it finds. */
+  readonly mounts?: readonly Mount[] | undefined;
+  /** Carried out first, outside the container. */
+  readonly before?: readonly Step[] | undefined;
+  /** Carried out in the finished container, before the command. */
+  readonly checks?: readonly Step[] | undefined;
+}
+
+/** The later ones' variables win. */
+export function combined(...all: readonly Additions[]): Additions {
+  return {
+    env: Object.assign({}, ...all.map(({ env }) => env)),
+    paths: all.flatMap(({ paths = [] }) => paths),
+    mounts: all.flatMap(({ mounts = [] }) => mounts),
+    before: all.flatMap(({ before = [] }) => before),
+    checks: all.flatMap(({ checks = [] }) => checks),
+  };
+}
+
+export interface StartRequest extends Additions {
   readonly root: Root;
   /** If it is empty, the image's own command runs, or else a shell. */
   readonly command: readonly string[];
   /** Variables that lie beneath the image's, such as a job's. By default there are none. */
   readonly inherited?: Changes | undefined;
-  /** These beat `inherited`, the image, environ.d and the conf script. Only a hook comes later. */
-  readonly env?: Changes | undefined;
-  /** Mounted last, in order. */
-  readonly mounts?: readonly Mount[] | undefined;
   /** The default is the image's, or with the host's root the caller's. */
   readonly workdir?: string | undefined;
   /** Whether the command goes through the image's entrypoint. By default it does. */
@@ -62,6 +91,12 @@ export interface StartRequest {
   readonly openFiles?: number | undefined;
 }
 
+/** What `flags` give beats the request, but mounts and variables add up. */
+export function overridden(request: Omit<StartRequest, "command">, flags: Omit<StartRequest, "root">): StartRequest {
+  const given = Object.fromEntries(Object.entries(flags).filter(([, value]) => value !== undefined));
+  return { ...request, ...given, ...combined(request, flags), command: flags.command };
+}
+
 /** One container for all who give the same key on this machine. The first to come builds it from its request. */
 export interface Sharing {
   readonly key: string;
@@ -69,11 +104,10 @@ export interface Sharing {
   readonly ownerPid: number;
 }
 
-export interface JoinRequest {
+export interface JoinRequest extends Additions {
   readonly command: readonly string[];
   /** Variables that lie beneath those of the process that is joined. */
   readonly inherited?: Changes | undefined;
-  readonly env?: Changes | undefined;
   /** The default is that of the process that is joined. */
   readonly workdir?: string | undefined;
   readonly openFiles?: number | undefined;

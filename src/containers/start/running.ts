@@ -9,6 +9,7 @@ export interface Process {
   readonly pid: number;
   readonly name: string;
   readonly state: string;
+  readonly parent: number;
   /** In clock ticks since the machine's start. */
   readonly started: number;
 }
@@ -34,7 +35,9 @@ export function processAt(folder: string): Process | undefined {
   const [, pid, name = "", rest = ""] =
     /^(\d+) \((.*)\) (.*)/s.exec(ifThere(() => readFileSync(`${folder}/stat`, "utf8")) ?? "") ?? [];
   const fields = rest.split(" ");
-  return pid === undefined ? undefined : { pid: +pid, name, state: fields[0] ?? "", started: Number(fields[19]) };
+  return pid === undefined
+    ? undefined
+    : { pid: +pid, name, state: fields[0] ?? "", parent: Number(fields[1]), started: Number(fields[19]) };
 }
 
 export const isCommand = ({ name }: Process): boolean => name !== LAUNCHER && name !== KEEPER;
@@ -42,12 +45,15 @@ export const isCommand = ({ name }: Process): boolean => name !== LAUNCHER && na
 export const labelAt = (folder: string): Label | undefined =>
   ifThere(() => labelIn(readFileSync(`${folder}/mounts`, "utf8")));
 
+export const otherProcessFolders = (): string[] =>
+  readdirSync("/proc").flatMap((name) => (/^\d+$/.test(name) && +name !== process.pid ? `/proc/${name}` : []));
+
 /** Oldest first. */
 export function runningContainers(): Running[] {
   const byNamespace = new Map<string, string[]>();
-  for (const name of readdirSync("/proc").filter((each) => /^\d+$/.test(each) && +each !== process.pid)) {
-    const namespace = ifThere(() => readlinkSync(`/proc/${name}/ns/mnt`));
-    if (namespace) byNamespace.set(namespace, [...(byNamespace.get(namespace) ?? []), `/proc/${name}`]);
+  for (const folder of otherProcessFolders()) {
+    const namespace = ifThere(() => readlinkSync(`${folder}/ns/mnt`));
+    if (namespace) byNamespace.set(namespace, [...(byNamespace.get(namespace) ?? []), folder]);
   }
   const found = [...byNamespace.values()].flatMap((folders) => {
     let label: Label | undefined;

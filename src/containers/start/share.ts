@@ -1,6 +1,6 @@
 /** One container for many processes that start at once, such as the tasks of a Slurm step on one node. */
 import { spawnSync } from "node:child_process";
-import { closeSync, lstatSync, openSync, rmSync } from "node:fs";
+import { closeSync, fstatSync, lstatSync, openSync, rmSync, statSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { sha256 } from "../../host/digest.js";
@@ -9,33 +9,54 @@ import { addon, launcherPath } from "../runtime/launcher.js";
 import { encodePlan, step } from "../runtime/plan.js";
 import type { Settings } from "../settings.js";
 import { environmentStep } from "./finish.js";
+import { imageEnvironment, recordOf, variablesOf } from "./image.js";
 import { enter, type Pinned, pinProcess } from "./join.js";
-import type { Sharing, StartRequest } from "./request.js";
+import type { Root, Sharing, StartRequest, Variables } from "./request.js";
+import { RootFiles } from "./root.js";
 import { runningContainers } from "./running.js";
-import { type Draft, draftOf, planOf } from "./start.js";
+import { type Draft, draftFrom, draftOf, planOf } from "./start.js";
 import { layered } from "./variables.js";
 
 /** The hooks ran once, for the first task, and its rank is not the others'. */
 const OF_ONE_TASK = /^(SLURM_|PMIX?_|OMPI_COMM_|(LOCAL_)?RANK$)/;
 
+export interface Recipe {
+  /** Only the first to come calls this, while the others wait. The root may be deleted once `use` is done. */
+  withRoot(use: (root: Root) => Promise<void>): Promise<void>;
+  /** `image` gives the image's own variables. */
+  request(root: Root, image: () => Promise<Variables>): Promise<StartRequest>;
+}
+
 /** This process becomes the command. Its own request gives its variables and folder; the first one's gave the mounts. */
-export async function startShared(request: StartRequest, sharing: Sharing, settings: Settings): Promise<never> {
-  const draft = await draftOf(request, settings, sharing.key);
-  const pinned = pinKeeper(sharing.key) ?? buildOnce(draft, sharing, settings);
+export async function startShared(recipe: Recipe, sharing: Sharing, settings: Settings): Promise<never> {
+  const { pinned, root } = findKeeper(sharing.key) ?? (await buildOnce(recipe, sharing, settings));
+  const files = new RootFiles(`/proc/self/fd/${pinned.root}`, root.kind === "host" ? "/" : (root.name ?? root.path));
+  const image = async (): Promise<Variables> =>
+    root.kind === "host" ? {} : variablesOf(files, recordOf(files), settings.env);
+  const request = await recipe.request(root, image);
+  const { variables, command = [] } = draftFrom(files, request, settings).rest;
   const fromHooks: [string, string | undefined][] = JSON.parse(pinned.note ?? "[]");
-  const { variables, command = [] } = draft.rest;
   const own = Object.fromEntries(
     fromHooks.map(([name, value]) => [
       name,
       OF_ONE_TASK.test(name) ? (variables[name] ?? settings.env[name] ?? value) : value,
     ]),
   );
-  return enter(pinned, [environmentStep(layered(variables, own)), ...command]);
+  return enter(pinned, [environmentStep(layered(variables, own)), ...command], request.before);
 }
 
-function pinKeeper(key: string): Pinned | undefined {
-  const keeper = runningContainers().find((each) => each.key === key && each.keeper)?.keeper;
-  return keeper === undefined ? undefined : pinProcess(keeper, { isKeeper: true });
+interface Kept {
+  readonly pinned: Pinned;
+  readonly root: Root;
+}
+
+function findKeeper(key: string): Kept | undefined {
+  const found = runningContainers().find((each) => each.key === key && each.keeper);
+  const pinned = found?.keeper === undefined ? undefined : pinProcess(found.keeper, { isKeeper: true });
+  if (!found || !pinned) return undefined;
+  const { root: path, name } = found;
+  const kind = statSync(path, { throwIfNoEntry: false })?.isDirectory() ? "folder" : "squashfs";
+  return { pinned, root: path === "/" ? { kind: "host" } : { kind, path, name } };
 }
 
 function runtimeFolder({ runtimePath, spareRuntimePath }: Settings): string {
@@ -52,16 +73,31 @@ function runtimeFolder({ runtimePath, spareRuntimePath }: Settings): string {
   throw new QrmiError("invalid_config", `cannot use ${cause}. Set ENROOT_RUNTIME_PATH to a folder of your own.`);
 }
 
-function buildOnce(draft: Draft, { key, ownerPid }: Sharing, settings: Settings): Pinned {
+async function buildOnce(recipe: Recipe, { key, ownerPid }: Sharing, settings: Settings): Promise<Kept> {
   const path = join(runtimeFolder(settings), `${sha256(key)}.lock`);
-  const lock = openSync(path, "a", 0o600);
+  const lock = openSync(path, "a+", 0o600);
+  const failure = new QrmiError("containers_unavailable", "the container that this node's tasks share did not start.");
   try {
+    // The file's size tells those who wait of a failure, which each would otherwise take its own time to repeat.
+    const sizeBefore = fstatSync(lock).size;
     addon().lock(lock);
-    const pinned = pinKeeper(key) ?? (startKeeper(draft, ownerPid, settings) ? pinKeeper(key) : undefined);
-    if (!pinned) throw new QrmiError("containers_unavailable", "the shared container did not start.");
-    // Whoever comes later finds the keeper, and needs no lock.
-    return pinned;
+    const built = findKeeper(key);
+    if (built) return built;
+    if (fstatSync(lock).size > sizeBefore) throw failure;
+    try {
+      await recipe.withRoot(async (root) => {
+        const request = await recipe.request(root, () => imageEnvironment(root, settings));
+        if (!startKeeper(await draftOf(request, settings, key), ownerPid, settings)) throw failure;
+      });
+    } catch (error) {
+      writeSync(lock, "failed\n");
+      throw error;
+    }
+    const kept = findKeeper(key);
+    if (!kept) throw failure;
+    return kept;
   } finally {
+    // Whoever comes later finds the keeper, and needs no lock.
     rmSync(path, { force: true });
     closeSync(lock);
   }

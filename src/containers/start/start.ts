@@ -19,13 +19,13 @@ import { bindMount, type Mount, type StartRequest } from "./request.js";
 import { type ImageRoot, openRoot, type RootFiles } from "./root.js";
 import { hostRootSteps, layeredRootSteps, persistentRootSteps } from "./root-steps.js";
 import { type Shape, shapeOf } from "./shape.js";
-import { layered, parseVariables } from "./variables.js";
+import { layered, parseVariables, withPaths } from "./variables.js";
 
 const DEFAULT_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 
 export interface Draft {
-  /** The steps before the hooks. */
-  readonly opening: readonly Step[];
+  /** The steps before the hooks, which one who joins a shared container never needs. */
+  opening(): readonly Step[];
   readonly hooks: readonly Hook[];
   readonly hookEnv: Readonly<Record<string, string>>;
   readonly rest: Remainder;
@@ -33,23 +33,35 @@ export interface Draft {
 
 /** This process becomes the command. */
 export async function startContainer(request: StartRequest, settings: Settings): Promise<never> {
-  return become(planOf(await draftOf(request, settings), settings));
+  return become([...(request.before ?? []), ...planOf(await draftOf(request, settings), settings)]);
 }
 
 export function planOf({ opening, hooks, hookEnv, rest }: Draft, { env }: Settings): Step[] {
-  return [...opening, ...(hooks.length > 0 ? [hookStage({ hooks, env: hookEnv, rest })] : finishingSteps(rest, env))];
+  return [...opening(), ...(hooks.length > 0 ? [hookStage({ hooks, env: hookEnv, rest })] : finishingSteps(rest, env))];
 }
 
 export async function draftOf(request: StartRequest, settings: Settings, key?: string): Promise<Draft> {
+  const files = request.root.kind === "host" ? undefined : await openRoot(request.root, settings);
+  try {
+    const draft = draftFrom(files, request, settings, key);
+    const opening = draft.opening();
+    return { ...draft, opening: () => opening };
+  } finally {
+    files?.close();
+  }
+}
+
+/** The machine's own root needs no `files`. */
+export function draftFrom(
+  files: RootFiles | undefined,
+  request: StartRequest,
+  settings: Settings,
+  key?: string,
+): Draft {
   const { root } = request;
   const shape = shapeOf(request, settings);
-  if (root.kind === "host") return hostDraft(request, shape, key);
-  const files = await openRoot(root, settings);
-  try {
-    return imageDraft(request, root, files, shape, settings, key);
-  } finally {
-    files.close();
-  }
+  if (root.kind === "host" || !files) return hostDraft(request, shape, key);
+  return imageDraft(request, root, files, shape, settings, key);
 }
 
 function namespaceSteps({ owner, isSuperuser, namespaces }: Shape): Step[] {
@@ -64,7 +76,7 @@ function switchingSteps({ owner, isSuperuser }: Shape): Step[] {
 }
 
 function hostDraft(request: StartRequest, shape: Shape, key: string | undefined): Draft {
-  const { mounts = [], command, openFiles } = request;
+  const { mounts = [], checks = [], command, openFiles } = request;
   if (command.length === 0)
     throw new QrmiError("invalid_input", "with no image, there is no default command. Name one.");
   const { opening, sealing } = hostRootSteps(mounts);
@@ -75,10 +87,15 @@ function hostDraft(request: StartRequest, shape: Shape, key: string | undefined)
     mounts,
     hasPidNamespace: shape.namespaces.includes("pid"),
     sealing: [...sealing, ...switchingSteps(shape)],
-    variables: layered(request.inherited, request.env),
-    command: [...limitSteps({ openFiles }, "soft"), enterStep(request.workdir ?? process.cwd()), execStep(command)],
+    variables: withPaths(layered({ PATH: DEFAULT_PATH }, request.inherited, request.env), request.paths),
+    command: [
+      ...checks,
+      ...limitSteps({ openFiles }, "soft"),
+      enterStep(request.workdir ?? process.cwd()),
+      execStep(command),
+    ],
   };
-  return { opening: [...namespaceSteps(shape), ...opening, ...labelled], hooks: [], hookEnv: {}, rest };
+  return { opening: () => [...namespaceSteps(shape), ...opening, ...labelled], hooks: [], hookEnv: {}, rest };
 }
 
 function imageDraft(
@@ -102,7 +119,10 @@ function imageDraft(
     ...site.environ.map((path) => parseVariables(readText(path), hookEnv)),
     conf && parseVariables(conf.environ, hookEnv),
   );
-  const variables = layered({ PATH: DEFAULT_PATH }, stock.defaults, own, stock.variables, request.env);
+  const variables = withPaths(
+    layered({ PATH: DEFAULT_PATH }, stock.defaults, own, stock.variables, request.env),
+    request.paths,
+  );
 
   const listed: Mount[] = [
     ...stockMounts(files, shape, site),
@@ -122,20 +142,25 @@ function imageDraft(
     sealing: [...(shape.writable ? [] : [readOnlyStep("/")]), ...switchingSteps(shape)],
     variables,
     command: [
+      ...(request.checks ?? []),
       ...limitSteps({ openFiles: request.openFiles }, "soft"),
       ...commandSteps(files, record, { request, script, isLogin: shape.isLogin, path: variables.PATH ?? DEFAULT_PATH }),
     ],
   };
 
   const touched = ["/etc", ...stock.touched, ...[...stock.mounts, ...listed].map(({ target }) => target)];
-  const early = mountingSteps(listed.filter(isEarly), rest, settings.env, "early");
-  const opening = [
-    ...namespaceSteps(shape),
-    ...(shape.isPersistent ? persistentRootSteps(root) : layeredRootSteps(root, files, shape.owner, touched, settings)),
-    ...labelSteps({ name: root.name, root: resolve(root.path), key }, rest.stubMode),
-    ...early.serving,
-    ...early.mounting,
-    ...stock.steps,
-  ];
+  const opening = (): Step[] => {
+    const early = mountingSteps(listed.filter(isEarly), rest, settings.env, "early");
+    return [
+      ...namespaceSteps(shape),
+      ...(shape.isPersistent
+        ? persistentRootSteps(root)
+        : layeredRootSteps(root, files, shape.owner, touched, settings)),
+      ...labelSteps({ name: root.name, root: resolve(root.path), key }, rest.stubMode),
+      ...early.serving,
+      ...early.mounting,
+      ...stock.steps,
+    ];
+  };
   return { opening, hooks: hooksToRun(site, conf, request.command, { ...variables, ...hookEnv }), hookEnv, rest };
 }

@@ -1,7 +1,7 @@
 /** Environment files, as enroot reads them. */
 import { QrmiError } from "../../core/errors.js";
 import type { Environment } from "../../host/settings.js";
-import type { Changes, Variables } from "./request.js";
+import type { Changes, PathEntry, Variables } from "./request.js";
 
 /** `${NAME}` takes its value from `from`, or becomes nothing. */
 export function substitute(text: string, from: Environment): string {
@@ -30,6 +30,13 @@ export function layered(...layers: (Changes | undefined)[]): Variables {
   return Object.fromEntries(
     Object.entries(all).filter((pair): pair is [string, string] => typeof pair[1] === "string"),
   );
+}
+
+export function withPaths(variables: Variables, entries: readonly PathEntry[] = []): Variables {
+  return entries.reduce((all, { name, folder, at }) => {
+    const others = all[name] ? all[name].split(":").filter((each) => each !== folder) : [];
+    return { ...all, [name]: (at === "front" ? [folder, ...others] : [...others, folder]).join(":") };
+  }, variables);
 }
 
 export const asEntries = (variables: Variables): string[] =>

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import secrets
-import subprocess
 import time
 from collections.abc import Callable
 from typing import Any
@@ -12,9 +11,8 @@ from typing import Any
 import zmq
 from zmq.utils import z85
 
+from . import _munge
 from ._errors import PermissionDeniedError, QrmiError, from_reply
-
-_MUNGE_SECONDS = 20
 
 
 class Introduction:
@@ -89,19 +87,8 @@ def _secure(socket: zmq.Socket[bytes], routing_id: bytes, server_key: str | None
 def _credential(routing_id: bytes, server_key: str, munge_socket: str | None) -> str:
     """Munge's word for who this is, which is good for this one connection to this one service."""
     socket = os.environ.get("QRMI_MUNGE_SOCKET") or munge_socket
-    command = ["munge", *([f"--socket={socket}"] if socket else [])]
-    payload = f"qrmi:1:{server_key}:{routing_id.decode()}"
     try:
-        done = subprocess.run(
-            command, input=payload, capture_output=True, text=True, timeout=_MUNGE_SECONDS, check=False
-        )
-        if done.returncode == 0 and done.stdout:
-            return done.stdout.strip()
-        cause = done.stderr.strip().removeprefix("munge: Error: ") or f"munge exited with code {done.returncode}"
-    except FileNotFoundError:
-        cause = "munge is not on the PATH"
-    except (OSError, subprocess.TimeoutExpired) as error:
-        cause = str(error)
-    raise PermissionDeniedError(
-        f"over TCP the service needs munge to tell who you are, and {cause}.", "not_authenticated"
-    )
+        return _munge.encode(socket, f"qrmi:1:{server_key}:{routing_id.decode()}".encode())
+    except _munge.MungeError as error:
+        message = f"over TCP the service needs munge to tell who you are, and {error}."
+        raise PermissionDeniedError(message, "not_authenticated") from None

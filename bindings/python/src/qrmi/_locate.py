@@ -42,6 +42,8 @@ def locate() -> Service:
     """The service that the environment names now. Where there is a sign of real QPUs, never the embedded one."""
     if endpoint := os.environ.get("QRMI_ENDPOINT"):
         return _named(endpoint, "QRMI_ENDPOINT")
+    if reason := os.environ.get("QRMI_NO_SERVICE"):
+        raise ServiceUnavailableError(reason)
     site = os.environ.get("QRMI_CONFIG_DIR") or "/etc/qrmi"
     file, config = os.path.join(site, "endpoint"), os.path.join(site, "qpu.conf")
     if os.path.exists(file):
@@ -91,6 +93,8 @@ def _named(endpoint: str, origin: str) -> Service:
 
 def ensure_embedded(home: str) -> str:
     """The endpoint of the embedded service, which `qrun` starts if it is not up."""
+    if starter := os.environ.get("QRMI_STARTER"):
+        return _ask_starter(starter)
     if endpoint := _running_endpoint(Path(home, socket.gethostname())):
         return endpoint
     env = {name: value for name, value in os.environ.items() if name not in (*_JOB_VARIABLES, "QRMI_ENDPOINT")}
@@ -105,6 +109,23 @@ def ensure_embedded(home: str) -> str:
         cause = done.stderr.strip().removeprefix("qrun: ")
         raise ServiceUnavailableError(cause or f"`{' '.join(command)}` did not start the service.")
     return done.stdout.strip()
+
+
+def _ask_starter(path: str) -> str:
+    """In a container, a process outside runs `qrun endpoint` for whoever connects."""
+    try:
+        with socket.socket(socket.AF_UNIX) as link:
+            link.connect(path)
+            with link.makefile("rb") as stream:
+                answer = stream.read().decode(errors="replace")
+    except OSError as error:
+        raise ServiceUnavailableError(
+            "the embedded service cannot be started from this container, "
+            f"whose first command has ended ({error.strerror})."
+        ) from None
+    if found := re.search(r"^ipc://.+", answer, re.MULTILINE):
+        return found[0]
+    raise ServiceUnavailableError(answer.strip().removeprefix("qrun: ") or "the embedded service did not start.")
 
 
 def _running_endpoint(state: Path) -> str | None:

@@ -1,0 +1,51 @@
+/** SOURCE[:TARGET[:FLAGS]], as environment definition files and pyxis write a mount. */
+import { resolve } from "node:path";
+import { QrmiError } from "../../core/errors.js";
+import { mountSteps } from "../runtime/mounts.js";
+import { bindMount, detachMount, type Mount, squashfsMount, tmpfsMount } from "../start/request.js";
+
+/** A comma ends an entry only where another begins, so that a path may hold one. */
+const BETWEEN = /,\s*(?=\.{0,2}\/|\.{1,2}(?::|,|$)|tmpfs:|umount:|$)/;
+
+export function parseMounts(list: string, cwd: string, origin: string): Mount[] {
+  return list
+    .trim()
+    .split(BETWEEN)
+    .filter(Boolean)
+    .map((entry) => {
+      const mount = parseMount(entry, cwd, origin);
+      // The runtime knows which flags there are.
+      if (mount.type !== "squashfs") mountSteps(mount);
+      return mount;
+    });
+}
+
+function parseMount(entry: string, cwd: string, origin: string): Mount {
+  const refuse = (cause: string): never => {
+    throw new QrmiError("invalid_input", `${origin}: the mount "${entry}" ${cause}`);
+  };
+  const path = (text: string, role: string): string => {
+    if (/^[./]/.test(text)) return resolve(cwd, text);
+    return refuse(`needs a ${role} that begins with / or ./.${text.startsWith("~") ? " For ~, write ${HOME}." : ""}`);
+  };
+  const [source = "", given, joined = "", ...excess] = entry.split(":");
+  if (excess.length > 0) refuse("has too many colons. The form is SOURCE:TARGET:FLAGS, with + between flags.");
+  const flags = joined.split(/[+,]/).filter(Boolean);
+
+  if (source === "tmpfs") return tmpfsMount(path(given ?? "", "target"), flags, origin);
+  if (source === "umount") return detachMount(path(given ?? "", "target"), origin);
+  const from = path(source, "source");
+  const target = given === undefined ? from : path(given, "target");
+  if (target === "/") refuse("would cover the whole root. Name a folder in it.");
+  if (!flags.includes("sqsh")) return bindMount(from, target, flags, origin);
+  if (flags.some((flag) => flag !== "sqsh" && flag !== "ro")) refuse("is a squashfs file, which takes no other flags.");
+  return squashfsMount(from, target, origin);
+}
+
+/** The entry that gives this mount, with absolute paths. */
+export function formatMount({ source, target, type, options }: Mount): string {
+  if (type === "squashfs") return `${source}:${target}:sqsh`;
+  if (options.includes("x-detach")) return `umount:${target}`;
+  const implied = (type === "tmpfs" ? tmpfsMount(target) : bindMount(source)).options.length;
+  return [source, target, options.slice(implied).join("+")].filter(Boolean).join(":");
+}

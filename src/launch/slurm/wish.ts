@@ -1,0 +1,102 @@
+/** The container that a job's flags ask for. It is read at submission, and the job carries it to its nodes. */
+import { resolve } from "node:path";
+import { checkDefinition, type Definition, EMPTY } from "../../containers/edf/definition.js";
+import { escaped, type Text } from "../../containers/edf/expand.js";
+import { loadDefinition } from "../../containers/edf/load.js";
+import { parseMounts } from "../../containers/edf/mount-list.js";
+import { isOn } from "../../containers/settings.js";
+import type { Namespace } from "../../containers/start/request.js";
+import { splitVariable } from "../../containers/start/variables.js";
+import { parseVenv } from "../../containers/venv/use.js";
+import { QrmiError } from "../../core/errors.js";
+import type { Environment } from "../../host/settings.js";
+import { NAME_MODES, type Wish } from "./carried.js";
+
+const VALUED = ["image", "mounts", "name", "workdir", "save", "env", "unshare"];
+const SWITCHES = ["mount-home", "remap-root", "entrypoint", "writable"];
+const UNSHARED: readonly Namespace[] = ["net", "ipc", "uts"];
+
+const invalid = (message: string): QrmiError => new QrmiError("invalid_input", message);
+
+/** Each of pyxis's flags has a variable, which the flag beats. */
+function flagsInVariables(env: Environment): string[] {
+  const value = (name: string): string | undefined => env[`PYXIS_CONTAINER_${name.toUpperCase().replace("-", "_")}`];
+  const isSet = (text: string): boolean => isOn(text) && text !== "0";
+  return [
+    ...VALUED.flatMap((name) => (value(name) ? `container-${name}=${value(name)}` : [])),
+    ...SWITCHES.flatMap((name) => (value(name) ? `${isSet(value(name) ?? "") ? "" : "no-"}container-${name}` : [])),
+    ...(isSet(value("readonly") ?? "") ? ["container-readonly"] : []),
+  ];
+}
+
+/** The values of each flag, in order. A switch's are "y" and "n". */
+function byName(flags: readonly string[]): Map<string, string[]> {
+  const values = new Map<string, string[]>();
+  for (const flag of flags) {
+    const [written, value] = splitVariable(flag.replace(/^container-readonly$/, "no-container-writable"));
+    if (flag.includes("=") && value === "") throw invalid(`--${written} needs a value.`);
+    const name = written.replace(/^(no-)?container-/, "");
+    values.set(name, [...(values.get(name) ?? []), value || (written.startsWith("no-") ? "n" : "y")]);
+  }
+  return values;
+}
+
+/** `flags` are as typed, less their dashes: "container-image=alpine". */
+export function readWish(flags: readonly string[], env: Environment, cwd: string, hasPyxisFlags: boolean): Wish {
+  const values = new Map([...byName(hasPyxisFlags ? flagsInVariables(env) : []), ...byName(flags)]);
+  const last = (name: string): string | undefined => values.get(name)?.at(-1);
+  const list = (name: string): string[] => (values.get(name) ?? []).flatMap((each) => each.split(",")).filter(Boolean);
+  const flag = (name: string): boolean | undefined => (values.has(name) ? last(name) === "y" : undefined);
+  const text = (name: string, value = last(name)): Text | undefined =>
+    value === undefined ? undefined : { value: escaped(value), origin: `--container-${name}` };
+
+  const [environment, venv, save] = [last("environment"), last("venv"), last("save")];
+  const file = environment === undefined ? undefined : loadDefinition(environment, env, cwd);
+  const mounts = [...new Set(values.get("mounts"))];
+  for (const each of mounts) parseMounts(each, cwd, "--container-mounts");
+  const base = file ?? { ...EMPTY, cwd, entrypoint: false };
+  const definition: Definition = {
+    ...base,
+    image: text("image") ?? base.image,
+    workdir: text("workdir") ?? base.workdir,
+    mounts: [...base.mounts, ...mounts.flatMap((each) => text("mounts", each) ?? [])],
+    entrypoint: flag("entrypoint") ?? base.entrypoint,
+  };
+  checkDefinition(definition);
+
+  const named = nameOf(last("name"));
+  const hasImage = Boolean(named || definition.image?.value);
+  const needy = [...values.keys()].find((name) => !/^(environment|venv|mounts|workdir|env|unshare)$/.test(name));
+  if (!hasImage && (needy || !(file || venv)))
+    throw invalid(
+      `--container-${needy ?? [...values.keys()][0]} needs --container-image, --container-name or an --environment with an image.`,
+    );
+  if (save?.endsWith("/")) throw invalid(`--container-save=${save} must name a file, not a folder.`);
+  const unknown = list("unshare").find((name) => !UNSHARED.some((each) => each === name));
+  if (unknown) throw invalid(`--container-unshare has "${unknown}". Choose from: ${UNSHARED.join(", ")}.`);
+
+  return {
+    version: 1,
+    definition,
+    isPyxis: !file && hasImage,
+    followsTag: values.has("image"),
+    venv: venv === undefined ? undefined : parseVenv(venv, cwd),
+    named,
+    save: save && resolve(cwd, save),
+    writable: flag("writable") ?? file?.writable,
+    mountHome: flag("mount-home"),
+    remapRoot: flag("remap-root"),
+    namespaces: UNSHARED.filter((name) => list("unshare").includes(name)),
+    kept: list("env"),
+  };
+}
+
+function nameOf(text: string | undefined): Wish["named"] {
+  if (text === undefined) return undefined;
+  const [, name = "", written = "auto"] = /^([^:]*)(?::(.*))?$/s.exec(text) ?? [];
+  const mode = NAME_MODES.find((each) => each === written);
+  if (mode && /^[^/\p{Cc}]{1,200}$/u.test(name)) return { name, mode };
+  throw invalid(
+    `--container-name=${text}: write NAME or NAME:MODE, with no "/". The modes are ${NAME_MODES.join(", ")}.`,
+  );
+}
