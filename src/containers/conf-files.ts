@@ -24,37 +24,63 @@ export function dropIns(folder: string, suffix: string): string[] {
   }
 }
 
-/** `env`, with what the files set and it does not. The first value stays. */
-export function withConfFiles(env: Environment): Environment {
-  const main = join(env.ENROOT_SYSCONF_PATH || "/etc/enroot", "enroot.conf");
-  const merged = { ...env };
+export interface Configured {
+  readonly env: Environment;
+  /** FILE:LINE, for each variable that a file set. */
+  readonly places: Readonly<Record<string, string>>;
+}
+
+/** `given`, with what the files set and it does not. The first value stays. */
+export function withConfFiles(given: Configured): Configured {
+  const main = join(given.env.ENROOT_SYSCONF_PATH || "/etc/enroot", "enroot.conf");
+  const [env, places] = [{ ...given.env }, { ...given.places }];
   for (const file of [main, ...dropIns(`${main}.d`, ".conf")].filter((path) => existsSync(path))) {
     for (const [index, line] of readText(file).split("\n").entries()) {
       if (/^\s*(#|$)/.test(line)) continue;
       const place = `${file}:${index + 1}`;
       const [, name, value = ""] = /^\s*(?:export\s+)?([A-Za-z_]\w*)(?:\s*=\s*|\s+|$)(.*?)\s*$/.exec(line) ?? [];
       if (!name) throw new QrmiError("invalid_config", `${place}: write a setting as KEY VALUE or KEY=VALUE.`);
-      if (SETTABLE.test(name) && !merged[name]) merged[name] = expand(value, merged, place);
+      const expanded = SETTABLE.test(name) && !env[name] ? expand(value, env, place) : undefined;
+      if (expanded !== undefined) [env[name], places[name]] = [expanded, place];
     }
   }
-  return merged;
+  return { env, places };
 }
 
-export function expand(value: string, env: Environment, place: string): string {
+/**
+ * Undefined if it names a variable that is not set. The line then counts for nothing, as in enroot: outside a job,
+ * /scratch/$SLURM_JOB_ID must not become /scratch.
+ */
+export function expand(value: string, env: Environment, place: string): string | undefined {
   const simple = /\$\{(\w+)(?::-([\w/.-]*))?\}|\$([A-Za-z_]\w*)|\$\((id -[ug])\)/g;
   // Bash has variables of its own, such as UID.
-  const needsShell = /[$`"'\\~#]/.test(value.replace(simple, "")) || /\$\{?(E?UID|HOSTNAME|RANDOM|PPID)\b/.test(value);
+  const needsShell =
+    /[$`"'\\~#]|;(\s|$)/.test(value.replace(simple, "")) || /\$\{?(E?UID|HOSTNAME|RANDOM|PPID)\b/.test(value);
   if (needsShell) return expandInShell(value, env, place);
-  return value.replace(simple, (_, braced?: string, fallback?: string, bare?: string, command?: string) =>
-    command ? String(KNOWN_COMMANDS[command]?.()) : env[braced ?? bare ?? ""] || (fallback ?? ""),
-  );
+  let isUnset = false;
+  const expanded = value.replace(simple, (_, braced?: string, fallback?: string, bare?: string, command?: string) => {
+    const found = command ? String(KNOWN_COMMANDS[command]?.()) : env[braced ?? bare ?? ""];
+    isUnset ||= found === undefined && fallback === undefined;
+    return found || (fallback ?? "");
+  });
+  return isUnset ? undefined : expanded;
 }
 
-function expandInShell(value: string, env: Environment, place: string): string {
+function expandInShell(value: string, env: Environment, place: string): string | undefined {
   const { spawnSync } = process.getBuiltinModule("node:child_process");
-  const script = `set -f; set -- ${value}\nprintf %s "$*"`;
-  const ran = spawnSync("bash", ["--norc", "-c", script], { env, encoding: "utf8", stdio: ["ignore", "pipe", "pipe"] });
-  if (ran.status === 0) return ran.stdout;
-  const cause = ran.error ? `bash is needed for that (${causeOf(ran.error)})` : ran.stderr.trim().split("\n")[0];
-  throw new QrmiError("invalid_config", `${place}: cannot expand ${value}: ${cause}.`);
+  const script = `set -fu; set -- ${value}\nprintf %s "$*"`;
+  const { status, error, stdout, stderr } = spawnSync("bash", ["--norc", "-c", script], {
+    // A failure within $(…) shows only in what bash says, so that must be in English.
+    env: { ...env, LC_ALL: "C" },
+    encoding: "utf8",
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  const refuse = (cause: string): never => {
+    throw new QrmiError("invalid_config", `${place}: cannot expand ${value}: ${cause}.`);
+  };
+  if (error) refuse(`bash is needed for that (${causeOf(error)})`);
+  if (/: unbound variable$/m.test(stderr)) return undefined;
+  const complaint = /^bash: (?:-c: )?line \d+: (?!warning: )(.+)/m.exec(stderr)?.[1];
+  if (status !== 0 || complaint) refuse(complaint ?? (stderr.trim().split("\n")[0] || `bash ended with ${status}`));
+  return stdout;
 }

@@ -4,7 +4,7 @@ import { join, resolve } from "node:path";
 import { QrmiError } from "../core/errors.js";
 import { PACKAGE_ROOT } from "../host/package.js";
 import type { Environment } from "../host/settings.js";
-import { withConfFiles } from "./conf-files.js";
+import { type Configured, withConfFiles } from "./conf-files.js";
 
 const OFF = new Set(["n", "no", "N", "No", "NO", "f", "F", "false", "FALSE"]);
 
@@ -13,13 +13,13 @@ export const HOOK_LIBRARY = join(PACKAGE_ROOT, "src", "containers", "hooks", "li
 
 export type Settings = ReturnType<typeof settingsOf>;
 
-export function readSettings(env: Environment = process.env): Settings {
-  return settingsOf(withConfFiles(env));
+export function readSettings(env: Environment = process.env, places: Configured["places"] = {}): Settings {
+  return settingsOf(withConfFiles({ env, places }));
 }
 
 export const isOn = (value: string): boolean => value !== "" && !OFF.has(value);
 
-function settingsOf(env: Environment) {
+function settingsOf({ env, places }: Configured) {
   /** Each setting by its ENROOT_* name, as hooks get it: a switch is "y", or empty. */
   const variables: Record<string, string> = {};
   const text = (name: string, fallback: string): string => {
@@ -39,7 +39,8 @@ function settingsOf(env: Environment) {
   const count = (name: string, fallback: number, least = 0): number => {
     const value = text(name, String(fallback));
     if (/^\d{1,9}$/.test(value) && +value >= least) return +value;
-    throw new QrmiError("invalid_config", `ENROOT_${name} must be a whole number of ${least} or more, not "${value}".`);
+    const setting = [places[`ENROOT_${name}`], `ENROOT_${name}`].filter(Boolean).join(": ");
+    throw new QrmiError("invalid_config", `${setting} must be a whole number of ${least} or more, not "${value}".`);
   };
   const words = (name: string): string[] | undefined => text(name, "").match(/\S+/g) ?? undefined;
   const xdg = (name: string, below: string): string => join(env[name] || join(env.HOME || "/", below), "enroot");

@@ -1,6 +1,6 @@
 /** A program that the launcher runs inside the namespaces, before the root is switched. See `hookStage`. */
 import { spawnSync } from "node:child_process";
-import { ftruncateSync, readFileSync, writeFileSync, writeSync } from "node:fs";
+import { existsSync, ftruncateSync, readFileSync, writeFileSync, writeSync } from "node:fs";
 import { causeOf, codeOf, QrmiError } from "../../core/errors.js";
 import { launcherCommand } from "../runtime/launcher.js";
 import { ROOTFS } from "../runtime/namespaces.js";
@@ -32,9 +32,12 @@ const written = asEntries(stage.rest.variables)
   .map((entry) => `${entry.replace(/[\r\n]/g, " ")}\n`)
   .join("");
 
+/** A hook that has deleted one of the two files has emptied it. */
+const leftIn = (file: string): string => (existsSync(file) ? readFileSync(file, "utf8") : "");
+
 /** Only what differs from what was written, since lines cannot hold every value. */
 function changesByHooks(): Changes {
-  const [before, now] = [parseVariables(written), parseVariables(readFileSync(environFile, "utf8"))];
+  const [before, now] = [parseVariables(written), parseVariables(leftIn(environFile))];
   const changed = Object.keys({ ...before, ...now }).filter((name) => before[name] !== now[name]);
   return Object.fromEntries(changed.map((name) => [name, now[name]]));
 }
@@ -69,7 +72,7 @@ try {
   writeFileSync(environFile, written);
   writeFileSync(mountsFile, "");
   for (const hook of stage.hooks) runHook(hook);
-  const added = parseFstab(readFileSync(mountsFile, "utf8"), "a hook's $ENROOT_MOUNTS", env);
+  const added = parseFstab(leftIn(mountsFile), "a hook's $ENROOT_MOUNTS", env);
   const rest = { ...stage.rest, mounts: [...added, ...stage.rest.mounts] };
   const plan = encodePlan(finishingSteps(rest, stage.env, changesByHooks()));
   ftruncateSync(EXCHANGE_FD);

@@ -39,8 +39,9 @@ export function recordOf(image: ImageConfig, origin: Pick<ImageRecord, "source" 
     words(entrypoint.length + cmd.length > 0 ? [...entrypoint, ...cmd] : ["/bin/sh"]),
   ]);
   const environment = asText(named.filter((each) => !isAwkward(each)).map((each) => each.join("=")));
+  // As little as will do, since enroot reads only the codes of a space, a tab, a newline and a backslash.
   const escaped = facts.volumes.map((path) =>
-    path.replace(/[ \t\n\r\\$#]/g, (char) => `\\${char.charCodeAt(0).toString(8).padStart(3, "0")}`),
+    path.replace(/[ \t\n\r\\]|\$(?=\{)/g, (char) => `\\${char.charCodeAt(0).toString(8).padStart(3, "0")}`),
   );
   const fstab = asText(
     escaped.map((path) => `\${ENROOT_ROOTFS}${path} ${path} none x-create=dir,bind,rw,nosuid,nodev`),

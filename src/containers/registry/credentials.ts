@@ -38,7 +38,9 @@ export function parseNetrc(text: string, file: string): NetrcEntry[] {
     if (hash) words.lastIndex += hash[0].length;
     const value = hash?.[1] ?? words.exec(text)?.[0];
     const entry = entries.at(-1);
-    if (!entry || value === undefined || !["machine", "login", "password", "account"].includes(key)) {
+    // A key that lacks its value would take the first word of the next entry.
+    const isNextEntry = value === "machine" && text.slice(match.index, words.lastIndex).includes("\n");
+    if (!entry || value === undefined || isNextEntry || !["machine", "login", "password", "account"].includes(key)) {
       // The word itself may be part of a password.
       const line = text.slice(0, match.index).split("\n").length;
       const form = 'Write: machine HOST login USER password SECRET, with "quotes" around a value that has spaces.';
@@ -51,6 +53,14 @@ export function parseNetrc(text: string, file: string): NetrcEntry[] {
   return entries;
 }
 
+const linesOf = (entries: readonly NetrcEntry[], host: string): NetrcEntry[] =>
+  [host, host.replace(/:\d+$/, "")].flatMap((name) => entries.filter(({ machine }) => machine === name));
+
+const registryLines = (entries: readonly NetrcEntry[], registry: string): NetrcEntry[] =>
+  (registry === DOCKER_HUB ? [...DOCKER_HUB_NAMES, "auth.docker.io"] : [registry]).flatMap((host) =>
+    linesOf(entries, host),
+  );
+
 /**
  * The registry's own line comes first. A token service's line serves only for a user that the URI or that line names:
  * otherwise any registry could get a token for another by naming its service.
@@ -61,12 +71,10 @@ export function chooseEntry(
   user?: string,
   realmHost?: string,
 ): NetrcEntry {
-  const linesOf = (each: string): NetrcEntry[] =>
-    [each, each.replace(/:\d+$/, "")].flatMap((name) => entries.filter(({ machine }) => machine === name));
-  const own = (host === DOCKER_HUB ? [...DOCKER_HUB_NAMES, "auth.docker.io"] : [host]).flatMap(linesOf);
+  const own = registryLines(entries, host);
   const login = user ?? own.find((entry) => entry.login)?.login;
   if (login === undefined) return {};
-  const lines = [...own, ...(realmHost ? linesOf(realmHost) : [])];
+  const lines = [...own, ...(realmHost ? linesOf(entries, realmHost) : [])];
   return lines.find((entry) => entry.login === login && entry.password !== undefined) ?? { login };
 }
 
@@ -81,9 +89,16 @@ export async function findLogin(
   const file = credentialsFile(work);
   const entries = existsSync(file) ? parseNetrc(readText(file), file) : [];
   const { login: user, password } = chooseEntry(entries, reference.host, reference.user, realmHost);
-  if (user === undefined) return undefined;
+  if (user === undefined) {
+    if (registryLines(entries, reference.host).every((entry) => entry.password === undefined)) return undefined;
+    throw new QrmiError(
+      "invalid_config",
+      `${file} has a password for this registry, but no login. Add "login USER" to that line.`,
+    );
+  }
   if (password !== undefined) {
-    const origin = `the user ${user} with the password from ${file}`;
+    const quotes = /^'.*'$/.test(password) ? " (single quotes there are a part of it)" : "";
+    const origin = `the user ${user} with the password from ${file}${quotes}`;
     return { user, origin, password: password.startsWith("$") ? await expand(password, origin, work) : password };
   }
   if (!work.askPassword) {

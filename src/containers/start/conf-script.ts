@@ -1,4 +1,5 @@
 /** A `--conf` script: bash, which may define environ(), mounts(), hooks() and rc(), and carry #ENROOT_X=y lines. */
+import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { readInput, readText } from "../../host/files.js";
@@ -16,6 +17,9 @@ for part in environ mounts; do
 done
 { declare -f rc || :; printf '\\0'; declare -F hooks || :; } >&3`;
 
+/** With no "=", the value is one word: a longer line is a comment that begins with a setting's name. */
+const DIRECTIVE = /^#\s*(ENROOT_\w+)(?:\s*=\s*|\s+(?=\S+\s*$))(.*?)\s*$/;
+
 export interface ConfScript {
   readonly path: string;
   readonly environ: string;
@@ -26,26 +30,45 @@ export interface ConfScript {
 }
 
 /** The script's own lines beat variables and enroot.conf. */
-export function settingsWithConf(conf: string, env: Environment = process.env): Settings {
-  const merged = { ...env };
+export function settingsWithConf(conf: string, given: Environment = process.env): Settings {
+  checkScript(conf);
+  const env = { ...given };
+  const places: Record<string, string> = {};
   for (const [index, line] of readText(conf).split("\n").entries()) {
-    const [, name, value = ""] = /^#\s*(ENROOT_\w+)\s*=\s*(.*?)\s*$/.exec(line) ?? [];
-    if (name) merged[name] = expand(value, merged, `${conf}:${index + 1}`);
+    const [, name, value = ""] = DIRECTIVE.exec(line) ?? [];
+    if (!name) continue;
+    const place = `${conf}:${index + 1}`;
+    const expanded = expand(value, env, place);
+    if (expanded !== undefined) [env[name], places[name]] = [expanded, place];
   }
-  return readSettings(merged);
+  return readSettings(env, places);
 }
 
 export function checkLineEnds(script: string): void {
-  const bytes = readInput(script);
-  if (/^[^\n]*\r\n|^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/.test(bytes.toString("latin1")))
+  const text = readInput(script).toString("latin1");
+  if (/\r\n|^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/.test(text))
     throw new QrmiError(
       "invalid_input",
       `${script} was saved for Windows, which a shell cannot read. Run dos2unix on it.`,
     );
+  if (/^[^\n]*\r/.test(text))
+    throw new QrmiError(
+      "invalid_input",
+      `${script} ends its lines with CR, which a shell cannot read. Run mac2unix on it.`,
+    );
+}
+
+function checkScript(conf: string): void {
+  if (existsSync(conf) && statSync(conf).isFIFO())
+    throw new QrmiError(
+      "invalid_input",
+      `${conf} is a pipe, but a --conf script is read more than once. Save it to a file.`,
+    );
+  checkLineEnds(conf);
 }
 
 export function evaluateConf(conf: string, command: readonly string[], env: Environment): ConfScript {
-  checkLineEnds(conf);
+  checkScript(conf);
   const path = resolve(conf);
   const { spawnSync } = process.getBuiltinModule("node:child_process");
   const { status, signal, error, output } = spawnSync("bash", ["--norc", "-c", EVALUATE, path, ...command], {

@@ -102,7 +102,9 @@ describe.skipIf(containersAreMissing(["skopeo"]))("images on this machine", () =
 
     const bad = squashed([{ name: "f", content: "data ".repeat(99_999) }]);
     writeFileSync(bad, readFileSync(bad).fill(7, 110, 140));
-    await expect(create(bad, { force: true })).rejects.toThrow(`cannot unpack ${bad}`);
+    await expect(create(bad, { force: true })).rejects.toThrow(new RegExp(`cannot unpack ${bad}: \\D.* is damaged`));
+    await expect(create("oci:layout")).rejects.toThrow("`qrun container load` takes such a name");
+    expect(await desk.refusal(first)).toContain("is a squashfs file already");
     truncateSync(bad, 200);
     await expect(create(bad, { force: true })).rejects.toThrow(`${bad} is cut short`);
     await expect(create(PYTHON, { force: true })).rejects.toThrow("is not a squashfs file");

@@ -1,12 +1,17 @@
 import { spawnSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { configSchema } from "../../../src/containers/image/manifest.js";
 import { fits, parsePlatform } from "../../../src/containers/image/platform.js";
 import { parseImageRecord } from "../../../src/containers/image/record.js";
-import { parseReference } from "../../../src/containers/image/reference.js";
+import { parseReference, type RegistryReference } from "../../../src/containers/image/reference.js";
 import { recordOf } from "../../../src/containers/image/startup-files.js";
 import { parseChallenges } from "../../../src/containers/registry/challenge.js";
-import { chooseEntry, parseNetrc } from "../../../src/containers/registry/credentials.js";
+import { chooseEntry, findLogin, parseNetrc } from "../../../src/containers/registry/credentials.js";
+import { readSettings } from "../../../src/containers/settings.js";
+import { parseFstab } from "../../../src/containers/start/fstab.js";
+import { scratch } from "../../support/scratch.js";
 
 const HUB = "registry-1.docker.io";
 const DIGEST = `sha256:${"ab".repeat(32)}`;
@@ -105,6 +110,20 @@ describe("the credentials file", () => {
 
   test("a mistake is located, and not quoted", () => {
     expect(() => parseNetrc("\nmachine a login b password two hunter2", "file")).toThrow(/^file:2: (?!.*hunter2)/);
+    expect(() => parseNetrc("machine a login b password\nmachine c login d", "file")).toThrow(/^file:1: /);
+  });
+
+  const loginWith = (line: string) => {
+    const configPath = scratch();
+    writeFileSync(join(configPath, ".credentials"), line);
+    const settings = readSettings({ ENROOT_CONFIG_PATH: configPath, ENROOT_SYSCONF_PATH: configPath });
+    return findLogin(parseReference("docker://127.0.0.1#a") as RegistryReference, undefined, { settings });
+  };
+
+  test("a password with no login, or in single quotes, is pointed out", async () => {
+    await expect(loginWith("machine 127.0.0.1 password p")).rejects.toThrow(/\.credentials has a password .* no login/);
+    await expect(loginWith("machine other password p")).resolves.toBeUndefined();
+    expect((await loginWith("machine 127.0.0.1 login u password 'p'")).origin).toContain("single quotes");
   });
 });
 
@@ -138,6 +157,13 @@ describe("the files by which enroot starts an image", () => {
     expect([generated.environment, env]).toEqual(["A=3 4\n", Env]);
     expect(run(generated.rc, [], { D: "mine" })).toBe(`x\nC=y\nmine\n\${HOME}\n`);
     expect(generated.fstab).toBe(`\${ENROOT_ROOTFS}/my\\040data /my\\040data none x-create=dir,bind,rw,nosuid,nodev\n`);
+  });
+
+  test("a volume's path comes back from fstab as it was, whatever it holds", () => {
+    const paths = ["/a #b", "/c$d#", "/e${HOME}", "/f\\040\t\r\n"];
+    const { fstab } = record({ Volumes: Object.fromEntries(paths.map((path) => [path, {}])) }).generated;
+    const mounts = parseFstab(fstab, "fstab", { ENROOT_ROOTFS: "/r", HOME: "/h" });
+    expect(mounts.map(({ source, target }) => [source, target])).toEqual(paths.map((path) => [`/r${path}`, path]));
   });
 
   test("a record is read back, and a newer or damaged one is refused", () => {

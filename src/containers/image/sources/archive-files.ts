@@ -2,7 +2,7 @@ import { constants, fstatSync, openSync } from "node:fs";
 import { join, posix } from "node:path";
 import { causeOf, codeOf } from "../../../core/errors.js";
 import { failedTo } from "../../store/draft.js";
-import { bytesOf, type Extent, type OpenFiles, TEMP_ADVICE, writeAll } from "../layers/bytes.js";
+import { bytesOf, type Extent, headOf, type OpenFiles, TEMP_ADVICE, writeAll } from "../layers/bytes.js";
 import { compressionOf, decompressed } from "../layers/decompress.js";
 import { type Member, membersOf, toBinary } from "../layers/tar-reader.js";
 import { badImage } from "../manifest.js";
@@ -23,7 +23,10 @@ export async function openArchiveFiles(path: string, files: OpenFiles, work: Wor
   const stats = fstatSync(fd);
   if (stats.isDirectory()) return inFolder(path, files);
   if (!stats.isFile()) throw badImage("it is neither a file nor a folder. Save the archive to a file first.");
-  return inTar({ fd, start: 0, size: stats.size }, files, work);
+  const file = { fd, start: 0, size: stats.size };
+  if (headOf(file, 4).toString("latin1") === "hsqs")
+    throw badImage("it is a squashfs file already, which `qrun container start` and `create` take as it is.");
+  return inTar(file, files, work);
 }
 
 function inFolder(folder: string, files: OpenFiles): ArchiveFiles {

@@ -5,6 +5,7 @@ import type { Work } from "../work.js";
 
 /** No user can make a device, and a container gets its /dev at the start. */
 const HARMLESS = /^$|could not create (character|block) device|^create_inode: socket /;
+const DAMAGE = /uncompress failed|failed to read|corrupt/i;
 
 /** Into `root`, which must not exist. Given `paths`, only those. */
 export async function unpack(file: string, root: string, work: Work, paths: readonly string[] = []): Promise<void> {
@@ -20,11 +21,12 @@ export async function unpack(file: string, root: string, work: Work, paths: read
     process.umask(umask);
   }
   const { code, stderr, complaint } = await program.ended;
-  const problem = stderr.split("\n").find((line) => !HARMLESS.test(line.trim()));
-  if (code === 0 || (code === 2 && problem === undefined)) return;
-  const isFull = /No space left|quota exceeded/.test(stderr);
-  throw new QrmiError(
-    isFull ? "storage_failed" : "invalid_input",
-    `cannot unpack ${file}: ${problem?.trim() ?? complaint}.`,
-  );
+  const problems = stderr.split("\n").flatMap((line) => (HARMLESS.test(line.trim()) ? [] : line.trim()));
+  if (code === 0 || (code === 2 && problems.length === 0)) return;
+  const full = problems.find((line) => /No space left|quota exceeded/.test(line));
+  if (full) throw new QrmiError("storage_failed", `cannot unpack ${file}: ${full}.`);
+  // Its first line may be bare numbers.
+  const problem = problems.find((line) => /[a-z]/i.test(line)) ?? complaint;
+  const advice = DAMAGE.test(stderr) ? " The file is damaged: copy or import it again." : "";
+  throw new QrmiError("invalid_input", `cannot unpack ${file}: ${problem}.${advice}`);
 }
