@@ -1,7 +1,7 @@
 /** enroot.conf, and the folders of drop-in files beside it. */
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { causeOf, QrmiError } from "../core/errors.js";
+import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { readText } from "../host/files.js";
 import type { Environment } from "../host/settings.js";
 
@@ -66,6 +66,9 @@ export function expand(value: string, env: Environment, place: string): string |
   return isUnset ? undefined : expanded;
 }
 
+export const whyNoBash = (error: unknown): string =>
+  `it needs bash, which ${codeOf(error) === "ENOENT" ? "is not on the PATH" : `does not start (${causeOf(error)})`}`;
+
 function expandInShell(value: string, env: Environment, place: string): string | undefined {
   const { spawnSync } = process.getBuiltinModule("node:child_process");
   const script = `set -fu; set -- ${value}\nprintf %s "$*"`;
@@ -78,7 +81,7 @@ function expandInShell(value: string, env: Environment, place: string): string |
   const refuse = (cause: string): never => {
     throw new QrmiError("invalid_config", `${place}: cannot expand ${value}: ${cause}.`);
   };
-  if (error) refuse(`bash is needed for that (${causeOf(error)})`);
+  if (error) refuse(whyNoBash(error));
   if (/: unbound variable$/m.test(stderr)) return undefined;
   const complaint = /^bash: (?:-c: )?line \d+: (?!warning: )(.+)/m.exec(stderr)?.[1];
   if (status !== 0 || complaint) refuse(complaint ?? (stderr.trim().split("\n")[0] || `bash ended with ${status}`));

@@ -1,4 +1,5 @@
 /** The files and flags that users type, with the slips that they make. */
+// biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are for the product to expand
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
@@ -35,6 +36,11 @@ describe("enroot.conf", () => {
   ])("names the line of %j", (text, message) => {
     expect(() => settingsOf(text)).toThrow(message);
   });
+});
+
+test("a setting that needs bash says so where there is none", () => {
+  const env = { ...siteWith({ "enroot.conf": "ENROOT_DATA_PATH ~/x" }), PATH: "/nowhere" };
+  expect(() => readSettings(env)).toThrow("enroot.conf:1: cannot expand ~/x: it needs bash, which is not on the PATH.");
 });
 
 describe("a --conf script", () => {

@@ -1,10 +1,10 @@
 /** A `--conf` script: bash, which may define environ(), mounts(), hooks() and rc(), and carry #ENROOT_X=y lines. */
 import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
-import { causeOf, QrmiError } from "../../core/errors.js";
+import { QrmiError } from "../../core/errors.js";
 import { readInput, readText } from "../../host/files.js";
 import type { Environment } from "../../host/settings.js";
-import { expand } from "../conf-files.js";
+import { expand, whyNoBash } from "../conf-files.js";
 import { readSettings, type Settings } from "../settings.js";
 
 /** Each part goes to descriptor 3, so that what the script prints by itself reaches the user. */
@@ -76,7 +76,7 @@ export function evaluateConf(conf: string, command: readonly string[], env: Envi
     encoding: "utf8",
     stdio: ["ignore", "inherit", "inherit", "pipe"],
   });
-  if (error) throw new QrmiError("invalid_input", `cannot run ${conf}, which needs bash: ${causeOf(error)}.`);
+  if (error) throw new QrmiError("invalid_input", `cannot run ${conf}: ${whyNoBash(error)}.`);
   const [environ = "", mounts = "", rc, hooks] = output[3]?.split("\0") ?? [];
   if (status !== 0 || hooks === undefined)
     throw new QrmiError("invalid_input", `${conf} ended with ${signal ?? `status ${status}`} while it was being read.`);
