@@ -11,6 +11,9 @@ const PACKAGES: Record<string, string> = {
   flock: "util-linux",
 };
 
+/** In what a program says, which is in English here. */
+export const IS_FULL = /No space left|quota exceeded/;
+
 export interface Ending {
   /** Null after a signal. */
   readonly code: number | null;

@@ -1,4 +1,4 @@
-import { appendFileSync, existsSync, readdirSync, realpathSync, statSync } from "node:fs";
+import { appendFileSync, constants, existsSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { readText } from "../../host/files.js";
@@ -7,6 +7,7 @@ import { outputOf } from "../image/program.js";
 import { squashFolder } from "../image/squashfs/from-folder.js";
 import { findSquasher } from "../image/squashfs/squasher.js";
 import type { Work } from "../image/work.js";
+import { mayAccess } from "../runtime/launcher.js";
 import { encodeVenvRecord, type VenvRecord } from "./record.js";
 
 export interface PackOptions extends OutputOptions {
@@ -86,9 +87,16 @@ function builtAt(folder: string): string | undefined {
 
 /** A packed environment is read-only, so whatever is not compiled now is compiled by every rank at every start. */
 async function compile(folder: string, work: Work): Promise<void> {
+  const library = join(folder, "lib");
+  if (existsSync(library) && !mayAccess(library, constants.W_OK)) {
+    work.onWarning?.(
+      `you cannot write to ${library}, so the environment is packed with only the bytecode that it has.`,
+    );
+    return;
+  }
   work.onProgress?.("compiling bytecode");
   const jobs = String(work.settings.maxProcessors);
-  const command = [join(folder, "bin", "python"), "-I", "-m", "compileall", "-qq", "-j", jobs, join(folder, "lib")];
+  const command = [join(folder, "bin", "python"), "-I", "-m", "compileall", "-qq", "-j", jobs, library];
   // Its exit code says nothing: many packages ship a file that is not meant to compile.
   await outputOf(command, work).catch(() => {
     work.signal?.throwIfAborted();

@@ -1,5 +1,6 @@
 import { execFileSync } from "node:child_process";
 import {
+  chmodSync,
   existsSync,
   mkdirSync,
   readdirSync,
@@ -206,6 +207,9 @@ describe.skipIf(containersAreMissing(["skopeo"]))("images on this machine", () =
     expect((await pack("moved")).record).toEqual(record);
     expect(desk.notes[0]).toContain(`was built at ${at("my env")}`);
     await expect(pack("moved", { output: "moved/x.sqsh" })).rejects.toThrow("would lie inside the environment");
+    chmodSync(at("moved/lib"), 0o555);
+    await pack("moved", { compile: true, force: true });
+    expect(desk.notes.join()).toContain(`you cannot write to ${at("moved/lib")}`);
     mkdirSync(at("plain"));
     await expect(pack("plain")).rejects.toThrow("is no Python environment");
     rig.write({ "conda/conda-meta/python-3.12.1-h0.json": "", "conda/bin/python": "" });

@@ -282,7 +282,9 @@ describe.skipIf(containersAreMissing(["umoci", "zstd"]))("merging layers as an o
       "mksquashfs",
       `[ $1 = -help ] && exec ${real} -help; echo "No space left on device" >&2; exit 1`,
     );
-    expect(await desk.refusal(stack([file("big", "x".repeat(3e6))]), full)).toMatch(/mksquashfs failed: No space left/);
+    expect(await desk.refusal(stack([file("big", "x".repeat(3e6))]), full)).toMatch(
+      new RegExp(`mksquashfs failed: No space left.* Make room in ${desk.rig.home},`),
+    );
     expect(await desk.refusal(uri, { PATH: "/nowhere" })).toMatch(/Install the package squashfs-tools/);
   });
 

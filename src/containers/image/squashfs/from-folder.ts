@@ -22,5 +22,8 @@ export async function squashFolder(
   work: Work,
 ): Promise<void> {
   work.onProgress?.("packing files");
-  await squashed(startSquashing([...(await asOwner(work)), "mksquashfs", folder, file, ...extra, ...options], work));
+  await squashed(
+    startSquashing([...(await asOwner(work)), "mksquashfs", folder, file, ...extra, ...options], work),
+    file,
+  );
 }

@@ -27,13 +27,13 @@ export async function squashListing(listing: Listing, file: string, squasher: Sq
   const send = async (chunk: Buffer): Promise<void> => {
     const failure = await new Promise((resolve) => child.stdin?.write(chunk, resolve));
     if (!failure) return;
-    await squashed(program);
+    await squashed(program, file);
     throw failure;
   };
   try {
     await writeTar(listing, send, work);
     child.stdin?.end();
-    await squashed(program);
+    await squashed(program, file);
   } finally {
     child.kill("SIGKILL");
     await program.ended;

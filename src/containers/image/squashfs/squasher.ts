@@ -1,10 +1,11 @@
 /** What this machine's mksquashfs can do, and how it is called. */
 import { mkdirSync } from "node:fs";
+import { dirname } from "node:path";
 import { QrmiError } from "../../../core/errors.js";
 import { makeFolder } from "../../../host/files.js";
 import { failedTo, withDraft } from "../../store/draft.js";
 import { TEMP_ADVICE } from "../layers/bytes.js";
-import { outputOf, type Program, type ProgramOptions, startProgram } from "../program.js";
+import { IS_FULL, outputOf, type Program, type ProgramOptions, startProgram } from "../program.js";
 import type { Work } from "../work.js";
 
 /** Best first. The default levels of zstd and gzip take many times as long, for a tenth less size. */
@@ -74,9 +75,11 @@ export function startSquashing(command: readonly string[], work: Work, options: 
   return startProgram(command, work, { ...options, env: { SOURCE_DATE_EPOCH: undefined } });
 }
 
-export async function squashed({ ended }: Program): Promise<void> {
+export async function squashed({ ended }: Program, file: string): Promise<void> {
   const { code, complaint } = await ended;
-  if (code !== 0) throw new QrmiError("storage_failed", `mksquashfs failed: ${complaint}.`);
+  if (code === 0) return;
+  const where = IS_FULL.test(complaint) ? ` Make room in ${dirname(file)}, or write elsewhere.` : "";
+  throw new QrmiError("storage_failed", `mksquashfs failed: ${complaint}.${where}`);
 }
 
 export function fixedTimes({ settings }: Work): string[] {

@@ -1,5 +1,6 @@
+import { dirname } from "node:path";
 import { QrmiError } from "../../../core/errors.js";
-import { startProgram } from "../program.js";
+import { IS_FULL, startProgram } from "../program.js";
 import { checkSquashfs } from "../superblock.js";
 import type { Work } from "../work.js";
 
@@ -23,8 +24,8 @@ export async function unpack(file: string, root: string, work: Work, paths: read
   const { code, stderr, complaint } = await program.ended;
   const problems = stderr.split("\n").flatMap((line) => (HARMLESS.test(line.trim()) ? [] : line.trim()));
   if (code === 0 || (code === 2 && problems.length === 0)) return;
-  const full = problems.find((line) => /No space left|quota exceeded/.test(line));
-  if (full) throw new QrmiError("storage_failed", `cannot unpack ${file}: ${full}.`);
+  const full = problems.find((line) => IS_FULL.test(line));
+  if (full) throw new QrmiError("storage_failed", `cannot unpack ${file}: ${full}. Make room in ${dirname(root)}.`);
   // Its first line may be bare numbers.
   const problem = problems.find((line) => /[a-z]/i.test(line)) ?? complaint;
   const advice = DAMAGE.test(stderr) ? " The file is damaged: copy or import it again." : "";
