@@ -136,7 +136,8 @@ void run_file(int fd) {
     if (size == room) text = realloc(text, room = 2 * room + 65536);
     if (!text || (got = read(fd, text + size, room - size)) < 0) refuse(strerror(errno));
   }
-  close(fd);
+  /* The standard input stays open, or the next file to be opened would take its place. */
+  if (fd != STDIN_FILENO) close(fd);
   if (size == 0 || text[size - 1]) refuse("it is cut short");
   for (size_t at = 0; at < size; at++) count += !text[at];
   char **words = calloc(count + 1, sizeof *words);

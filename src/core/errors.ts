@@ -65,6 +65,7 @@ export class QrmiError extends Error implements Failure {
 
   /** A bundle has a copy of this class, whose errors must count too. */
   static override [Symbol.hasInstance](value: unknown): boolean {
+    // biome-ignore lint/complexity/noThisInStatic: subclasses inherit this method
     if (this !== QrmiError) return Function.prototype[Symbol.hasInstance].call(this, value);
     return value instanceof Error && value.name === "QrmiError";
   }

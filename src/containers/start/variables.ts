@@ -33,10 +33,12 @@ export function layered(...layers: (Changes | undefined)[]): Variables {
 }
 
 export function withPaths(variables: Variables, entries: readonly PathEntry[] = []): Variables {
-  return entries.reduce((all, { name, folder, at }) => {
+  const all = { ...variables };
+  for (const { name, folder, at } of entries) {
     const others = all[name] ? all[name].split(":").filter((each) => each !== folder) : [];
-    return { ...all, [name]: (at === "front" ? [folder, ...others] : [...others, folder]).join(":") };
-  }, variables);
+    all[name] = (at === "front" ? [folder, ...others] : [...others, folder]).join(":");
+  }
+  return all;
 }
 
 export const asEntries = (variables: Variables): string[] =>

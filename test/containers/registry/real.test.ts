@@ -32,7 +32,6 @@ describe.skipIf(containersAreMissing(["docker-registry", "htpasswd", "skopeo", "
         [{ name: ".wh.gone" }, { name: "dir/.wh..wh..opq" }],
         [{ name: "dir/new" }],
       ];
-      // biome-ignore lint/suspicious/noTemplateCurlyInString: enroot would expand this
       const value = '"a${HOME}b"\nsecond';
       const config = {
         Env: ["PATH=/bin", `ODD=${value}`],

@@ -70,7 +70,8 @@ describe.skipIf(containersAreMissing())("qrun container start", () => {
   test("--root can do what a package manager does, but cannot make a read-only mount writable", async () => {
     rig.container("rooted", { "etc/apt/": "", "closed/": "" });
     const script = `set -e; id -un; chmod 0 /closed; touch /closed/file; chown 123:456 /closed/file
-      adduser -D -H -u 777 service; su service -s /bin/sh -c 'echo switched'; cat "$APT_CONFIG"
+      echo service:x:777:777::/:/bin/sh >> /etc/passwd; echo service:x:777: >> /etc/group
+      su service -s /bin/sh -c 'echo switched'; cat "$APT_CONFIG"
       mount -o remount,rw /data 2> /dev/null || echo refused`;
     expect(await sh(["--root", "--rw", "-m", "data:/data:ro", "rooted"], script)).toEqual(
       printing('root\nswitched\nAPT::Sandbox::User "root";\nrefused\n'),
