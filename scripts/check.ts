@@ -29,7 +29,8 @@ const stages = STAGES[kind];
 if (!stages) throw new Error(`usage: check.ts ${Object.keys(STAGES).join("|")}`);
 
 // The set-up leaves the test tools' modules uncompiled, and each of many processes would compile them anew.
-const { PYTHONDONTWRITEBYTECODE: _, ...env } = process.env;
+// Tests speak only to loopback, and reading extra authorities would triple the time that each Node takes to start.
+const { PYTHONDONTWRITEBYTECODE: _, NODE_EXTRA_CA_CERTS: __, ...env } = process.env;
 const reports = mkdtempSync(join(tmpdir(), "qrmi-check-"));
 
 // Tests spend much of their time waiting, so the stages run together. Their output is shown one after the other.

@@ -1,4 +1,4 @@
-// Node takes over a millisecond for each module, and a container's start needs forty. These programs get one file each.
+// Node takes over a millisecond for each module. A container's start needs forty, and the service's five hundred.
 import { chmodSync, writeFileSync } from "node:fs";
 import { relative, resolve } from "node:path";
 import { setFlagsFromString } from "node:v8";
@@ -6,6 +6,8 @@ import { Script } from "node:vm";
 
 const QUICK_START = "dist/qrun/quick-start";
 const STEP = "dist/qrun/qrmi-step.js";
+/** All that main.js and the quick start import from dist/qrun. */
+const COMMANDS = ["command-line", "commands/container-start-environment"].map((name) => `dist/qrun/${name}.js`);
 const HOOK_PROGRAMS = ["run-hooks", "enroot-mount"].map((name) => `dist/src/containers/hooks/${name}.js`);
 
 /**
@@ -68,4 +70,17 @@ export async function bundle() {
     plugins: [onDemand],
   });
   chmodSync(STEP, 0o755);
+  // Last, as it replaces its inputs. Each command is still loaded on demand.
+  await build({
+    ...common,
+    entryPoints: COMMANDS,
+    format: "esm",
+    splitting: true,
+    outdir: "dist/qrun",
+    chunkNames: "parts/[name]-[hash]",
+    allowOverwrite: true,
+    // These find files of their own by their place.
+    external: ["zeromq", "better-sqlite3", "pino"],
+    banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
+  });
 }

@@ -67,6 +67,7 @@ export async function setUpNode(isForCi, systemPackages) {
   }
   const inputs = [
     ...filesIn(["src", "qrun"], /\.ts$/),
+    "package-lock.json",
     "tsconfig.json",
     "tsconfig.build.json",
     "scripts/setup/bundle.mjs",

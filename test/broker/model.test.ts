@@ -1,5 +1,5 @@
 /** Random histories on the real broker and store, watched by a model that keeps only plain lists. */
-import { mkdtempSync } from "node:fs";
+import { existsSync, mkdtempSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
@@ -213,7 +213,8 @@ class World {
 }
 
 test("in any history lanes are never exceeded, an exclusive holder is alone, nobody starves and nothing deadlocks", async () => {
-  const folder = scratch();
+  // Each of some 20,000 actions waits for the disk, which is not what this tests.
+  const folder = scratch(existsSync("/dev/shm") ? "/dev/shm" : undefined);
   const seen = { ran: 0, locks: 0 };
   const property = fc.asyncProperty(
     fc.array(action, { minLength: 10, maxLength: 70, size: "max" }),

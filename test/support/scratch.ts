@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { onTestFinished, vi } from "vitest";
 
 /** A folder that is deleted when the test ends. */
-export function scratch() {
-  const folder = mkdtempSync(join(tmpdir(), "qrmi-test-"));
+export function scratch(parent = tmpdir()) {
+  const folder = mkdtempSync(join(parent, "qrmi-test-"));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
   return folder;
 }
