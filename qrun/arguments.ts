@@ -1,4 +1,4 @@
-/** Parsers for the values of options. */
+/** Parsers for the command line. */
 import { InvalidArgumentError } from "commander";
 
 export function wholeNumber(min: number): (text: string) => number {
@@ -66,4 +66,12 @@ export function time(text: string): string {
   if (!Number.isNaN(+moment) && new Date(`${day}T00:00Z`).toISOString().startsWith(`${day}`))
     return moment.toISOString();
   throw new InvalidArgumentError("It must be a day such as 2026-01-31, or a time such as 2026-01-31T14:05.");
+}
+
+/** `qrun --environment EDF COMMAND…` is short for the option of `sample`, of `estimate`, or else of `container start`. */
+export function withEnvironmentMoved(args: readonly string[]): readonly string[] {
+  if (!/^--environment(=|$)/.test(args[0] ?? "")) return args;
+  const length = args[0] === "--environment" ? 2 : 1;
+  const [option, [first = "", ...rest]] = [args.slice(0, length), args.slice(length)];
+  return first === "sample" || first === "estimate" ? [first, ...option, ...rest] : ["container", "start", ...args];
 }

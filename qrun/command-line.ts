@@ -2,6 +2,7 @@
 import "../src/host/descriptors.js";
 import { CommanderError } from "commander";
 import { codeOf, QrmiError } from "../src/core/errors.js";
+import { withEnvironmentMoved } from "./arguments.js";
 import { EXIT, exitCodeOf, Interrupted } from "./exit.js";
 import { createProgram } from "./program.js";
 import { notice, printJson } from "./terminal/print.js";
@@ -19,7 +20,7 @@ export async function runCommand(): Promise<void> {
   program.hook("preAction", (_, command) => {
     wantsJson = command.opts().json === true;
   });
-  await program.parseAsync().catch((error) => report(error, wantsJson));
+  await program.parseAsync(withEnvironmentMoved(process.argv.slice(2)), { from: "user" }).catch((error) => report(error, wantsJson));
 }
 
 export function report(error: unknown, wantsJson = false): void {

@@ -16,6 +16,7 @@ export function createProgram(): Command {
   const program = new Command("qrun")
     .description("Run quantum circuits on a cluster's QPUs, or on a simulator if there are none.")
     .version(packageVersion())
+    .option("--environment <edf>", "run sample, estimate or any program in the container that this file describes")
     .enablePositionalOptions()
     .exitOverride()
     .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, "qrun:")) });

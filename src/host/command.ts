@@ -2,16 +2,6 @@ import { execFile } from "node:child_process";
 import { causeOf, codeOf } from "../core/errors.js";
 import type { Environment } from "./settings.js";
 
-export class CommandError extends Error {
-  constructor(
-    message: string,
-    /** Its standard output, which is kept out of the message as it may hold a secret. */
-    readonly printed = "",
-  ) {
-    super(message);
-  }
-}
-
 export interface CommandOptions {
   readonly env: Environment;
   /** Secrets go here, as every user can read a process's arguments. */
@@ -28,12 +18,13 @@ export function runProgram(file: string, args: readonly string[], options: Comma
       if (!error) return resolve(stdout);
       if (typeof error.code === "number") {
         const said = stderr.trim().split("\n").at(-1)?.replace(/\.$/, "");
-        return reject(new CommandError(said || `${file} exited with code ${error.code}`, stdout));
+        // Its standard output is kept out of the message, as it may hold a secret.
+        return reject(new Error(said || `${file} exited with code ${error.code}`));
       }
       const cause = error.killed
         ? `gave no answer in ${timeout / 1000} s`
         : `failed: ${error.signal ?? causeOf(error)}`;
-      reject(new CommandError(`${file} ${codeOf(error) === "ENOENT" ? "is not on the PATH" : cause}`));
+      reject(new Error(`${file} ${codeOf(error) === "ENOENT" ? "is not on the PATH" : cause}`));
     });
     child.stdin?.on("error", () => {}).end(input);
   });

@@ -44,7 +44,7 @@ describe.skipIf(containersAreMissing())("a program in a container", () => {
   });
 
   test("qrun sample --environment reads the caller's payload, and its results outlast the container", async () => {
-    const sample = ["sample", "--environment", "./tiny.toml", "flip.qasm", "out", "--shots", "7"];
+    const sample = ["--environment", "./tiny.toml", "sample", "flip.qasm", "out", "--shots", "7"];
     expect(await rig.qrun(sample)).toMatchObject({ code: 0 });
     expect(counts("out")).toEqual({ "01": 7 });
   });

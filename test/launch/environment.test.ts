@@ -46,7 +46,7 @@ describe.skipIf(containersAreMissing(["docker-registry"]))("an environment", () 
       expect.stringMatching(/^entry file\nfile image host unset \/app:\/bin:\/more:\S+\n\/app\n$/),
     ]);
 
-    expect(await rig.qrun(["container", "start", "--environment=./a.toml"])).toEqual(printing("entry file\n/app\n"));
+    expect(await rig.qrun(["--environment=./a.toml"])).toEqual(printing("entry file\n/app\n"));
     expect((await rig.qrun(["container", "environment", "./a.toml"])).stdout).toMatch(
       /^entrypoint = true\nwritable = false\n.*^PATH = "\/app:\/bin:\/more"$/ms,
     );

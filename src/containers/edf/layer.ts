@@ -122,6 +122,8 @@ class Reader {
 }
 
 function adviceFor(line: string): string {
+  if (line.includes("\u00a0")) return " Replace the no-break space with a plain one.";
+  if (line.startsWith("```")) return " Remove the lines of backticks.";
   if (/[“”‘’]/.test(line)) return " Replace the curly quotes with plain ones.";
   if (/^[^[{]*=[^[{]*("[^"]*"|'[^']*'|\w)\s*,\s*(#.*)?$/.test(line)) return " Remove the comma at the end of the line.";
   if (/=\s*(True|False|TRUE|FALSE|yes|no)\s*(#.*)?$/.test(line)) return " Write true or false.";

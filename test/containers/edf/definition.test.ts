@@ -136,6 +136,8 @@ describe("an environment definition file", () => {
 
   test.each([
     ['image = "a"\n[env]\nA = "x",', /^~\/a.toml:3: this is not TOML: .* Remove the comma/],
+    ['image\u00a0= "a"', /a.toml:1: .* no-break space/],
+    ['```toml\nimage = "a"', /a.toml:1: .* backticks/],
     ["image = ubuntu", /a.toml:1: .* Put the value in quotes/],
     ['\nimag = "a"', /a.toml:2: unknown key "imag". Did you mean image/],
     ['[env]\nA = "1"\nimage = "a"', /a.toml:3: image has landed in a table/],
