@@ -1,3 +1,5 @@
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { containersAreMissing, Rig } from "./rig.js";
 
@@ -15,7 +17,6 @@ const STARTUP_FILES = {
   "etc/environment": "PATH=/bin\nK=v w\n",
   "etc/fstab": `\${ENROOT_ROOTFS}/vol /vol none x-create=dir,bind,rw,nosuid,nodev\n`,
   "w/": "",
-  "vol/": "",
 };
 
 describe.skipIf(containersAreMissing())("what was made for enroot", () => {
@@ -28,6 +29,12 @@ describe.skipIf(containersAreMissing())("what was made for enroot", () => {
 
   test("an image starts with its own command, folder, variables and volume", async () => {
     expect(await rig.qrun(["container", "start", "app.sqsh"])).toEqual({ code: 0, stdout: "/w v w\n", stderr: "" });
+  });
+
+  test("in a stored container, a volume that no layer has a folder for lasts too", async () => {
+    const root = rig.container("app", STARTUP_FILES);
+    expect(await rig.qrun(["container", "start", "app"])).toMatchObject({ code: 0 });
+    expect(readdirSync(join(root, "vol"))).toEqual(["new"]);
   });
 
   test("a hook may delete the files of variables and mounts", async () => {

@@ -71,11 +71,12 @@ export function mountSteps(mount: Mount, stubMode = 0o755): Step[] {
   checkMount(mount);
   const { target, options } = mount;
   const isOptional = options.includes("nofail");
-  const reported = (name: string, args: Step["args"], failure: string): Step[] => [
+  const reported = (name: string, args: Step["args"], failure: string, advice?: string): Step[] => [
     {
       name,
       args,
       failure: isOptional && options.includes("silent") ? "" : `${placeOf(mount)}${failure}`,
+      advice,
       mode: isOptional ? "may" : "must",
     },
   ];
@@ -92,5 +93,6 @@ export function mountSteps(mount: Mount, stubMode = 0o755): Step[] {
   const propagation = PROPAGATIONS.get(options.findLast((option) => PROPAGATIONS.has(option)) ?? "") ?? 0;
   const creation = options.findLast((option) => option.startsWith("x-create="))?.split("=")[1] ?? "none";
   const args = [source, target, mount.type, flags, data, propagation, creation, stubMode];
-  return reported("mount", args, `cannot mount ${isPath ? source : mount.type} at ${target}`);
+  const advice = isPath && creation === "none" ? "If the container lacks that path, add x-create=auto." : undefined;
+  return reported("mount", args, `cannot mount ${isPath ? source : mount.type} at ${target}`, advice);
 }

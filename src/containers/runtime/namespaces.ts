@@ -8,9 +8,10 @@ const CLONE = { mnt: 0x20000, cgroup: 0x2000000, uts: 0x4000000, ipc: 0x8000000,
 
 /**
  * What a package manager needs of root: CHOWN, DAC_OVERRIDE, FOWNER, FSETID, KILL, SETGID, SETUID, SETPCAP,
- * NET_BIND_SERVICE, NET_RAW, SYS_CHROOT, MKNOD, AUDIT_WRITE and SETFCAP. Without SYS_ADMIN, read-only stays so.
+ * NET_BIND_SERVICE, NET_ADMIN, NET_RAW, SYS_CHROOT, MKNOD, AUDIT_WRITE and SETFCAP. Without SYS_ADMIN, read-only stays so.
  */
-const ROOT_CAPABILITIES = [0, 1, 3, 4, 5, 6, 7, 8, 10, 13, 18, 27, 29, 31].reduce((mask, bit) => mask + 2 ** bit, 0);
+const ROOT_CAPABILITIES = [0, 1, 3, 4, 5, 6, 7, 8, 10, 12, 13, 18, 27, 29, 31].reduce((mask, bit) => mask + 2 ** bit, 0);
+const SYS_ADMIN = 2 ** 21;
 
 /**
  * A container is put together in memory, over a folder that every machine has and no container needs. So a start
@@ -79,8 +80,10 @@ export function pidNamespaceSteps(): Step[] {
 
 export const pivotSteps = (): Step[] => [step("pivot", [ROOTFS], "cannot switch to the container's root"), within("/")];
 
-export function privilegeSteps(isRoot: boolean): Step[] {
-  const drop = step("capabilities", [isRoot ? ROOT_CAPABILITIES : 0], "cannot drop capabilities");
+/** A UTS namespace is of no use to a root who cannot set the host's name, which takes SYS_ADMIN. */
+export function privilegeSteps(isRoot: boolean, hasUtsNamespace = false): Step[] {
+  const kept = isRoot ? ROOT_CAPABILITIES + (hasUtsNamespace ? SYS_ADMIN : 0) : 0;
+  const drop = step("capabilities", [kept], "cannot drop capabilities");
   return isRoot
     ? [step("fake-root", [], "cannot act as root", "The kernel needs CONFIG_SECCOMP_FILTER."), drop]
     : [drop];

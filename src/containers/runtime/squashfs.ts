@@ -59,5 +59,5 @@ function unpackingSteps(
   // Devices cannot be made, and are no loss.
   const options = ["-no-progress", "-no-xattrs", "-no-exit-code", "-force", ...(only ? ["-follow-symlinks"] : [])];
   const command = [unsquashfs, ...options, "-dest", place, path, ...(only ?? [])];
-  return [folder(place), step("run", command, `cannot unpack ${path}`, advice)];
+  return [folder(place), step("run", command, `cannot unpack ${path}`, "It is damaged, or too large for memory.")];
 }

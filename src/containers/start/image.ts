@@ -1,12 +1,12 @@
 /** What an image's own files say of how to run it. */
-import { constants } from "node:fs";
+import { constants, mkdirSync } from "node:fs";
 import type { Environment } from "../../host/settings.js";
 import { type ImageRecord, parseImageRecord, RECORD_PATH } from "../image/record.js";
 import { mayAccess } from "../runtime/launcher.js";
 import { ROOTFS } from "../runtime/namespaces.js";
 import type { Settings } from "../settings.js";
 import { parseFstab } from "./fstab.js";
-import type { Mount, Root, Variables } from "./request.js";
+import { type Mount, type Root, tmpfsMount, type Variables } from "./request.js";
 import { openRoot, type RootFiles } from "./root.js";
 import { parseVariables, splitVariable } from "./variables.js";
 
@@ -43,7 +43,19 @@ export function imageMounts(files: RootFiles, isStored: boolean, env: Environmen
   return parseFstab(text, `/etc/fstab of ${files.title}`, { ...env, ENROOT_ROOTFS: ROOTFS }).map((mount) => {
     if (!mount.source.startsWith(`${ROOTFS}/`)) return mount;
     const inside = files.realPath(mount.source.slice(ROOTFS.length));
+    // enroot's import leaves out the folder of a volume that no layer has.
+    if (!files.stat(inside) && !(isStored && madeFolder(files.folder + inside)))
+      return tmpfsMount(mount.target, ["nosuid", "nodev"], mount.origin);
     const persists = isStored && mayAccess(files.folder + inside, constants.W_OK);
     return { ...mount, source: (persists ? files.folder : ROOTFS) + inside };
   });
+}
+
+function madeFolder(path: string): boolean {
+  try {
+    mkdirSync(path, { recursive: true });
+    return true;
+  } catch {
+    return false;
+  }
 }

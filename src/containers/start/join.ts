@@ -120,7 +120,7 @@ export function enter(
     ...joining,
     step("enter", [root], `cannot enter the root of process ${pid}`),
     ...(namespaces.has("pid") ? [supervise()] : []),
-    ...(namespaces.has("user") ? privilegeSteps(isRoot) : []),
+    ...(namespaces.has("user") ? privilegeSteps(isRoot, namespaces.has("uts")) : []),
     ...steps,
   ];
   return become(plan, [...namespaces.values(), root]);

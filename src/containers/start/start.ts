@@ -71,8 +71,8 @@ function namespaceSteps({ owner, isSuperuser, namespaces }: Shape): Step[] {
   );
 }
 
-function switchingSteps({ owner, isSuperuser }: Shape): Step[] {
-  return [...pivotSteps(), ...(isSuperuser ? [] : privilegeSteps(owner.uid === 0))];
+function switchingSteps({ owner, isSuperuser, namespaces }: Shape): Step[] {
+  return [...pivotSteps(), ...(isSuperuser ? [] : privilegeSteps(owner.uid === 0, namespaces.includes("uts")))];
 }
 
 function hostDraft(request: StartRequest, shape: Shape, key: string | undefined): Draft {

@@ -153,6 +153,15 @@ describe.skipIf(containersAreMissing())("qrun container start", () => {
     expect(readFileSync(join(root, "vol/file"), "utf8")).toBe("kept\n");
   });
 
+  test("root can name its own host, and set up its own network", async () => {
+    const script = "hostname inner && hostname && ip address add 10.1.2.3/32 dev lo";
+    expect(await sh(["--root", "--uts", "--net", "box"], script)).toEqual(printing("inner\n"));
+  });
+
+  test("a mount that may not make its target says how to let it", async () => {
+    expect((await sh(["-m", "data:/absent:none:bind", "box"], "true")).stderr).toMatch(/at \/absent: .* x-create=auto/);
+  });
+
   test("the optional namespaces are the container's own", async () => {
     const kinds = ["pid", "net", "ipc", "uts"];
     const links = `for kind in ${kinds.join(" ")}; do readlink /proc/self/ns/$kind; done`;
