@@ -20,7 +20,9 @@ export async function runCommand(): Promise<void> {
   program.hook("preAction", (_, command) => {
     wantsJson = command.opts().json === true;
   });
-  await program.parseAsync(withEnvironmentMoved(process.argv.slice(2)), { from: "user" }).catch((error) => report(error, wantsJson));
+  await program
+    .parseAsync(withEnvironmentMoved(process.argv.slice(2)), { from: "user" })
+    .catch((error) => report(error, wantsJson));
 }
 
 export function report(error: unknown, wantsJson = false): void {

@@ -10,7 +10,10 @@ const CLONE = { mnt: 0x20000, cgroup: 0x2000000, uts: 0x4000000, ipc: 0x8000000,
  * What a package manager needs of root: CHOWN, DAC_OVERRIDE, FOWNER, FSETID, KILL, SETGID, SETUID, SETPCAP,
  * NET_BIND_SERVICE, NET_ADMIN, NET_RAW, SYS_CHROOT, MKNOD, AUDIT_WRITE and SETFCAP. Without SYS_ADMIN, read-only stays so.
  */
-const ROOT_CAPABILITIES = [0, 1, 3, 4, 5, 6, 7, 8, 10, 12, 13, 18, 27, 29, 31].reduce((mask, bit) => mask + 2 ** bit, 0);
+const ROOT_CAPABILITIES = [0, 1, 3, 4, 5, 6, 7, 8, 10, 12, 13, 18, 27, 29, 31].reduce(
+  (mask, bit) => mask + 2 ** bit,
+  0,
+);
 const SYS_ADMIN = 2 ** 21;
 
 /**

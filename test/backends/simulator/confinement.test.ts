@@ -4,8 +4,8 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { chooseView } from "../../../src/backends/simulator/confinement.js";
-import { containersAreMissing } from "../../containers/rig.js";
 import { PACKAGE_ROOT } from "../../../src/host/package.js";
+import { containersAreMissing } from "../../containers/rig.js";
 import { BELL, sampler } from "../../support/payloads.js";
 import { PYTHON, QRUN } from "../../support/processes.js";
 import { scratch } from "../../support/scratch.js";
@@ -87,7 +87,8 @@ if "qrmi_simulator" in sys.orig_argv:
     const user = new Account();
     user.write("bell.qasm", BELL);
     const script = `mount -t tmpfs none "${PACKAGE_ROOT}/native/build"; "$@" sample bell.qasm out --json; "$@" container start . true`;
-    const { stdout, stderr } = await user.spawn("unshare", ["-rm", "sh", "-c", script, "sh", process.execPath, QRUN]).done;
+    const { stdout, stderr } = await user.spawn("unshare", ["-rm", "sh", "-c", script, "sh", process.execPath, QRUN])
+      .done;
     expect(stdout).toContain('"state": "completed"');
     expect(stderr).toMatch(/^qrun: the container runtime is not built. Install gcc/m);
   });

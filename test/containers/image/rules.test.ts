@@ -160,7 +160,6 @@ describe("the files by which enroot starts an image", () => {
   });
 
   test("a volume's path comes back from fstab as it was, whatever it holds", () => {
-    // biome-ignore lint/suspicious/noTemplateCurlyInString: fstab would expand this
     const paths = ["/a #b", "/c$d#", "/e${HOME}", "/f\\040\t\r\n"];
     const { fstab } = record({ Volumes: Object.fromEntries(paths.map((path) => [path, {}])) }).generated;
     const mounts = parseFstab(fstab, "fstab", { ENROOT_ROOTFS: "/r", HOME: "/h" });
