@@ -31,6 +31,8 @@ if (!stages) throw new Error(`usage: check.ts ${Object.keys(STAGES).join("|")}`)
 // The set-up leaves the test tools' modules uncompiled, and each of many processes would compile them anew.
 // Tests speak only to loopback, and reading extra authorities would triple the time that each Node takes to start.
 const { PYTHONDONTWRITEBYTECODE: _, NODE_EXTRA_CA_CERTS: __, ...env } = process.env;
+// Threads that spin while they wait would take the cores from other tests.
+Object.assign(env, { OMP_WAIT_POLICY: "passive", OPENBLAS_NUM_THREADS: "1" });
 const reports = mkdtempSync(join(tmpdir(), "qrmi-check-"));
 
 // Tests spend much of their time waiting, so the stages run together. Their output is shown one after the other.

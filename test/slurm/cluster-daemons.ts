@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { closeSync, openSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
+import { pauseAfter } from "../support/pause.js";
 import { childrenOf } from "../support/processes.js";
 import type { View } from "./cluster-view.js";
 
@@ -51,7 +51,7 @@ export class Daemons {
 
   /** Polls until the probe gives something, and fails at once if a daemon has died. */
   async until<T>(what: string, probe: () => Promise<T>) {
-    for (const end = Date.now() + PATIENCE_MS; Date.now() < end; await sleep(40)) {
+    for (const began = Date.now(); Date.now() < began + PATIENCE_MS; await pauseAfter(Date.now() - began)) {
       const found = await probe();
       if (found) return found;
       for (const [name, child] of this.#children) {

@@ -172,7 +172,7 @@ describe.skipIf(missing)(`the plugin, with the service${notice}`, () => {
       await rig.cluster.untilState(other, "RUNNING");
       const srun = `srun --overlap --jobid=${other}`;
       const output = await batchOutput(["--qpu=sim"], `${srun} sh -c "${SHOW}"; ! ${srun} --qpu=sim true`);
-      expect(variablesIn(output)).toEqual({ QRMI_ENDPOINT: ipc });
+      expect(variablesIn(output)).toEqual({ QRMI_ENDPOINT: ipc, QRMI_MUNGE_SOCKET: rig.cluster.munge.socket });
       expect(output).toMatch(/qrmi: a step that joins a job from outside/);
     });
 
@@ -185,7 +185,11 @@ describe.skipIf(missing)(`the plugin, with the service${notice}`, () => {
       );
 
       expect((await rig.cluster.untilState(plain, "COMPLETED")).licenses).toBe("");
-      expect(variablesIn(user.output(plain))).toEqual({ QRMI_ENDPOINT: ipc, ...env });
+      expect(variablesIn(user.output(plain))).toEqual({
+        QRMI_ENDPOINT: ipc,
+        QRMI_MUNGE_SOCKET: rig.cluster.munge.socket,
+        ...env,
+      });
       expect((await rig.cluster.untilState(own, "COMPLETED")).licenses).toBe("three:1");
       expect(variablesIn(user.output(own))).toMatchObject({ SLURM_QPU_NAMES: "three", QRMI_LEASE: TOKEN });
       expect(user.output(own)).not.toContain(token);

@@ -1,7 +1,8 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { onTestFinished, vi } from "vitest";
+import { onTestFinished } from "vitest";
+import { pauseAfter } from "./pause.js";
 
 /** A folder that is deleted when the test ends. */
 export function scratch(parent = tmpdir()) {
@@ -17,6 +18,10 @@ export function scratchFile(name: string, content: string | Buffer) {
 }
 
 /** Waits for a state that no event announces. */
-export function eventually<T>(probe: () => T | Promise<T>) {
-  return vi.waitUntil(probe, { timeout: 60_000, interval: 20 });
+export async function eventually<T>(probe: () => T | Promise<T>) {
+  for (const began = Date.now(); Date.now() < began + 60_000; await pauseAfter(Date.now() - began)) {
+    const found = await probe();
+    if (found) return found;
+  }
+  throw new Error(`gave up waiting for ${probe}`);
 }

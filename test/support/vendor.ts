@@ -103,7 +103,7 @@ export class VendorSite extends Site {
         ...readdirSync(join(this.folder, "state", "logins")),
       ];
     };
-    await expect.poll(left, { timeout: 60_000, interval: 25 }).toEqual([]);
+    await expect.poll(left, { timeout: 60_000, interval: 100 }).toEqual([]);
     return state.jobs.map((job) => job.executions);
   }
 
