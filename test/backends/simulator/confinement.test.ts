@@ -86,7 +86,7 @@ if "qrmi_simulator" in sys.orig_argv:
   test("of the embedded service starts where no compiler has built the runtime", async () => {
     const user = new Account();
     user.write("bell.qasm", BELL);
-    const script = `mount -t tmpfs none "${PACKAGE_ROOT}/native/build"; "$@" sample bell.qasm out --json; "$@" container start . true`;
+    const script = `mount -t tmpfs none "${PACKAGE_ROOT}/native/build"; "$@" sample bell.qasm out --json; "$@" container start ./ true`;
     const { stdout, stderr } = await user.spawn("unshare", ["-rm", "sh", "-c", script, "sh", process.execPath, QRUN])
       .done;
     expect(stdout).toContain('"state": "completed"');

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import gc
 import importlib.util
 import os
 import signal
@@ -18,6 +19,8 @@ _PACKAGES = {"qiskit": "qiskit", "qiskit_aer": "qiskit-aer"}
 
 def main() -> None:
     _tie_to_service()
+    # Imports leave next to no garbage, and the search for it would take a quarter of their time.
+    gc.disable()
     requests, replies = sys.stdin.buffer, os.fdopen(3, "wb")
     setup, _ = read_frame(requests)
     if reason := _why_unfit(setup["qpy_version"]):
@@ -28,6 +31,8 @@ def main() -> None:
     from .simulator import Simulator
 
     simulator = Simulator(setup["name"], setup["memory_mb"], setup["max_result_bytes"], setup["device"])
+    gc.freeze()
+    gc.enable()
     write_frame(replies, {"type": "ready"})
     while True:
         request, payload = read_frame(requests)
