@@ -27,10 +27,12 @@ const {
 } = process.env;
 
 async function plan(): Promise<void> {
-  const { readWish } = await import("../src/launch/slurm/wish.js");
+  const { absentFiles, readWish } = await import("../src/launch/slurm/wish.js");
   let report: string;
   try {
-    report = `R${JSON.stringify(encodeWish(readWish(args, process.env, process.cwd(), does === "plan")))}`;
+    const wish = readWish(args, process.env, process.cwd(), does === "plan");
+    const warnings = absentFiles(wish).map((path) => `there is no ${path} here. The job's nodes must have it.`);
+    report = `R${JSON.stringify({ wish: encodeWish(wish), warnings })}`;
   } catch (error) {
     report = `P${causeOf(error)}`;
   }

@@ -60,7 +60,8 @@ static int on_flag(int id, const char *value, int is_remote) {
 
 void container_register(spank_t spank, int count, char **arguments) {
   enum containers offered = settings_containers(count, arguments);
-  size_t end = offered == CONTAINERS_OFF ? 0 : offered == CONTAINERS_NO_PYXIS ? OWN_FLAGS : sizeof table / sizeof *table;
+  if (offered == CONTAINERS_OFF) return;
+  size_t end = offered == CONTAINERS_NO_PYXIS ? OWN_FLAGS : sizeof table / sizeof *table;
   for (size_t at = 0; at < end; at++) {
     struct spank_option option = {.name = table[at].name,
                                   .arginfo = *table[at].value ? table[at].value : NULL,
@@ -122,13 +123,16 @@ bool container_plan(spank_t spank, int count, char **arguments, bool is_of_enclo
   if (!settings_read_for_containers(count, arguments, &settings) || !is_runnable(settings.step_program)) return false;
   flags[0] = strdup(settings.step_program);
   flags[flag_count + 1] = NULL;
-  json_t *wish = child_run("the check of the container's flags", run_planner, has_pyxis ? "plan" : "plan-own", NULL,
+  json_t *plan = child_run("the check of the container's flags", run_planner, has_pyxis ? "plan" : "plan-own", NULL,
                            qrmi_deadline_in(PLAN_MS));
-  const char *text = json_string_value(wish);
+  const char *text = json_string_value(json_object_get(plan, "wish"));
+  const json_t *warnings = json_object_get(plan, "warnings");
+  for (size_t at = 0; at < json_array_size(warnings); at++)
+    slurm_info("qrmi: warning: %s", json_string_value(json_array_get(warnings, at)));
   /* Twice, because sbatch --export-file drops every variable but those of job control. */
   bool is_planned = text && environment_set(spank, CONTAINER_VARIABLE, text) &&
                     (spank_context() == S_CTX_LOCAL || environment_set_control(spank, CONTAINER_CONTROL, text));
-  json_decref(wish);
+  json_decref(plan);
   return is_planned || problem_set("%s gave no answer that can be read.", settings.step_program);
 }
 

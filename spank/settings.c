@@ -31,7 +31,8 @@ static bool read_argument(const char *argument, struct settings *settings) {
   else if ((value = value_of(argument, "munge_socket="))) settings->munge_socket = value;
   else if ((value = value_of(argument, "step_program="))) settings->step_program = value;
   else if (!(value = value_of(argument, "containers=")))
-    return problem_set(IN_PLUGSTACK "\"%s\" is none of endpoint=, timeout=, munge_socket=, containers= and step_program=.",
+    return problem_set(IN_PLUGSTACK "\"%s\" is none of endpoint=, timeout=, munge_socket=, "
+                                    "containers= and step_program=.",
                        argument);
   else if (strcmp(value, "on") != 0 && strcmp(value, "off") != 0 && strcmp(value, "no-pyxis") != 0)
     return problem_set(IN_PLUGSTACK "containers=%s is none of on, off and no-pyxis.", value);

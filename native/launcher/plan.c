@@ -101,7 +101,8 @@ static void report(char **head, int error) {
   char cause[128] = "";
   if (error != PROGRAM_FAILED) snprintf(cause, sizeof cause, ": %s", strerror(error));
   if (cause[2] >= 'A' && cause[2] <= 'Z') cause[2] += 'a' - 'A';
-  if (*head[FAILURE]) fprintf(stderr, "qrun: %s%s.%s%s\n", head[FAILURE], cause, *head[ADVICE] ? " " : "", head[ADVICE]);
+  if (*head[FAILURE])
+    fprintf(stderr, "qrun: %s%s.%s%s\n", head[FAILURE], cause, *head[ADVICE] ? " " : "", head[ADVICE]);
 }
 
 void run_words(char **words) {

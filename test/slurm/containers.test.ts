@@ -183,6 +183,11 @@ describe.skipIf(missing || containersAreMissing(["docker-registry"]))(`container
     expect(await rig.ada.sh(`srun ${flags} tasks`)).toMatchObject(says(1, message));
   });
 
+  test("a file that is not there at submission is warned of, as an earlier job may yet make it", async () => {
+    const { code, stderr } = await rig.ada.sh("sbatch --hold --container-image=./a.sqsh --venv=b.sqsh --wrap true");
+    expect([code, stderr.match(/\w\.sqsh here/g)]).toEqual([0, ["a.sqsh here", "b.sqsh here"]]);
+  });
+
   test("an image that cannot be had fails the step, says why, and runs nothing outside", async () => {
     const { code, stderr } = await srun(["-n3", `--container-image=${name}2`], "touch ran-outside");
     expect([code === 0, existsSync(join(rig.ada.folder, "ran-outside"))]).toEqual([false, false]);

@@ -1,7 +1,8 @@
 /** The container that a job's flags ask for. It is read at submission, and the job carries it to its nodes. */
+import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { checkDefinition, type Definition, EMPTY } from "../../containers/edf/definition.js";
-import { escaped, type Text } from "../../containers/edf/expand.js";
+import { checkDefinition, type Definition, EMPTY, imageOf } from "../../containers/edf/definition.js";
+import { escaped, hasVariables, type Text } from "../../containers/edf/expand.js";
 import { loadDefinition } from "../../containers/edf/load.js";
 import { parseMounts } from "../../containers/edf/mount-list.js";
 import { isOn } from "../../containers/settings.js";
@@ -89,6 +90,14 @@ export function readWish(flags: readonly string[], env: Environment, cwd: string
     namespaces: UNSHARED.filter((name) => list("unshare").includes(name)),
     kept: list("env"),
   };
+}
+
+/** These may yet be made by an earlier job, or be only on the nodes, so they are no reason to refuse. */
+export function absentFiles({ definition, venv }: Wish): string[] {
+  const image = definition.image && !hasVariables(definition.image) ? imageOf(definition, {}) : undefined;
+  return [image?.kind === "path" ? image.name : undefined, venv?.file].flatMap((path) =>
+    path && !existsSync(path) ? path : [],
+  );
 }
 
 function nameOf(text: string | undefined): Wish["named"] {
