@@ -1,5 +1,6 @@
 // First, so that it sees the descriptors as they were inherited.
 import "../src/host/descriptors.js";
+import "./no-debugger.js";
 import { CommanderError } from "commander";
 import { codeOf, QrmiError } from "../src/core/errors.js";
 import { withEnvironmentMoved } from "./arguments.js";

@@ -1,5 +1,6 @@
 import type { Finished } from "../src/client/client.js";
 import { QrmiError } from "../src/core/errors.js";
+import { endsWithContainer } from "../src/launch/fleeting.js";
 import { inFile } from "../src/payload/read.js";
 import { type Output, toJson, writeOutput } from "../src/result/files.js";
 import { duration, type JsonOption, notice, print } from "./terminal/print.js";
@@ -22,6 +23,10 @@ export async function deliver(
   }
 
   const summary = await writeOutput(output, task, result);
+  if (endsWithContainer(output.name))
+    notice(
+      `warning: ${output.name} ends with this container. Outside it, \`qrun result ${task.id} OUT/\` writes it again.`,
+    );
   if (!summary)
     notice("this executor result needs qiskit-ibm-runtime's post-processing, so there are no counts or values.");
   summary?.pubs.forEach((pub, index) => {

@@ -3,6 +3,7 @@
  * spank/container.c sets the QRMI_STEP_* variables, since the arguments are the task's own.
  */
 import "../src/host/descriptors.js";
+import "./no-debugger.js";
 import { writeFileSync } from "node:fs";
 import { userInfo } from "node:os";
 import { readSettings } from "../src/containers/settings.js";
@@ -30,7 +31,8 @@ async function plan(): Promise<void> {
   const { absentFiles, readWish } = await import("../src/launch/slurm/wish.js");
   let report: string;
   try {
-    const wish = readWish(args, process.env, process.cwd(), does === "plan");
+    const job = process.env.SLURM_QRMI_CONTAINER ? decodeWish(process.env.SLURM_QRMI_CONTAINER) : undefined;
+    const wish = readWish(args, process.env, process.cwd(), { hasPyxisFlags: does === "plan", job });
     const warnings = absentFiles(wish).map((path) => `there is no ${path} here. The job's nodes must have it.`);
     report = `R${JSON.stringify({ wish: encodeWish(wish), warnings })}`;
   } catch (error) {

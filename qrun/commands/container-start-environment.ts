@@ -1,4 +1,5 @@
 /** `qrun container start --environment`, and `--venv` with no image. Kept apart, as a plain start loads none of it. */
+import "../no-debugger.js";
 import { EMPTY } from "../../src/containers/edf/definition.js";
 import { loadDefinition } from "../../src/containers/edf/load.js";
 import type { Settings } from "../../src/containers/settings.js";

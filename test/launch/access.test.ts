@@ -45,7 +45,7 @@ describe.skipIf(containersAreMissing())("a program in a container", () => {
 
   test("qrun sample --environment reads the caller's payload, and its results outlast the container", async () => {
     const sample = ["--environment", "./tiny.toml", "sample", "flip.qasm", "out", "--shots", "7"];
-    expect(await rig.qrun(sample)).toMatchObject({ code: 0 });
+    expect(await rig.qrun(sample)).toMatchObject({ code: 0, stderr: "" });
     expect(counts("out")).toEqual({ "01": 7 });
   });
 
@@ -64,12 +64,15 @@ describe.skipIf(containersAreMissing())("a program in a container", () => {
     const service = rig.startQrun(["serve", "--config", "qpu.conf", "--state", "state", "--listen", env.QRMI_ENDPOINT]);
     onTestFinished(() => service.kill("SIGTERM"));
     await service.printed(/For clients/);
+    service.child.kill("SIGUSR1");
     const inside = "qrun sample /own.qasm /tmp/out > /dev/null && cat /tmp/out/task.json";
     const held = ["hold", "--qpu", "second", "--", "qrun", "container", "start", "--root", "--net", "--pid"];
     const { stdout, stderr } = await rig.qrun([...held, "--environment=./tiny.toml", "sh", "-c", inside], env);
     expect(stdout, stderr).toContain('"resource": "second"');
+    expect(stderr).toMatch(/warning: \/tmp\/out ends with this container/);
     const tasks = JSON.parse((await rig.qrun(["tasks", "--json"], env)).stdout);
     expect(tasks).toMatchObject([{ id: JSON.parse(stdout).id, state: "completed" }]);
+    expect(service.stderr, "Slurm's warning signal opens no debugger").not.toMatch(/debugger|inspector/i);
   });
 
   test.each([

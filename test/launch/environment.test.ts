@@ -122,6 +122,15 @@ describe.skipIf(containersAreMissing(["docker-registry"]))("an environment", () 
       expect(await start("env.sqsh", ...mounts, "tiny.sqsh", ...show)).toEqual(printing(`packed ${rig.home}/env\n`));
     });
 
+    test("is refused where its link leads to another release of Python", async () => {
+      const script = `set -e; cp -a env other; sed -i 's/^version.*/version = 3.1.4/' other/pyvenv.cfg; qrun venv pack other`;
+      expect(await rig.user.sh(script)).toMatchObject({ code: 0 });
+      expect(await start("other.sqsh", "--", "echo", "ran")).toMatchObject({
+        stdout: "",
+        stderr: expect.stringMatching(/another release.* built on Python 3.1.4/),
+      });
+    });
+
     test("that another tool made needs its mount point", async () => {
       expect((await start("tiny.sqsh", "--", "true")).stderr).toMatch(/tiny.sqsh does not say where it belongs/);
       expect(await start("tiny.sqsh:./data", "--", "cat", "data/marker")).toEqual(printing("packed\n"));

@@ -137,16 +137,20 @@ describe.skipIf(missing || containersAreMissing(["docker-registry"]))(`container
       ["-n2"],
       `set -e; step="srun -n1 --overlap"
       $step --container-image=${tiny} --container-name=box --container-writable sh -c 'echo kept > /kept'
-      $step --container-name=box --container-mounts=.:/work sh -c 'cat /kept; echo shared > /tmp/live; touch /work/up
+      SEED=1 $step --container-name=box --container-mounts=.:/work sh -c 'cd /etc; cat /kept; echo shared > /tmp/live; touch /work/up
         until [ -e /tmp/done ]; do sleep 0.1; done' &
       until [ -e up ]; do sleep 0.1; done
-      $step --container-name=box:exec sh -c 'cat /tmp/live; ls /work/up; touch /tmp/done'; wait
+      $step --container-name=box --container-remap-root true 2>&1 | grep -o 'does not get its.*'
+      SEED=2 $step --container-name=box:exec sh -c 'cat /tmp/live; ls /work/up; echo $SEED $PWD; touch /tmp/done'; wait
+      ! $step --container-image=${tiny} --container-save=never.sqsh --container-mounts=/absent true 2> /dev/null
       $step --container-name=box:exec true 2>&1 | grep -o 'needs it to be running'
       srun --container-image=${tiny} --container-writable --container-save=saved.sqsh sh -c 'sleep 0.$SLURM_PROCID; touch /by-$SLURM_PROCID'
       qrun container start saved.sqsh ls /by-0 /by-1; qrun container list`,
     );
     await rig.site.cluster.untilEnded(job);
-    expect(ada.output(job)).toBe("kept\nshared\n/work/up\nneeds it to be running\n/by-0\n/by-1\npyxis_box\n");
+    expect(ada.output(job)).toBe(
+      "kept\ndoes not get its choice of user.\nshared\n/work/up\n2 /\nneeds it to be running\n/by-0\n/by-1\npyxis_box\n",
+    );
   });
 
   test("a batch script runs in its job's environment as that was at submission", async () => {

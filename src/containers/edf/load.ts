@@ -45,15 +45,14 @@ export function loadDefinition(name: string, env: Environment, cwd: string): Def
 }
 
 function over(lower: Layer, upper: Layer): Layer {
-  const mounts = [...lower.mounts, ...upper.mounts];
   return {
     bases: [],
     image: upper.image ?? lower.image,
     workdir: upper.workdir ?? lower.workdir,
     entrypoint: upper.entrypoint ?? lower.entrypoint,
     writable: upper.writable ?? lower.writable,
-    // Two bases may share one of their own. The first place is kept, as later mounts may lie inside it.
-    mounts: mounts.filter(({ value }, at) => mounts.findIndex((each) => each.value === value) === at),
+    // Two bases may share one of their own, whose mounts are then the same objects and are made once.
+    mounts: [...new Set([...lower.mounts, ...upper.mounts])],
     env: { ...lower.env, ...upper.env },
     annotations: { ...lower.annotations, ...upper.annotations },
   };

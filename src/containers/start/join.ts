@@ -3,7 +3,7 @@ import { closeSync, constants, fstatSync, openSync, readFileSync, readlinkSync, 
 import { resolve } from "node:path";
 import { codeOf, QrmiError } from "../../core/errors.js";
 import { become } from "../runtime/launcher.js";
-import { execStep, limitSteps, privilegeSteps, supervise } from "../runtime/namespaces.js";
+import { execStep, privilegeSteps, supervise } from "../runtime/namespaces.js";
 import { type Step, step } from "../runtime/plan.js";
 import type { Settings } from "../settings.js";
 import { openStore } from "../store/store.js";
@@ -11,7 +11,7 @@ import { enterStep } from "./command.js";
 import { environmentStep } from "./finish.js";
 import type { JoinRequest, Variables } from "./request.js";
 import { ifThere, isCommand, processAt, type Running, runningContainers } from "./running.js";
-import { layered, splitVariable, withPaths } from "./variables.js";
+import { layered, splitVariable } from "./variables.js";
 
 /** The user namespace comes first, as it gives the right to enter the others. */
 const NAMESPACES = ["user", "cgroup", "ipc", "uts", "net", "pid", "mnt"];
@@ -127,14 +127,6 @@ export function enter(
 }
 
 /** This process becomes the command. */
-export function joinContainer(pinned: Pinned, request: JoinRequest): never {
-  const { command, inherited, env, paths, checks = [], workdir, openFiles } = request;
-  const steps = [
-    environmentStep(withPaths(layered(inherited, pinned.variables, env), paths)),
-    ...checks,
-    ...limitSteps({ openFiles }, "soft"),
-    enterStep(workdir ?? pinned.workdir),
-    execStep(command),
-  ];
-  return enter(pinned, steps, request.before);
+export function joinContainer(pinned: Pinned, { command, env, workdir = pinned.workdir }: JoinRequest): never {
+  return enter(pinned, [environmentStep(layered(pinned.variables, env)), enterStep(workdir), execStep(command)]);
 }

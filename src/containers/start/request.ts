@@ -36,13 +36,13 @@ export interface PathEntry {
   readonly at: "front" | "back";
 }
 
-/** What a start, and a join, take besides the container. */
+/** What a start takes besides the container. */
 export interface Additions {
   /** These beat `inherited`, the image, environ.d and the conf script. Only a hook comes later. */
   readonly env?: Changes | undefined;
   /** Added to the values that result from all of that. */
   readonly paths?: readonly PathEntry[] | undefined;
-  /** Mounted last, in order. A join has the mounts that it finds. */
+  /** Mounted last, in order. */
   readonly mounts?: readonly Mount[] | undefined;
   /** Carried out first, outside the container. */
   readonly before?: readonly Step[] | undefined;
@@ -104,13 +104,12 @@ export interface Sharing {
   readonly ownerPid: number;
 }
 
-export interface JoinRequest extends Additions {
+export interface JoinRequest {
   readonly command: readonly string[];
-  /** Variables that lie beneath those of the process that is joined. */
-  readonly inherited?: Changes | undefined;
+  /** Over those of the process that is joined. */
+  readonly env?: Changes | undefined;
   /** The default is that of the process that is joined. */
   readonly workdir?: string | undefined;
-  readonly openFiles?: number | undefined;
 }
 
 export function bindMount(source: string, target = source, options: readonly string[] = [], origin?: string): Mount {

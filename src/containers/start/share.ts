@@ -10,15 +10,17 @@ import { encodePlan, step } from "../runtime/plan.js";
 import type { Settings } from "../settings.js";
 import { environmentStep } from "./finish.js";
 import { imageEnvironment, recordOf, variablesOf } from "./image.js";
-import { enter, type Pinned, pinProcess } from "./join.js";
+import { enter, type Pinned, pinProcess, pinRunning } from "./join.js";
 import type { Root, Sharing, StartRequest, Variables } from "./request.js";
 import { RootFiles } from "./root.js";
-import { runningContainers } from "./running.js";
+import { type Running, runningContainers } from "./running.js";
 import { type Draft, draftFrom, draftOf, planOf } from "./start.js";
 import { layered } from "./variables.js";
 
 /** The hooks ran once, for the first task, and its rank is not the others'. */
-const OF_ONE_TASK = /^(SLURM_|PMIX?_|OMPI_COMM_|(LOCAL_)?RANK$)/;
+const OF_ONE_TASK = /^(SLURM_|PMIX?_|OMPI_COMM_)/;
+/** As enroot's hook for PyTorch sets them. */
+const RANKS: Variables = { RANK: "SLURM_PROCID", LOCAL_RANK: "SLURM_LOCALID" };
 
 export interface Recipe {
   /** Only the first to come calls this, while the others wait. The root may be deleted once `use` is done. */
@@ -27,36 +29,43 @@ export interface Recipe {
   request(root: Root, image: () => Promise<Variables>): Promise<StartRequest>;
 }
 
-/** This process becomes the command. Its own request gives its variables and folder; the first one's gave the mounts. */
+/** This process becomes the command. */
 export async function startShared(recipe: Recipe, sharing: Sharing, settings: Settings): Promise<never> {
-  const { pinned, root } = findKeeper(sharing.key) ?? (await buildOnce(recipe, sharing, settings));
+  return startWithin(findKeeper(sharing.key) ?? (await buildOnce(recipe, sharing, settings)), recipe, settings);
+}
+
+/** The recipe gives this command's variables and folder. The mounts are those of whoever built the container. */
+export async function startWithin({ pinned, root }: Kept, recipe: Recipe, settings: Settings): Promise<never> {
   const files = new RootFiles(`/proc/self/fd/${pinned.root}`, root.kind === "host" ? "/" : (root.name ?? root.path));
   const image = async (): Promise<Variables> =>
     root.kind === "host" ? {} : variablesOf(files, recordOf(files), settings.env);
   const request = await recipe.request(root, image);
-  const { variables, command = [] } = draftFrom(files, request, settings).rest;
+  const { variables, command = [] } = draftFrom(files, { ...request, remapRoot: pinned.isRoot }, settings).rest;
+  const ownValue = (name: string): string | undefined => {
+    const source = RANKS[name] ?? (OF_ONE_TASK.test(name) ? name : undefined);
+    return source && (variables[source] ?? settings.env[source]);
+  };
   const fromHooks: [string, string | undefined][] = JSON.parse(pinned.note ?? "[]");
-  const own = Object.fromEntries(
-    fromHooks.map(([name, value]) => [
-      name,
-      OF_ONE_TASK.test(name) ? (variables[name] ?? settings.env[name] ?? value) : value,
-    ]),
-  );
+  const own = Object.fromEntries(fromHooks.map(([name, value]) => [name, ownValue(name) ?? value]));
   return enter(pinned, [environmentStep(layered(variables, own)), ...command], request.before);
 }
 
-interface Kept {
+export interface Kept {
   readonly pinned: Pinned;
   readonly root: Root;
 }
 
+/** By its keeper if it has one, which knows what the hooks set. Undefined if it ends meanwhile. */
+export function pinKept(running: Running): Kept | undefined {
+  const { root: path, name, keeper } = running;
+  const pinned = keeper === undefined ? pinRunning(running) : pinProcess(keeper, { isKeeper: true });
+  const kind = statSync(path, { throwIfNoEntry: false })?.isDirectory() ? "folder" : "squashfs";
+  return pinned && { pinned, root: path === "/" ? { kind: "host" } : { kind, path, name } };
+}
+
 function findKeeper(key: string): Kept | undefined {
   const found = runningContainers().find((each) => each.key === key && each.keeper);
-  const pinned = found?.keeper === undefined ? undefined : pinProcess(found.keeper, { isKeeper: true });
-  if (!found || !pinned) return undefined;
-  const { root: path, name } = found;
-  const kind = statSync(path, { throwIfNoEntry: false })?.isDirectory() ? "folder" : "squashfs";
-  return { pinned, root: path === "/" ? { kind: "host" } : { kind, path, name } };
+  return found && pinKept(found);
 }
 
 function runtimeFolder({ runtimePath, spareRuntimePath }: Settings): string {

@@ -2,9 +2,9 @@
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
-import { step } from "../runtime/plan.js";
+import { type Step, step } from "../runtime/plan.js";
 import { type Additions, squashfsMount } from "../start/request.js";
-import { readVenvRecord } from "./record.js";
+import { readVenvRecord, type VenvRecord } from "./record.js";
 
 export interface Venv {
   readonly file: string;
@@ -27,14 +27,24 @@ export function venvAdditions({ file, mountPoint }: Venv): Additions {
     const advice = `Write --venv ${file}:MOUNTPOINT, or pack it with \`qrun venv pack\`.`;
     throw new QrmiError("invalid_input", `${file} does not say where it belongs. ${advice}`);
   }
-  // With a dangling link there, `python` would silently be another one, further along the PATH.
-  const advice =
-    record && `It was built on Python ${record.pythonVersion} at ${record.python}, which must be there too.`;
-  const python = join(folder, "bin", "python");
   return {
     mounts: [squashfsMount(file, folder, "--venv")],
     env: { VIRTUAL_ENV: folder, PYTHONHOME: undefined },
     paths: [{ name: "PATH", folder: join(folder, "bin"), at: "front" }],
-    checks: record ? [step("expect", [python], `${python} of ${file} cannot run here`, advice)] : [],
+    checks: record ? pythonChecks(join(folder, "bin", "python"), file, record) : [],
   };
+}
+
+/** With a dangling link, `python` would silently be another one on the PATH. Another release would see no package. */
+function pythonChecks(python: string, file: string, record: VenvRecord): Step[] {
+  const failure = `${python} of ${file} cannot run here`;
+  const advice = `It was built on Python ${record.pythonVersion} at ${record.python}, which must be there too.`;
+  const [, major, minor] = /^(\d+)\.(\d+)/.exec(record.pythonVersion) ?? [];
+  const isOther = `import sys; sys.exit(sys.version_info[:2] != (${major}, ${minor}))`;
+  return [
+    step("expect", [python], failure, advice),
+    ...(minor
+      ? [step("run", [python, "-I", "-S", "-c", isOther], `${failure}, as it is another release`, advice)]
+      : []),
+  ];
 }

@@ -25,6 +25,8 @@ export interface Wish {
   readonly namespaces: readonly Namespace[];
   /** Variables whose value on the host beats the image's. */
   readonly kept: readonly string[];
+  /** The PYXIS_CONTAINER_* variables as they were, written as flags. */
+  readonly variables: readonly string[];
 }
 
 export function encodeWish(wish: Wish): string {

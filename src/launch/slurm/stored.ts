@@ -3,13 +3,13 @@ import { constants } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { imageOf } from "../../containers/edf/definition.js";
-import { readyRoot } from "../../containers/edf/image-source.js";
+import { readyRoot, withImageRoot } from "../../containers/edf/image-source.js";
 import type { Work } from "../../containers/image/work.js";
 import { mayAccess } from "../../containers/runtime/launcher.js";
 import type { Settings } from "../../containers/settings.js";
-import { type Pinned, pinRunning } from "../../containers/start/join.js";
 import type { ImageRoot } from "../../containers/start/root.js";
 import { otherProcessFolders, processAt, runningContainers } from "../../containers/start/running.js";
+import { type Kept, pinKept } from "../../containers/start/share.js";
 import { openStore } from "../../containers/store/store.js";
 import { codeOf, QrmiError } from "../../core/errors.js";
 import type { Wish } from "./carried.js";
@@ -24,14 +24,14 @@ export function storedName(wish: Wish, step: string, settings: Settings): string
 }
 
 /** The named container, if another step runs it and this one is to join that. `key` is this step's own. */
-export function pinNamed({ named }: Wish, key: string, settings: Settings): Pinned | undefined {
+export function pinNamed({ named }: Wish, key: string, settings: Settings): Kept | undefined {
   if (named?.mode !== "auto" && named?.mode !== "exec") return undefined;
   const root = openStore(settings).rootOf(`pyxis_${named.name}`);
   const all = runningContainers();
   if (all.some((each) => each.key === key)) return undefined;
   for (const running of all.filter((each) => each.root === root)) {
-    const pinned = pinRunning(running);
-    if (pinned) return pinned;
+    const kept = pinKept(running);
+    if (kept) return kept;
   }
   if (named.mode === "auto") return undefined;
   throw new QrmiError("invalid_input", `--container-name=${named.name}:exec needs it to be running on this node.`);
@@ -58,9 +58,11 @@ export async function storedRoot(wish: Wish, name: string, work: Work): Promise<
     if (ready?.kind === "folder")
       throw new QrmiError("invalid_input", `${ready.path} is a folder, and only an image can be named or saved.`);
     const options = { name, force: !wish.named };
-    const making = ready
-      ? (await import("../../containers/store/create.js")).createContainer(ready.path, options, work)
-      : (await import("../../containers/image/import.js")).loadImage(source.name, options, work);
+    const { createContainer } = await import("../../containers/store/create.js");
+    const making =
+      wish.followsTag && !ready
+        ? (await import("../../containers/image/import.js")).loadImage(source.name, options, work)
+        : withImageRoot(source, work, ({ path }) => createContainer(path, options, work));
     await making.catch((error: unknown) => {
       if (codeOf(error) !== "conflict") throw error;
     });

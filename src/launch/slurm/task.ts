@@ -1,11 +1,14 @@
 /** One task of a Slurm step, on its way into the container that it shares with the node's others. */
+import { constants } from "node:fs";
 import { imageOf } from "../../containers/edf/definition.js";
 import { newest, readyRoot, withImageRoot } from "../../containers/edf/image-source.js";
+import { mayAccess } from "../../containers/runtime/launcher.js";
 import { step } from "../../containers/runtime/plan.js";
 import type { Settings } from "../../containers/settings.js";
-import { joinContainer, type Pinned } from "../../containers/start/join.js";
-import { type Additions, bindMount, type Changes, overridden, type Root } from "../../containers/start/request.js";
-import { type Recipe, startShared } from "../../containers/start/share.js";
+import type { Pinned } from "../../containers/start/join.js";
+import { type Additions, bindMount, overridden } from "../../containers/start/request.js";
+import { type Recipe, startShared, startWithin } from "../../containers/start/share.js";
+import { openStore } from "../../containers/store/store.js";
 import { venvAdditions } from "../../containers/venv/use.js";
 import { type Completion, recipeFor, type WithWork } from "../environment.js";
 import type { Wish } from "./carried.js";
@@ -13,7 +16,6 @@ import { checkSave, pinNamed, savesHere, storedName, storedRoot } from "./stored
 
 /** An image seldom has the host's locales. */
 const LOCALE = { LANG: undefined, LANGUAGE: undefined, LC_ALL: undefined };
-const OF_ONE_STEP = /^(SLURM|PMIX?|QRMI)_/;
 
 export interface SlurmTask {
   /** "JOB.STEP", or "JOB.batch". */
@@ -47,13 +49,21 @@ export async function startTask(wish: Wish, task: SlurmTask, settings: Settings,
 
   const running = pinNamed(wish, key, settings);
   if (running) {
-    if (isFirst && (wish.definition.mounts.length > 0 || wish.venv))
-      reporter.warn(`${wish.named?.name} is running, so this step has its mounts, and not those that it asked for.`);
-    return join(running, recipe, settings);
+    const unmet = isFirst ? unmetIn(running.pinned, wish) : [];
+    if (unmet.length > 0)
+      reporter.warn(
+        `${wish.named?.name} is running, and stays as it is. This step does not get its ${unmet.join(" or ")}.`,
+      );
+    return startWithin(running, recipe, settings);
   }
   const withRoot: Recipe["withRoot"] = async (use) => {
     const name = storedName(wish, task.step, settings);
-    if (name) return use(await reporter.withWork((work) => storedRoot(wish, name, work)));
+    if (name) {
+      return use(await reporter.withWork((work) => storedRoot(wish, name, work))).catch(async (error: unknown) => {
+        if (!wish.named) await openStore(settings).remove(name);
+        throw error;
+      });
+    }
     const source = wish.followsTag ? imageOf(wish.definition, settings.env) : undefined;
     if (!source || readyRoot(source)) return recipe.withRoot(use);
     return reporter.withWork(async (work) => withImageRoot(await newest(source, work), work, use));
@@ -89,11 +99,14 @@ function completion(wish: Wish, task: SlurmTask, saves: boolean, { env }: Settin
   };
 }
 
-/** The container's variables stay, but for those of the step that started it. */
-async function join(pinned: Pinned, recipe: Recipe, { env }: Settings): Promise<never> {
-  const root: Root = { kind: "folder", path: `/proc/${pinned.pid}/root` };
-  const request = await recipe.request(root, async () => pinned.variables);
-  const names = Object.keys({ ...pinned.variables, ...env }).filter((name) => OF_ONE_STEP.test(name));
-  const own: Changes = Object.fromEntries(names.map((name) => [name, env[name]]));
-  return joinContainer(pinned, { ...request, env: { ...own, ...request.env } });
+/** What a step asks for that a container which is running cannot be given. */
+function unmetIn({ root, isRoot }: Pinned, wish: Wish): string[] {
+  const isWritable = mayAccess(`/proc/self/fd/${root}`, constants.W_OK);
+  const wanted = {
+    mounts: wish.definition.mounts.length > 0 || wish.venv || wish.mountHome,
+    namespaces: wish.namespaces.length > 0,
+    "choice of user": (wish.remapRoot ?? isRoot) !== isRoot,
+    [isWritable ? "read-only root" : "writable root"]: (wish.writable ?? isWritable) !== isWritable,
+  };
+  return Object.keys(wanted).filter((name) => wanted[name]);
 }

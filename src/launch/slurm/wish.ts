@@ -4,7 +4,7 @@ import { resolve } from "node:path";
 import { checkDefinition, type Definition, EMPTY, imageOf } from "../../containers/edf/definition.js";
 import { escaped, hasVariables, type Text } from "../../containers/edf/expand.js";
 import { loadDefinition } from "../../containers/edf/load.js";
-import { parseMounts } from "../../containers/edf/mount-list.js";
+import { formatMount, parseMounts } from "../../containers/edf/mount-list.js";
 import { isOn } from "../../containers/settings.js";
 import type { Namespace } from "../../containers/start/request.js";
 import { splitVariable } from "../../containers/start/variables.js";
@@ -42,9 +42,24 @@ function byName(flags: readonly string[]): Map<string, string[]> {
   return values;
 }
 
-/** `flags` are as typed, less their dashes: "container-image=alpine". */
-export function readWish(flags: readonly string[], env: Environment, cwd: string, hasPyxisFlags: boolean): Wish {
-  const values = new Map([...byName(hasPyxisFlags ? flagsInVariables(env) : []), ...byName(flags)]);
+/**
+ * `flags` are as typed, less their dashes: "container-image=alpine". A step that names no environment or image adds to
+ * the container of its `job`.
+ */
+export function readWish(
+  flags: readonly string[],
+  env: Environment,
+  cwd: string,
+  { hasPyxisFlags, job }: { readonly hasPyxisFlags: boolean; readonly job: Wish | undefined },
+): Wish {
+  const [typed, variables] = [byName(flags), hasPyxisFlags ? flagsInVariables(env) : []];
+  // The job has had its say on the variables that it saw, and a typed environment beats a variable's image.
+  const isNew = (each: string): boolean => !job?.variables.includes(each);
+  const inForce = (each: string): boolean => !(typed.has("environment") && /^container-(image|name)=/.test(each));
+  const given = (keep: (each: string) => boolean) =>
+    new Map([...byName(variables.filter(inForce).filter(keep)), ...typed]);
+  const outer = ["environment", "image"].some((name) => given(isNew).has(name)) ? undefined : job;
+  const values = given((each) => !outer || isNew(each));
   const last = (name: string): string | undefined => values.get(name)?.at(-1);
   const list = (name: string): string[] => (values.get(name) ?? []).flatMap((each) => each.split(",")).filter(Boolean);
   const flag = (name: string): boolean | undefined => (values.has(name) ? last(name) === "y" : undefined);
@@ -53,22 +68,25 @@ export function readWish(flags: readonly string[], env: Environment, cwd: string
 
   const [environment, venv, save] = [last("environment"), last("venv"), last("save")];
   const file = environment === undefined ? undefined : loadDefinition(environment, env, cwd);
-  const mounts = [...new Set(values.get("mounts"))];
-  for (const each of mounts) parseMounts(each, cwd, "--container-mounts");
-  const base = file ?? { ...EMPTY, cwd, entrypoint: false };
+  // sbatch reads its options twice.
+  const mounts = (values.get("mounts") ?? [])
+    .filter((each, at, all) => all.lastIndexOf(each) === at)
+    .flatMap((each) => parseMounts(each, cwd, "--container-mounts").map(formatMount));
+  const base = file ?? outer?.definition ?? { ...EMPTY, cwd, entrypoint: false };
+  const workdir = last("workdir")?.replace(/^\.\.?(?=\/|$)/, (dots) => resolve(cwd, dots));
   const definition: Definition = {
     ...base,
     image: text("image") ?? base.image,
-    workdir: text("workdir") ?? base.workdir,
+    workdir: text("workdir", workdir) ?? base.workdir,
     mounts: [...base.mounts, ...mounts.flatMap((each) => text("mounts", each) ?? [])],
     entrypoint: flag("entrypoint") ?? base.entrypoint,
   };
   checkDefinition(definition);
 
-  const named = nameOf(last("name"));
+  const named = nameOf(last("name")) ?? outer?.named;
   const hasImage = Boolean(named || definition.image?.value);
   const needy = [...values.keys()].find((name) => !/^(environment|venv|mounts|workdir|env|unshare)$/.test(name));
-  if (!hasImage && (needy || !(file || venv)))
+  if (!hasImage && (needy || !(file || venv || outer)))
     throw invalid(
       `--container-${needy ?? [...values.keys()][0]} needs --container-image, --container-name or an --environment with an image.`,
     );
@@ -79,16 +97,17 @@ export function readWish(flags: readonly string[], env: Environment, cwd: string
   return {
     version: 1,
     definition,
-    isPyxis: !file && hasImage,
-    followsTag: values.has("image"),
-    venv: venv === undefined ? undefined : parseVenv(venv, cwd),
+    isPyxis: outer?.isPyxis ?? (!file && hasImage),
+    followsTag: outer?.followsTag ?? values.has("image"),
+    venv: venv === undefined ? outer?.venv : parseVenv(venv, cwd),
     named,
-    save: save && resolve(cwd, save),
-    writable: flag("writable") ?? file?.writable,
-    mountHome: flag("mount-home"),
-    remapRoot: flag("remap-root"),
-    namespaces: UNSHARED.filter((name) => list("unshare").includes(name)),
-    kept: list("env"),
+    save: save ? resolve(cwd, save) : outer?.save,
+    writable: flag("writable") ?? file?.writable ?? outer?.writable,
+    mountHome: flag("mount-home") ?? outer?.mountHome,
+    remapRoot: flag("remap-root") ?? outer?.remapRoot,
+    namespaces: UNSHARED.filter((name) => list("unshare").includes(name) || outer?.namespaces.includes(name)),
+    kept: [...(outer?.kept ?? []), ...list("env")],
+    variables,
   };
 }
 

@@ -61,6 +61,14 @@ describe("an environment definition file", () => {
     });
   });
 
+  test("can mount again what a base has covered", () => {
+    const files = {
+      "b.toml": 'mounts = ["/a:/d", "/b:/d"]',
+      "a.toml": 'base_environment = "b.toml"\nmounts = ["/a:/d"]',
+    };
+    expect(resolved(files).mounts).toEqual(["/a:/d", "/b:/d", "/a:/d"]);
+  });
+
   test("may have ten levels of bases, and no more", () => {
     const chain = Object.fromEntries(
       Array.from({ length: 11 }, (_, at) => [`.edf/${at + 1}.toml`, `base_environment = "${at}"`]),

@@ -124,7 +124,7 @@ describe.skipIf(containersAreMissing())("a running container", () => {
   test("tasks share one container, which outlives them and ends with its owner", async () => {
     const path = rig.image("shared.sqsh");
     const hook =
-      '#!/bin/sh\necho ran >> "$HOME/hook-runs"\necho "HOOKED=$OCI_ANNOTATION_a__b\nSLURM_PROCID=$SLURM_PROCID" >> "$ENROOT_ENVIRON"\n';
+      '#!/bin/sh\necho ran >> "$HOME/hook-runs"\necho "HOOKED=$OCI_ANNOTATION_a__b\nSLURM_PROCID=$SLURM_PROCID\nRANK=$SLURM_PROCID" >> "$ENROOT_ENVIRON"\n';
     const config = rig.write({ "hooks.d/count.sh": hook }, join(rig.home, "config"));
     const owner = rig.user.start("cat");
     const run = (rank: number, script: string) => {
@@ -142,9 +142,11 @@ describe.skipIf(containersAreMissing())("a running container", () => {
         { ENROOT_CONFIG_PATH: config, SLURM_PROCID: `${rank}` },
       );
     };
-    const ends = await Promise.all([0, 1, 2].map((rank) => run(rank, "echo $OWN $SLURM_PROCID $HOOKED >> /seen")));
+    const ends = await Promise.all(
+      [0, 1, 2].map((rank) => run(rank, "echo $OWN $SLURM_PROCID $RANK $HOOKED >> /seen")),
+    );
     expect(ends).toEqual(Array(3).fill({ code: 0, stdout: "", stderr: "" }));
-    expect((await run(3, "sort /seen")).stdout).toBe("0 0 c\n1 1 c\n2 2 c\n");
+    expect((await run(3, "sort /seen")).stdout).toBe("0 0 0 c\n1 1 1 c\n2 2 2 c\n");
     expect([rig.user.read("hook-runs"), readdirSync(rig.paths.runtime)]).toEqual(["ran\n", []]);
     await owner.kill();
     await eventually(async () => !(await container("list", "-f")).stdout.includes(path));

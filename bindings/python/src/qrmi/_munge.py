@@ -31,7 +31,9 @@ def encode(path: str | None, payload: bytes) -> str:
     except TimeoutError:
         raise MungeError(f"munge at {path} gave no answer in {_PATIENCE_SECONDS} s") from None
     except OSError as error:
-        raise MungeError(f"munge cannot be reached at {path} ({errno.errorcode.get(error.errno or 0, error)})") from None
+        raise MungeError(
+            f"munge cannot be reached at {path} ({errno.errorcode.get(error.errno or 0, error)})"
+        ) from None
 
     rest = reply[_HEADER.size :]
     if len(rest) < 2 or _HEADER.unpack_from(reply) != (_MAGIC, _VERSION, _ENCODED, 0, len(rest)):
