@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <sys/file.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -51,9 +52,26 @@ void lock(const Napi::CallbackInfo &call) {
     if (errno != EINTR) return fail(call);
 }
 
+// tryLock(fd, isShared) and whiteOut(path) give 0 or errno.
+Napi::Value outcome(const Napi::CallbackInfo &call, int result) {
+  return Napi::Number::New(call.Env(), result < 0 ? errno : 0);
+}
+
+Napi::Value tryLock(const Napi::CallbackInfo &call) {
+  return outcome(call, flock(call[0].As<Napi::Number>(), LOCK_NB | (call[1].ToBoolean() ? LOCK_SH : LOCK_EX)));
+}
+
+// By this device, which any user may make, a layer of an overlay hides a name in those below.
+Napi::Value whiteOut(const Napi::CallbackInfo &call) {
+  auto path = call[0].As<Napi::Buffer<char>>();
+  return outcome(call, mknod(std::string(path.Data(), path.Length()).c_str(), S_IFCHR, 0));
+}
+
 Napi::Object init(Napi::Env env, Napi::Object exports) {
   exports.Set("become", Napi::Function::New(env, become));
   exports.Set("lock", Napi::Function::New(env, lock));
+  exports.Set("tryLock", Napi::Function::New(env, tryLock));
+  exports.Set("whiteOut", Napi::Function::New(env, whiteOut));
   return exports;
 }
 

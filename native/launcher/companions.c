@@ -70,15 +70,26 @@ static void answer(int listener, char **command) {
   close(link);
 }
 
-static _Noreturn void attend(int listener, char **args) {
+/* Gives 0 in a new companion of this process, which has only `fd`, as its input. Here it gives 1, and closes `fd`. */
+static int accompany(const char *name, int fd) {
+  pid_t self = getpid(), child = fork();
+  if (child != 0) return closing(fd, child < 0 || waitpid(child, NULL, 0) < 0 ? -1 : 1);
+  if (watch(self) < 0) _exit(EXIT_SUCCESS);
   setsid();
-  prctl(PR_SET_NAME, args[0]);
+  prctl(PR_SET_NAME, name);
   ignore_signals();
+  if (fork() != 0) _exit(EXIT_SUCCESS);
   signal(SIGCHLD, SIG_IGN);
-  dup2(listener, STDIN_FILENO);
+  dup2(fd, STDIN_FILENO);
   close_from(STDOUT_FILENO, owner_fd);
-  while (await_input(STDIN_FILENO)) answer(STDIN_FILENO, args + 2);
-  unlink(args[1]);
+  return 0;
+}
+
+/* guard NAME FD: while this process lives, a companion keeps FD open, and so its lock. */
+int step_guard(char **args) {
+  int side = accompany(args[0], (int)number(args[1]));
+  if (side != 0) return side;
+  if (chdir("/") == 0) await_input(-1);
   _exit(EXIT_SUCCESS);
 }
 
@@ -92,12 +103,9 @@ int step_attend(char **args) {
   if (listener < 0) return -1;
   if (bind(listener, (struct sockaddr *)&address, sizeof address) < 0 || listen(listener, SOMAXCONN) < 0)
     return closing(listener, -1);
-  watch(getpid());
-  pid_t child = fork();
-  if (child == 0) {
-    if (fork() == 0) attend(listener, args);
-    _exit(EXIT_SUCCESS);
-  }
-  if (child > 0) waitpid(child, NULL, 0);
-  return closing(owner_fd, closing(listener, child < 0 ? -1 : 0));
+  int side = accompany(args[0], listener);
+  if (side != 0) return side;
+  while (await_input(STDIN_FILENO)) answer(STDIN_FILENO, args + 2);
+  unlink(args[1]);
+  _exit(EXIT_SUCCESS);
 }

@@ -28,7 +28,7 @@ int resolve(const char *path, enum creation creation, mode_t mode, char found[PA
 step_function step_within, step_folder, step_file, step_link;
 
 /* mounts.c */
-step_function step_mount, step_restrict, step_detach, step_pivot;
+step_function step_mount, step_restrict, step_detach, step_pivot, step_borrow, step_attach;
 
 /* namespaces.c */
 step_function step_user, step_unshare, step_join, step_enter, step_loopback;
@@ -46,9 +46,9 @@ step_function step_run, step_serve, step_extend;
 step_function step_remember_proc, step_supervise, step_afterwards, step_die_with_parent;
 
 /* process.c */
-step_function step_chdir, step_limit, step_environment, step_expect, step_exec, step_pause;
+step_function step_chdir, step_limit, step_environment, step_expect, step_exec, step_pause, step_unlock;
 
 /* companions.c */
-step_function step_background, step_hold, step_attend;
+step_function step_background, step_hold, step_attend, step_guard;
 
 #endif

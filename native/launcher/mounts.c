@@ -1,6 +1,8 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <mntent.h>
+#include <sched.h>
+#include <signal.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
@@ -8,12 +10,14 @@
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "launcher.h"
 
 /* For C libraries older than Linux 5.12. The numbers are the same on every architecture that we run on. */
 enum { CALL_MOUNT_SETATTR = 442, SETATTR_RECURSIVE = 0x8000, SETATTR_READ_ONLY = 1 };
+enum { CALL_OPEN_TREE = 428, TREE_CLONE = 1, CALL_MOVE_MOUNT = 429, MOVE_FROM_FD = 4 };
 
 #define RESTRICTIONS (MS_RDONLY | MS_NOSUID | MS_NODEV | MS_NOEXEC)
 
@@ -73,6 +77,30 @@ int step_restrict(char **args) {
 int step_detach(char **args) {
   char target[PATH_MAX];
   return resolve(args[0], CREATE_NOTHING, 0, target) < 0 ? -1 : umount2(target, MNT_DETACH);
+}
+
+/*
+ * borrow FD NAMESPACE_FD...: FD, a folder in other namespaces, becomes a bind of it that is attached nowhere.
+ * There is no way back out of a user namespace, so a child goes in, and shares our descriptors.
+ */
+int step_borrow(char **args) {
+  int folder = (int)number(args[0]), status;
+  pid_t child = (pid_t)syscall(SYS_clone, CLONE_FILES | SIGCHLD, 0, 0, 0, 0);
+  if (child == 0) {
+    while (*++args)
+      if (step_join(args) < 0) _exit(errno);
+    int copy = (int)syscall(CALL_OPEN_TREE, folder, "", TREE_CLONE | AT_EMPTY_PATH);
+    _exit(copy < 0 || closing(copy, dup2(copy, folder)) < 0 ? errno : 0);
+  }
+  if (child < 0 || waitpid(child, &status, 0) < 0) return -1;
+  errno = WIFEXITED(status) ? WEXITSTATUS(status) : EINTR;
+  return status == 0 ? 0 : -1;
+}
+
+/* attach FD TARGET: mounts what was borrowed. */
+int step_attach(char **args) {
+  int fd = (int)number(args[0]);
+  return closing(fd, (int)syscall(CALL_MOVE_MOUNT, fd, "", AT_FDCWD, args[1], MOVE_FROM_FD));
 }
 
 /* pivot FOLDER. The old root is stacked on the new one and taken off, so it needs no mount point. */

@@ -18,8 +18,10 @@ static const struct step {
   step_function *run;
 } STEPS[] = {
     {"afterwards", 1, step_afterwards},
+    {"attach", 2, step_attach},
     {"attend", 3, step_attend},
     {"background", 1, step_background},
+    {"borrow", 2, step_borrow},
     {"capabilities", 1, step_capabilities},
     {"chdir", 1, step_chdir},
     {"detach", 1, step_detach},
@@ -32,6 +34,7 @@ static const struct step {
     {"fake-root", 0, step_fake_root},
     {"file", 3, step_file},
     {"folder", 2, step_folder},
+    {"guard", 2, step_guard},
     {"hold", 2, step_hold},
     {"join", 1, step_join},
     {"limit", 3, step_limit},
@@ -46,6 +49,7 @@ static const struct step {
     {"run", 1, step_run},
     {"serve", 3, step_serve},
     {"supervise", 0, step_supervise},
+    {"unlock", 1, step_unlock},
     {"unshare", 1, step_unshare},
     {"user", 2, step_user},
     {"within", 1, step_within},

@@ -1,4 +1,5 @@
 /* What the process becomes in the end. */
+#include <sys/file.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -21,6 +22,13 @@ int step_limit(char **args) {
 int step_environment(char **args) {
   environ = args;
   return 0;
+}
+
+/* unlock FD: whoever else has that file open loses the lock too. */
+int step_unlock(char **args) {
+  int fd = (int)number(args[0]);
+  flock(fd, LOCK_UN);
+  return close(fd);
 }
 
 /* expect PROGRAM */

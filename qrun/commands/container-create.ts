@@ -1,5 +1,4 @@
-import type { NameOptions } from "../../src/containers/image/import.js";
-import { createContainer } from "../../src/containers/store/create.js";
+import { createContainer, type NameOptions } from "../../src/containers/store/create.js";
 import { withImageWork } from "../image-work.js";
 import { print } from "../terminal/print.js";
 

@@ -1,8 +1,7 @@
-import { importImage } from "../../src/containers/image/import.js";
-import type { OutputOptions } from "../../src/containers/image/output.js";
+import { type ImportOptions, importFile } from "../../src/containers/store/load.js";
 import { type ArchOption, withImageWork } from "../image-work.js";
 import { print } from "../terminal/print.js";
 
-export async function importTo(uri: string, { arch, ...options }: ArchOption & OutputOptions): Promise<void> {
-  print(await withImageWork((work) => importImage(uri, { ...options, architecture: arch }, work)));
+export async function importTo(uri: string, { arch, ...options }: ArchOption & ImportOptions): Promise<void> {
+  print(await withImageWork((work) => importFile(uri, { ...options, architecture: arch }, work)));
 }

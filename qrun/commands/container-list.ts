@@ -1,6 +1,6 @@
 import { readSettings } from "../../src/containers/settings.js";
 import { type Listed, type ListedProcess, listContainers } from "../../src/containers/start/listing.js";
-import { openStore } from "../../src/containers/store/store.js";
+import { openCatalogue } from "../../src/containers/store/catalogue.js";
 import { type JsonOption, localTime, print, printJson, table } from "../terminal/print.js";
 
 const HEADINGS = ["NAME", "PID", "COMM", "STATE", "STARTED", "TIME", "MNTNS", "USERNS", "COMMAND"];
@@ -38,5 +38,5 @@ export function list({ fancy, json }: JsonOption & { readonly fancy?: boolean })
   const settings = readSettings();
   if (json) printJson(listContainers(settings));
   else if (fancy) print(table([HEADINGS, ...listContainers(settings).flatMap(rowsOf)]));
-  else for (const name of openStore(settings).names()) print(name);
+  else for (const name of openCatalogue(settings).names()) print(name);
 }

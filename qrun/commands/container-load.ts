@@ -1,4 +1,5 @@
-import { loadImage, type NameOptions } from "../../src/containers/image/import.js";
+import type { NameOptions } from "../../src/containers/store/create.js";
+import { loadImage } from "../../src/containers/store/load.js";
 import { type ArchOption, withImageWork } from "../image-work.js";
 import { print } from "../terminal/print.js";
 

@@ -1,36 +1,17 @@
 import { existsSync } from "node:fs";
-import { readSettings, type Settings } from "../../src/containers/settings.js";
+import type { Settings } from "../../src/containers/settings.js";
 import { settingsWithConf } from "../../src/containers/start/conf-script.js";
-import { parseMountOption } from "../../src/containers/start/fstab.js";
-import type { StartRequest } from "../../src/containers/start/request.js";
 import { findRoot } from "../../src/containers/start/root.js";
 import { startContainer } from "../../src/containers/start/start.js";
-import { parseEnvOptions } from "../../src/containers/start/variables.js";
-import { openStore } from "../../src/containers/store/store.js";
+import { openCatalogue } from "../../src/containers/store/catalogue.js";
 import { parseVenv, venvAdditions } from "../../src/containers/venv/use.js";
 import { QrmiError } from "../../src/core/errors.js";
 import { withAccess } from "../../src/launch/request.js";
 import type { StartOptions } from "../start-flags.js";
+import { requestOf, settingsFor } from "../start-request.js";
 
 /** `NAME -- COMMAND` is as natural as `NAME COMMAND`. */
 export const withoutDashes = (command: string[]): string[] => (command[0] === "--" ? command.slice(1) : command);
-
-export function settingsFor({ conf }: StartOptions): Settings {
-  return conf === undefined ? readSettings() : settingsWithConf(conf);
-}
-
-export function requestOf(options: StartOptions, { env }: Settings): Omit<StartRequest, "root" | "command"> {
-  return {
-    env: parseEnvOptions(options.env, env),
-    mounts: options.mount?.map((text) => parseMountOption(text, env)),
-    namespaces: (["pid", "net", "ipc", "uts"] as const).filter((name) => options[name]),
-    workdir: options.workdir,
-    writable: options.rw,
-    remapRoot: options.root,
-    conf: options.conf,
-    rc: options.rc,
-  };
-}
 
 export async function start(operands: string[], options: StartOptions): Promise<never> {
   const settings = settingsFor(options);
@@ -56,7 +37,7 @@ function isCommand(operands: readonly string[], settings: Settings): boolean {
   const [first = "", second] = operands;
   if (process.argv.at(-1 - operands.length) === "--") return true;
   const isPathOfRoot = /\.(sqsh|squashfs)$/.test(first) || (first.includes("/") && existsSync(`${first}/.`));
-  return second !== "--" && !isPathOfRoot && !openStore(settings).rootOf(first);
+  return second !== "--" && !isPathOfRoot && !openCatalogue(settings).rootOf(first);
 }
 
 export async function batch(conf: string, command: string[]): Promise<never> {

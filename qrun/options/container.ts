@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import { packageVersion } from "../../src/host/package.js";
 import * as parse from "../arguments.js";
-import { START_FLAGS } from "../start-flags.js";
 import { print } from "../terminal/print.js";
 import { addImageCommands } from "./images.js";
+import { addStartFlags } from "./start.js";
 
 export function addContainer(program: Command): void {
   const container = program
@@ -21,11 +21,7 @@ export function addContainer(program: Command): void {
     .argument("[operands...]", "the container, and then the command (default: the image's, or a shell)")
     .passThroughOptions()
     .action(async (operands, options) => (await import("../commands/container-start.js")).start(operands, options));
-  for (const { name, letter, value, repeats, help } of START_FLAGS) {
-    const flags = `${letter ? `-${letter}, ` : ""}--${name}${value ? ` <${value}>` : ""}`;
-    if (repeats) start.option(flags, `${help}; repeatable`, parse.repeated);
-    else start.option(flags, help);
-  }
+  addStartFlags(start);
 
   container
     .command("environment")

@@ -1,4 +1,4 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import * as parse from "../arguments.js";
 
 const URI_HELP =
@@ -6,6 +6,9 @@ const URI_HELP =
   "oci-archive:FILE[:TAG], docker-archive:FILE[:TAG], oci:FOLDER[:TAG]";
 const REPLACE_FILE = "replace a file that exists";
 const REPLACE_CONTAINER = "replace a container that exists";
+
+const format = (help: string, other: string): Option =>
+  new Option("--format <format>", help).choices(["squashfs", other]);
 
 export function addImageCommands(container: Command): void {
   const onImage = (name: string, description: string): Command =>
@@ -17,10 +20,11 @@ export function addImageCommands(container: Command): void {
 
   onImage("import", "make a squashfs file of an image")
     .option("-o, --output <file>", "the file to write (default: IMAGE+TAG.sqsh)", parse.name)
+    .addOption(format("a pointer stands for a template (default: on ZFS and from a registry, pointer)", "pointer"))
     .option("-f, --force", REPLACE_FILE)
     .action(async (uri, options) => (await import("../commands/container-import.js")).importTo(uri, options));
 
-  onImage("load", "make a named container of an image, with no squashfs file between")
+  onImage("load", "make a named container of an image, or of another machine's zfs://[USER@]HOST/NAME")
     .option("-n, --name <name>", "the container's name (default: IMAGE+TAG)", parse.name)
     .option("-f, --force", REPLACE_CONTAINER)
     .action(async (uri, options) => (await import("../commands/container-load.js")).load(uri, options));
@@ -31,19 +35,33 @@ export function addImageCommands(container: Command): void {
 
   container
     .command("create")
-    .description("unpack a squashfs file as a named container")
-    .argument("<image>", "a squashfs file")
+    .description("make a named container of an image's file")
+    .argument("<image>", "a squashfs file, a pointer or a .zfs stream")
     .option("-n, --name <name>", "the container's name (default: the file's, less .sqsh)", parse.name)
     .option("-f, --force", REPLACE_CONTAINER)
     .action(async (image, options) => (await import("../commands/container-create.js")).create(image, options));
 
   container
     .command("export")
-    .description("pack a named container as a squashfs file")
+    .description("pack a named container as a file, or push it to another machine's ZFS store")
     .argument("<name>", "from `qrun container list`")
-    .option("-o, --output <file>", "the file to write (default: NAME.sqsh)", parse.name)
+    .argument("[to]", "the same as --output, or zfs://[USER@]HOST[/NAME]")
+    .option("-o, --output <file>", "the file to write (default: NAME.sqsh, or NAME.zfs)", parse.name)
+    .addOption(format("(default: zfs for a name that ends in .zfs)", "zfs"))
+    .option("-f, --force", "replace a file, or a remote container, that exists")
+    .action(async (name, to, options) => (await import("../commands/container-export.js")).exportTo(name, to, options));
+
+  container
+    .command("bundle")
+    .description("make one .run file that starts on any Linux machine, with nothing installed")
+    .argument("<image>", "a squashfs file, a pointer or a named container")
+    .option("-a, --all", "add your own drop-ins, and the switches in force")
+    .option("-c, --checksum", "embed a SHA-256, as every bundle does")
+    .option("-d, --desc <text>", "what --info shows")
+    .option("-o, --output <file>", "the file to write (default: IMAGE.run)", parse.name)
+    .option("-t, --target <dir>", "where --keep unpacks; variables expand as it runs (default: ./BUNDLE)", parse.name)
     .option("-f, --force", REPLACE_FILE)
-    .action(async (name, options) => (await import("../commands/container-export.js")).exportTo(name, options));
+    .action(async (image, options) => (await import("../commands/container-bundle.js")).bundle(image, options));
 
   container
     .command("remove")
@@ -51,6 +69,30 @@ export function addImageCommands(container: Command): void {
     .argument("<name...>", "from `qrun container list`")
     .option("-f, --force", "do not ask, and delete even one that is running")
     .action(async (names, options) => (await import("../commands/container-remove.js")).remove(names, options));
+
+  addTemplates(container);
+  container
+    .command("stream", { hidden: true })
+    .description("the far end of zfs://, which ssh runs")
+    .arguments("<protocol> <verb> <name>")
+    .action(async (protocol, verb, name) =>
+      (await import("../commands/container-stream.js")).stream(protocol, verb, name),
+    );
+}
+
+function addTemplates(container: Command): void {
+  const templates = container.command("templates").description("the unpacked images of a copy-on-write store");
+  templates
+    .command("list", { isDefault: true })
+    .description("list them, with their state and size")
+    .option("--json", "print JSON, for scripts")
+    .action(async (options) => (await import("../commands/container-templates.js")).list(options));
+  templates
+    .command("prune")
+    .description("delete those that nothing uses")
+    .option("--cold", "only those that are past their warm time")
+    .option("--json", "print JSON, for scripts")
+    .action(async (options) => (await import("../commands/container-templates.js")).prune(options));
 }
 
 export function addVenv(program: Command): void {

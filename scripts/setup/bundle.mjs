@@ -6,6 +6,8 @@ import { Script } from "node:vm";
 
 const QUICK_START = "dist/qrun/quick-start";
 const STEP = "dist/qrun/qrmi-step.js";
+const BUNDLED = "dist/qrun/bundled.js";
+const REQUIRE = 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);';
 /** All that main.js and the quick start import from dist/qrun. */
 const COMMANDS = ["command-line", "commands/container-start-environment"].map((name) => `dist/qrun/${name}.js`);
 const HOOK_PROGRAMS = ["run-hooks", "enroot-mount"].map((name) => `dist/src/containers/hooks/${name}.js`);
@@ -70,6 +72,16 @@ export async function bundle() {
     plugins: [onDemand],
   });
   chmodSync(STEP, 0o755);
+  // All that a .run file has of qrun.
+  await build({
+    ...common,
+    entryPoints: [BUNDLED],
+    format: "esm",
+    outfile: BUNDLED,
+    allowOverwrite: true,
+    banner: { js: REQUIRE },
+    plugins: [onDemand],
+  });
   // Last, as it replaces its inputs. Each command is still loaded on demand.
   await build({
     ...common,
@@ -81,6 +93,6 @@ export async function bundle() {
     allowOverwrite: true,
     // These find files of their own by their place.
     external: ["zeromq", "better-sqlite3", "pino"],
-    banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
+    banner: { js: REQUIRE },
   });
 }

@@ -33,6 +33,8 @@ const PROBES = {
   make: () => hasProgram("make"),
   "mariadb-server": () => hasProgram("mariadbd") && hasProgram("mariadb-install-db"),
   munge: () => hasProgram("munged"),
+  "openssh-client": () => hasProgram("ssh"),
+  "openssh-server": () => hasProgram("sshd"),
   openssl: () => hasProgram("openssl"),
   skopeo: () => hasProgram("skopeo"),
   "slurm-client": () => hasProgram("sbatch"),
@@ -42,6 +44,7 @@ const PROBES = {
   "squashfs-tools": () => hasProgram("mksquashfs") && hasProgram("unsquashfs"),
   squashfuse: () => hasProgram("squashfuse"),
   umoci: () => hasProgram("umoci"),
+  "zfs-fuse": () => hasProgram("zfs-fuse"),
   zstd: () => hasProgram("zstd"),
 };
 
@@ -67,6 +70,8 @@ const FOR_CLUSTER = ["slurmctld", "slurmd", "slurm-client", "slurmdbd", "mariadb
 const FOR_IMAGES = ["squashfs-tools", "squashfuse", "zstd"];
 /** @type {Package[]} */
 const FOR_IMAGE_TESTS = ["docker-registry", "apache2-utils", "umoci", "skopeo", "busybox-static", "fuse-overlayfs"];
+/** @type {Package[]} */
+const FOR_STORE_TESTS = ["zfs-fuse", "openssh-server", "openssh-client"];
 
 /**
  * As root, installs in one run all that the tests lack. Anyone else is told the command.
@@ -74,7 +79,10 @@ const FOR_IMAGE_TESTS = ["docker-registry", "apache2-utils", "umoci", "skopeo", 
  */
 export async function setUpTestPackages(wanted) {
   const forTests = missing(FOR_TESTS);
-  const lacking = [...forTests, ...missing([...FOR_CLUSTER, ...FOR_PLUGIN, ...FOR_IMAGES, ...FOR_IMAGE_TESTS])];
+  const lacking = [
+    ...forTests,
+    ...missing([...FOR_CLUSTER, ...FOR_PLUGIN, ...FOR_IMAGES, ...FOR_IMAGE_TESTS, ...FOR_STORE_TESTS]),
+  ];
   if (process.getuid?.() === 0 && hasProgram("apt-get")) {
     const packages = [...new Set([...lacking, ...wanted])];
     if (packages.length > 0) await aptInstall(packages);

@@ -19,6 +19,19 @@ export function readSettings(env: Environment = process.env, places: Configured[
 
 export const isOn = (value: string): boolean => value !== "" && !OFF.has(value);
 
+const parseSeconds = (value: string): number | undefined =>
+  value === "inf" ? Number.POSITIVE_INFINITY : /^\d+$/.test(value) ? +value : undefined;
+
+const parseShare = (value: string): number | undefined =>
+  /^\d*\.?\d+$/.test(value) && +value <= 1 ? +value : undefined;
+
+/** In powers of 1024, as ZFS counts. */
+function parseSize(value: string): number | undefined {
+  if (value === "inf") return Number.POSITIVE_INFINITY;
+  const [, number = "0", unit = ""] = /^(\d+(?:\.\d+)?)(?:([KMGT])i?)?B?$/i.exec(value) ?? [];
+  return +number * 1024 ** (unit ? "KMGT".indexOf(unit.toUpperCase()) + 1 : 0) || undefined;
+}
+
 function settingsOf({ env, places }: Configured) {
   /** Each setting by its ENROOT_* name, as hooks get it: a switch is "y", or empty. */
   const variables: Record<string, string> = {};
@@ -36,12 +49,22 @@ function settingsOf({ env, places }: Configured) {
     variables[`ENROOT_${name}`] = on ? "y" : "";
     return on;
   };
-  const count = (name: string, fallback: number, least = 0): number => {
-    const value = text(name, String(fallback));
-    if (/^\d{1,9}$/.test(value) && +value >= least) return +value;
+  /** `parse` gives undefined for a value that is not what `rule` says. */
+  const checked = <T>(name: string, fallback: string, rule: string, parse: (value: string) => T | undefined): T => {
+    const value = text(name, fallback);
+    const parsed = parse(value);
+    if (parsed !== undefined) return parsed;
     const setting = [places[`ENROOT_${name}`], `ENROOT_${name}`].filter(Boolean).join(": ");
-    throw new QrmiError("invalid_config", `${setting} must be a whole number of ${least} or more, not "${value}".`);
+    throw new QrmiError("invalid_config", `${setting} must be ${rule}, not "${value}".`);
   };
+  const count = (name: string, fallback: number, least = 0): number =>
+    checked(name, String(fallback), `a whole number of ${least} or more`, (value) =>
+      /^\d{1,9}$/.test(value) && +value >= least ? +value : undefined,
+    );
+  const choice = <Word extends string>(name: string, all: readonly [Word, ...Word[]]): Word =>
+    checked(name, all[0], `${all.slice(0, -1).join(", ")} or ${all.at(-1)}`, (value) =>
+      all.find((each) => each === value),
+    );
   const words = (name: string): string[] | undefined => text(name, "").match(/\S+/g) ?? undefined;
   const xdg = (name: string, below: string): string => join(env[name] || join(env.HOME || "/", below), "enroot");
   const tempPath = path("TEMP_PATH", env.TMPDIR || "/tmp");
@@ -60,6 +83,17 @@ function settingsOf({ env, places }: Configured) {
     /** Stands in for a default runtime path that cannot be made: a job inherits XDG_RUNTIME_DIR, but not the folder. */
     spareRuntimePath: env.ENROOT_RUNTIME_PATH ? undefined : ownTemp,
     tempPath,
+    storageBackend: choice("STORAGE_BACKEND", ["dir", "overlay", "zfs"]),
+    /** The data path of root's whose templates all may use. */
+    sharedDataPath: text("SHARED_DATA_PATH", "") ? path("SHARED_DATA_PATH", "") : undefined,
+    templateWarmSeconds: checked("TEMPLATE_WARM_SECONDS", "604800", "a whole number of seconds, or inf", parseSeconds),
+    templatePressure: checked("TEMPLATE_PRESSURE_THRESHOLD", "0.80", "a share from 0 to 1, such as 0.8", parseShare),
+    templateQuota: checked("TEMPLATE_QUOTA", "inf", "a size such as 500M or 20G, or inf", parseSize),
+    zfsLayerChain: flag("ZFS_LAYER_CHAIN", "y"),
+    zfsImportFormat: choice("ZFS_IMPORT_FORMAT", ["pointer", "squashfs"]),
+    /** Both are text for a shell: the first for ours, and the second for the remote one. */
+    zfsSsh: text("ZFS_SSH", "ssh"),
+    zfsRemoteCommand: text("ZFS_REMOTE_COMMAND", "qrun"),
     /** These three are undefined unless they were set, and the best that the machine offers is then used. */
     squashOptions: words("SQUASH_OPTIONS"),
     zstdOptions: words("ZSTD_OPTIONS"),
@@ -85,5 +119,6 @@ function settingsOf({ env, places }: Configured) {
     forceOverride: flag("FORCE_OVERRIDE"),
     bundleAll: flag("BUNDLE_ALL"),
     bundleChecksum: flag("BUNDLE_CHECKSUM"),
+    bundleNode: text("BUNDLE_NODE", "") || undefined,
   } as const;
 }

@@ -27,3 +27,6 @@ export function positionOf(text: string, offset: number): { line: number; column
   const before = text.slice(0, Math.max(offset, 0));
   return { line: before.split("\n").length, column: before.length - before.lastIndexOf("\n") };
 }
+
+/** As one word for a POSIX shell. */
+export const quote = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;

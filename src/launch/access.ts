@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { configuredEndpoint } from "../client/locate.js";
+import { findProgram } from "../containers/runtime/launcher.js";
 import { step } from "../containers/runtime/plan.js";
 import { type Additions, bindMount, type Changes, combined, type Mount } from "../containers/start/request.js";
 import { causeOf } from "../core/errors.js";
@@ -12,6 +13,8 @@ import { jobLease } from "../protocol/job-environment.js";
 
 /** Where a container sees what it is lent of the host. */
 export const LENT = "/run/qrmi-host";
+
+export const PYTHON_PACKAGE = "bindings/python/src/qrmi";
 
 export const OF_THE_JOB =
   /^(QRMI_|SLURM_(JOB_)?QPU_|SLURM_(JOB_ID|CLUSTER_NAME|RESTART_COUNT|PROCID|STEP_\w+|ARRAY_\w+)$)/;
@@ -47,7 +50,7 @@ export function serviceAccess(env: Environment, inside: Inside): Additions {
 }
 
 function pythonPackage({ isImage }: Inside): Additions {
-  const own = join(PACKAGE_ROOT, "bindings", "python", "src");
+  const own = join(PACKAGE_ROOT, dirname(PYTHON_PACKAGE));
   const folder = isImage ? `${LENT}/python` : own;
   return {
     mounts: isImage ? [lend(`${own}/qrmi`, `${folder}/qrmi`)] : [],
@@ -93,6 +96,9 @@ function munge(env: Environment, inside: Inside): Additions {
  * gone idle: a small companion of the command runs `qrun endpoint` for each connection to QRMI_STARTER.
  */
 function embedded(env: Environment, { isImage }: Inside): Additions {
+  const qrun = qrunOnHost(env);
+  if (qrun.length === 0 && !env.QRMI_STARTER)
+    return noService("this machine has no qrun to start a simulator, and QRMI_ENDPOINT names no service.");
   const folder = env.QRMI_STARTER ? dirname(env.QRMI_STARTER) : ownSocketFolder();
   if (!env.QRMI_STARTER && !isPrivateFolder(folder))
     return noService(
@@ -101,7 +107,14 @@ function embedded(env: Environment, { isImage }: Inside): Additions {
   const mounts = isImage ? [lend(folder, folder)] : [];
   if (env.QRMI_STARTER) return { mounts };
   const path = join(folder, `starter-${process.pid}-${Math.random().toString(36).slice(2, 8)}`);
-  const command = [process.execPath, join(PACKAGE_ROOT, "dist", "qrun", "main.js"), "endpoint"];
-  const attend = step("attend", ["qrmi-starter", path, ...command], `cannot listen at ${path}`);
+  const attend = step("attend", ["qrmi-starter", path, ...qrun, "endpoint"], `cannot listen at ${path}`);
   return { env: { QRMI_STARTER: path }, mounts, before: [{ ...attend, mode: "may" }] };
+}
+
+/** A bundle has no simulator, and needs the machine's own QRMI for one. Empty if there is none. */
+function qrunOnHost(env: Environment): string[] {
+  const main = join(PACKAGE_ROOT, "dist", "qrun", "main.js");
+  if (existsSync(main)) return [process.execPath, main];
+  const found = env.QRMI_QRUN?.includes("/") ? resolve(env.QRMI_QRUN) : findProgram(env.QRMI_QRUN || "qrun", env);
+  return found ? [found] : [];
 }

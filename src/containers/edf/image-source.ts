@@ -64,6 +64,7 @@ export async function withImageRoot<T>(
       kind: "squashfs",
       path: await cachedImage(source.name, folder, work),
       name: parseReference(source.name).shortName,
+      isFleeting: !keepsImages(work.settings.env),
     });
   if (keepsImages(work.settings.env)) return from(imageStore(work.settings));
   return (await import("../image/squashfs/squasher.js")).withTempFolder(work, from);

@@ -24,7 +24,8 @@ const env: Variables = {
   PATH: `${HOOK_LIBRARY}:${stage.env.PATH ?? "/usr/bin:/bin"}`,
   // The launcher's, which for a shared container is not the process that made the plan.
   ENROOT_PID: String(process.ppid),
-  QRMI_HOOK_NODE: process.execPath,
+  // In a bundle, the program that Linux has run is only the loader.
+  QRMI_HOOK_NODE: process.argv[2] ?? process.execPath,
   QRMI_HOOK_MOUNT: hookProgram("enroot-mount.js"),
   QRMI_HOOK_STUB_MODE: String(stage.rest.stubMode),
 };

@@ -131,7 +131,7 @@ export const hookProgram = (name: string): string => join(PACKAGE_ROOT, "dist", 
 export function hookStage(stage: HookStage): Step {
   return step(
     "extend",
-    [JSON.stringify(stage), process.execPath, hookProgram("run-hooks.js")],
+    [JSON.stringify(stage), process.execPath, hookProgram("run-hooks.js"), process.execPath],
     "the container was not started",
   );
 }

@@ -10,7 +10,7 @@ import type { Work } from "./work.js";
 export function readImageFile(file: string, path: string, work: Work): Promise<string | undefined> {
   return withTempFolder(work, async (folder) => {
     const root = join(realpathSync(folder), "root");
-    await unpack(resolve(file), root, work, [path]);
+    await unpack(resolve(file), root, work, { paths: [path] });
     const found = join(root, path);
     const isThere = lstatSync(found, { throwIfNoEntry: false })?.isFile() && realpathSync(found) === found;
     return isThere ? readFileSync(found, "utf8") : undefined;

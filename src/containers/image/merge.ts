@@ -22,13 +22,31 @@ export function about(subject: string, error: unknown): unknown {
   return error instanceof QrmiError ? new QrmiError(error.code, `${subject}: ${error.message}`) : error;
 }
 
-export async function mergeImage(
+/** An image whose config has been read, and none of its layers yet. */
+export interface Merger {
+  /** The digest of the config. */
+  readonly id: string;
+  readonly diffIds: readonly string[];
+  /**
+   * Reads the layers, and then lays them over each other. It yields after each, and last after one of our own with the
+   * startup files. What it yields lists the tree as it is until the next turn.
+   */
+  stages(): AsyncGenerator<() => Listing>;
+}
+
+export async function mergeWhole(merger: Merger): Promise<Listing> {
+  let last = (): Listing => listTree(new Tree(), []);
+  for await (const list of merger.stages()) last = list;
+  return last();
+}
+
+export async function openMerger(
   uri: string,
   source: ImageSource,
   platform: Platform,
   files: OpenFiles,
   work: Work,
-): Promise<Listing> {
+): Promise<Merger> {
   const { digest: id, bytes } = await source.config();
   const config = parseDocument(configSchema, bytes, `the config ${id}`);
   const { os = "linux", architecture = platform.architecture } = config;
@@ -36,21 +54,27 @@ export async function mergeImage(
   if (!fits({ os, architecture }, { ...platform, variant: undefined })) {
     work.onWarning?.(`${uri} is an image for ${platformName(config)}, not for ${platformName(platform)}.`);
   }
-  const layers = await readLayers(source.layers, config.rootfs.diff_ids ?? [], files, work);
-  const tree = new Tree();
-  for (const { name, members } of layers) {
-    try {
-      tree.apply(members);
-    } catch (error) {
-      throw about(`layer ${name}`, error);
+  const diffIds = config.rootfs.diff_ids ?? [];
+
+  async function* stages(): AsyncGenerator<() => Listing> {
+    const layers = await readLayers(source.layers, diffIds, files, work);
+    const tree = new Tree();
+    for (const { name, members } of layers) {
+      try {
+        tree.apply(members);
+      } catch (error) {
+        throw about(`layer ${name}`, error);
+      }
+      yield () => listTree(tree, layers);
     }
+    const record = recordOf(config, { source: uri, id, config: JSON.parse(bytes.toString()) });
+    const mtime = Math.floor(Date.parse(config.created ?? "") / 1000) || 0;
+    const top = startupLayer(record, mtime);
+    tree.apply(top.members);
+    for (const path of [record.workdir, ...record.volumes]) tree.ensureFolder(toBinary(path), mtime);
+    yield () => listTree(tree, [...layers, top]);
   }
-  const record = recordOf(config, { source: uri, id, config: JSON.parse(bytes.toString()) });
-  const mtime = Math.floor(Date.parse(config.created ?? "") / 1000) || 0;
-  const top = startupLayer(record, mtime);
-  tree.apply(top.members);
-  for (const path of [record.workdir, ...record.volumes]) tree.ensureFolder(toBinary(path), mtime);
-  return listTree(tree, [...layers, top]);
+  return { id, diffIds, stages };
 }
 
 /** Each layer is read as soon as it is here, while others still arrive. The first failure stops all. */

@@ -9,6 +9,8 @@ const PACKAGES: Record<string, string> = {
   unsquashfs: "squashfs-tools",
   xz: "xz-utils",
   flock: "util-linux",
+  ldd: "libc-bin",
+  zfs: "zfsutils-linux",
 };
 
 /** In what a program says, which is in English here. */
@@ -85,6 +87,13 @@ export async function outputOf(command: readonly string[], work: Work): Promise<
   const chunks: Buffer[] = [];
   child.stdout?.on("data", (chunk: Buffer) => chunks.push(chunk));
   return { ...(await ended), stdout: Buffer.concat(chunks).toString() };
+}
+
+/** For a program whose failure is one of storage. Gives what it printed. */
+export async function runToEnd(command: readonly string[], work: Work): Promise<string> {
+  const { code, complaint, stdout } = await outputOf(command, work);
+  if (code !== 0) throw new QrmiError("storage_failed", `${complaint}.`);
+  return stdout;
 }
 
 function cannotRun(file: string, error: unknown): QrmiError {

@@ -1,9 +1,9 @@
 /** From an OCI config to the three files by which enroot starts an image, and to our own record. */
 import { posix } from "node:path";
+import { quote } from "../../core/text.js";
 import type { ImageConfig } from "./manifest.js";
 import type { ImageRecord } from "./record.js";
 
-const quote = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
 const comment = (text: string): string => `# ${text.replace(/\p{Cc}+/gu, " ")}`;
 const asText = (lines: readonly string[]): string => lines.map((line) => `${line}\n`).join("");
 const absolute = (path: string): string => posix.resolve("/", path);

@@ -13,11 +13,16 @@ const ADDON = join(PACKAGE_ROOT, "native", "build", "addon.node");
 interface Addon {
   become(launcher: string, plan: Buffer, kept: readonly number[], blocking: readonly number[]): never;
   lock(fd: number): void;
+  /** These two give 0 or errno. */
+  tryLock(fd: number, isShared: boolean): number;
+  whiteOut(path: Buffer): number;
 }
 
 export function launcherPath(): string {
   return built(LAUNCHER);
 }
+
+export const isBuilt = (): boolean => existsSync(LAUNCHER);
 
 function built(path: string): string {
   if (existsSync(path)) return path;

@@ -5,14 +5,14 @@ import { mountSteps } from "./mounts.js";
 import { callerIdentity, openingSteps, pidNamespaceSteps, pivotSteps, ROOTFS } from "./namespaces.js";
 import { within } from "./plan.js";
 
-/** Makes a sandbox's namespaces for a moment. If that fails, this says why, and how to turn them on. */
-export function whyNoNamespaces(): string | undefined {
+/** Makes a sandbox's namespaces, or only those of a plain start, for a moment. If that fails, this says why, and how to turn them on. */
+export function whyNoNamespaces(which: "all" | "mount" = "all"): string | undefined {
   try {
     const { file, args } = launcherCommand([
-      ...openingSteps(callerIdentity(), ["net", "ipc", "uts"]),
+      ...openingSteps(callerIdentity(), which === "all" ? ["net", "ipc", "uts"] : []),
       ...mountSteps({ source: "qrmi", target: ROOTFS, type: "tmpfs", options: [] }),
       within(ROOTFS),
-      ...pidNamespaceSteps(),
+      ...(which === "all" ? pidNamespaceSteps() : []),
       ...pivotSteps(),
     ]);
     const { status, signal, stderr, error } = spawnSync(file, args, { encoding: "utf8", env: {} });

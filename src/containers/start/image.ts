@@ -5,6 +5,8 @@ import { type ImageRecord, parseImageRecord, RECORD_PATH } from "../image/record
 import { mayAccess } from "../runtime/launcher.js";
 import { ROOTFS } from "../runtime/namespaces.js";
 import type { Settings } from "../settings.js";
+import type { OverlayContainer } from "../store/overlay/container.js";
+import { volumeFolder } from "../store/overlay/volumes.js";
 import { parseFstab } from "./fstab.js";
 import { type Mount, type Root, tmpfsMount, type Variables } from "./request.js";
 import { openRoot, type RootFiles } from "./root.js";
@@ -43,12 +45,23 @@ export function imageMounts(files: RootFiles, isStored: boolean, env: Environmen
   return parseFstab(text, `/etc/fstab of ${files.title}`, { ...env, ENROOT_ROOTFS: ROOTFS }).map((mount) => {
     if (!mount.source.startsWith(`${ROOTFS}/`)) return mount;
     const inside = files.realPath(mount.source.slice(ROOTFS.length));
+    const { container } = files.stack ?? {};
+    if (container) return overlayVolume(mount, inside, container, files);
     // enroot's import leaves out the folder of a volume that no layer has.
     if (!files.stat(inside) && !(isStored && madeFolder(files.folder + inside)))
       return tmpfsMount(mount.target, ["nosuid", "nodev"], mount.origin);
     const persists = isStored && mayAccess(files.folder + inside, constants.W_OK);
     return { ...mount, source: (persists ? files.folder : ROOTFS) + inside };
   });
+}
+
+/** Only a writable bind of a folder onto itself is a volume. */
+function overlayVolume(mount: Mount, inside: string, container: OverlayContainer, files: RootFiles): Mount {
+  const found = files.stat(inside);
+  const isVolume = files.realPath(mount.target) === inside && !mount.options.includes("ro") && !found?.isFile();
+  if (found && !isVolume) return { ...mount, source: ROOTFS + inside };
+  const content = found && files.folder.replace("/proc/self", `/proc/${process.pid}`) + inside;
+  return { ...mount, source: volumeFolder(container, inside, content) };
 }
 
 function madeFolder(path: string): boolean {

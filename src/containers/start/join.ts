@@ -6,7 +6,7 @@ import { become } from "../runtime/launcher.js";
 import { execStep, privilegeSteps, supervise } from "../runtime/namespaces.js";
 import { type Step, step } from "../runtime/plan.js";
 import type { Settings } from "../settings.js";
-import { openStore } from "../store/store.js";
+import { openCatalogue } from "../store/catalogue.js";
 import { enterStep } from "./command.js";
 import { environmentStep } from "./finish.js";
 import type { JoinRequest, Variables } from "./request.js";
@@ -95,7 +95,7 @@ export function pinContainer(which: number | string, settings: Settings): Pinned
     const running = runningContainers().find(({ pid }) => namespace(pid) === namespace(which));
     return running && pinRunning(running);
   }
-  const stored = which.includes("/") ? undefined : openStore(settings).rootOf(which);
+  const stored = which.includes("/") ? undefined : openCatalogue(settings).rootOf(which);
   for (const running of runningContainers()) {
     const pinned = running.root === (stored ?? resolve(which)) ? pinRunning(running) : undefined;
     if (pinned) return pinned;

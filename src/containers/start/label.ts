@@ -11,6 +11,10 @@ export interface Label {
   readonly root: string;
   /** Of a shared container. */
   readonly key?: string | undefined;
+  /** The lock of the template that an image runs on. */
+  readonly template?: string | undefined;
+  /** Stands for the folder of changes that its root, an overlay, writes to. */
+  readonly writes?: string | undefined;
 }
 
 const PREFIX = "qrmi-container-1:";

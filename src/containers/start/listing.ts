@@ -2,7 +2,7 @@
 import { readFileSync, readlinkSync } from "node:fs";
 import { uptime } from "node:os";
 import type { Settings } from "../settings.js";
-import { openStore } from "../store/store.js";
+import { openCatalogue } from "../store/catalogue.js";
 import { ifThere, type Process, processAt, runningContainers } from "./running.js";
 
 /** The unit of /proc's times, on every architecture that we run on. */
@@ -43,7 +43,7 @@ function describe({ pid, name, state, started }: Process): ListedProcess {
 
 /** The stored containers by name, and then whatever else is running, such as squashfs files. */
 export function listContainers(settings: Settings): Listed[] {
-  const store = openStore(settings);
+  const store = openCatalogue(settings);
   const running = runningContainers().filter(({ root }) => root !== "/");
   const names = new Map(store.names().map((name) => [store.rootOf(name) ?? name, name]));
   for (const { root } of running) if (!names.has(root)) names.set(root, root);

@@ -2,8 +2,15 @@
 import type { Step } from "../runtime/plan.js";
 
 export type Root =
-  /** `name` is how `list` and `exec` know it while it runs. */
-  | { readonly kind: "folder" | "squashfs"; readonly path: string; readonly name?: string | undefined }
+  | {
+      /** Under a copy-on-write store, "squashfs" stands for any file that `create` takes. */
+      readonly kind: "folder" | "squashfs";
+      readonly path: string;
+      /** How `list` and `exec` know it while it runs. */
+      readonly name?: string | undefined;
+      /** Nothing of it is to be kept. So a file gets no template, and a folder is written to with no layer over it. */
+      readonly isFleeting?: boolean | undefined;
+    }
   /** The machine's own files, with only the request's mounts on top: no drop-ins, hooks or stock mounts. */
   | { readonly kind: "host" };
 

@@ -1,60 +1,68 @@
 /** Puts the root file system on the stage. */
 import { constants, existsSync, readdirSync, readlinkSync, realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { QrmiError } from "../../core/errors.js";
-import { findProgram, mayAccess } from "../runtime/launcher.js";
+import { mayAccess } from "../runtime/launcher.js";
 import { mountSteps, readOnlyStep } from "../runtime/mounts.js";
-import { callerIdentity, hideStage, type Identity, ROOTFS, STAGE } from "../runtime/namespaces.js";
-import { folder, link, otherwise, quietly, type Step, step, within } from "../runtime/plan.js";
-import { serveStep, squashfsSteps, whyNoFuse } from "../runtime/squashfs.js";
+import { callerIdentity, type Identity, ROOTFS } from "../runtime/namespaces.js";
+import { lowerPlace, lowerSteps, memorySteps } from "../runtime/overlay.js";
+import { link, type Step, step, within } from "../runtime/plan.js";
+import { squashfsSteps } from "../runtime/squashfs.js";
 import type { Settings } from "../settings.js";
+import type { Label } from "./label.js";
 import { bindMount, type Mount, tmpfsMount } from "./request.js";
 import type { ImageRoot, RootFiles } from "./root.js";
+import { showingSteps } from "./stack.js";
+import { takeTurn } from "./writers.js";
 
-const LOWER = `${STAGE}/lower`;
-const UPPER = `${STAGE}/upper`;
-const LAYERS = `lowerdir=${LOWER},upperdir=${UPPER},workdir=${STAGE}/work`;
+export interface Staging {
+  /** Before any namespace is made, after that, and once the root is switched. */
+  readonly outside: readonly Step[];
+  readonly mounting: readonly Step[];
+  readonly done: readonly Step[];
+  /** These must reach the launcher. */
+  readonly descriptors: readonly number[];
+  readonly label: Pick<Label, "template" | "writes">;
+}
+
+const PLAIN = { outside: [], done: [], descriptors: [], label: {} };
 
 /** Writes go straight to the stored root. */
-export const persistentRootSteps = (root: ImageRoot): Step[] => [
-  ...mountSteps(bindMount(root.path, ROOTFS)),
-  within(ROOTFS),
-];
+export function directRoot(root: ImageRoot, { stack, title }: RootFiles, settings: Settings): Staging {
+  if (!stack?.container) return { ...PLAIN, mounting: mountSteps(bindMount(root.path, ROOTFS)) };
+  const turn = takeTurn(stack.container, title, settings);
+  return { ...turn, label: { writes: turn.writes } };
+}
 
 /** Mount points, users and all that hooks write go to a layer in memory, so the image itself is never written to. */
-export function layeredRootSteps(
+export function layeredRoot(
   root: ImageRoot,
   files: RootFiles,
   owner: Identity,
   touched: readonly string[],
   settings: Settings,
-): Step[] {
-  const lower =
-    root.kind === "squashfs"
-      ? squashfsSteps(root.path, LOWER, { owner, env: settings.env })
-      : [...mountSteps(bindMount(root.path, LOWER)), readOnlyStep(LOWER)];
-  const folders = [UPPER, `${STAGE}/work`, ...foreignFolders(files, touched).map((path) => UPPER + path)];
-  return [...lower, ...folders.map((path) => folder(path)), ...overlaySteps(files.title, settings), within(ROOTFS)];
+): Staging {
+  const { stack, title } = files;
+  const folders = foreignFolders(files, touched);
+  if (!stack) {
+    const lower =
+      root.kind === "squashfs"
+        ? squashfsSteps(root.path, lowerPlace(0), { owner, env: settings.env })
+        : lowerSteps([root.path]);
+    return { ...PLAIN, mounting: [...lower, ...memorySteps({ lowers: 1, folders }, title, settings)] };
+  }
+  const [mounting, lock] = [showingSteps(stack, title, settings, folders), stack.lock];
+  if (!lock) return { ...PLAIN, mounting };
+  const guard = step("guard", ["qrmi-guard", lock.fd], `cannot hold the template of ${title}`);
+  return { ...PLAIN, outside: [guard], mounting, descriptors: [lock.fd], label: { template: lock.path } };
 }
 
 /** An overlay cannot copy up a folder of another user's, as in a store that root shares. These are made beforehand. */
 function foreignFolders(files: RootFiles, touched: readonly string[]): string[] {
   const [top, caller] = [files.stat("/"), callerIdentity()];
-  if (top?.uid === caller.uid && top.gid === caller.gid) return [];
+  if (top?.uid === caller.uid && top.gid === caller.gid && !files.stack?.isShared) return [];
   const nearest = (path: string): string =>
     path === "/" || files.stat(path)?.isDirectory() ? path : nearest(dirname(path));
   return [...new Set(touched.map((path) => nearest(files.realPath(path))))];
-}
-
-function overlaySteps(title: string, { env, nativeOverlayfs }: Settings): Step[] {
-  const failure = `cannot lay a writable layer over ${title}`;
-  const obstacle = whyNoFuse("fuse-overlayfs", env);
-  const advice = `That takes Linux 5.11, or else fuse-overlayfs, but ${obstacle}.`;
-  const native = step("mount", ["overlay", ROOTFS, "overlay", 0, `${LAYERS},userxattr`, 0, "none", 0], failure, advice);
-  if (obstacle && nativeOverlayfs) return [native];
-  if (obstacle) throw new QrmiError("containers_unavailable", `ENROOT_NATIVE_OVERLAYFS is off, but ${obstacle}.`);
-  const inUserSpace = serveStep([findProgram("fuse-overlayfs", env) ?? "", "-o", LAYERS, ROOTFS], failure);
-  return [...(nativeOverlayfs ? [quietly(native), otherwise(inUserSpace)] : [inUserSpace]), hideStage()];
 }
 
 /**

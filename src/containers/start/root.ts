@@ -4,12 +4,13 @@ import { basename, posix, resolve } from "node:path";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { readInput } from "../../host/files.js";
 import { launcherCommand } from "../runtime/launcher.js";
-import { callerIdentity, openingSteps, STAGE } from "../runtime/namespaces.js";
-import { step } from "../runtime/plan.js";
+import { callerIdentity, openingSteps, ROOTFS, STAGE } from "../runtime/namespaces.js";
+import { type Step, step } from "../runtime/plan.js";
 import { squashfsSteps } from "../runtime/squashfs.js";
 import type { Settings } from "../settings.js";
-import { openStore } from "../store/store.js";
+import { openCatalogue } from "../store/catalogue.js";
 import type { Root } from "./request.js";
+import { type Stack, showingSteps, stackOf } from "./stack.js";
 
 export type ImageRoot = Exclude<Root, { kind: "host" }>;
 
@@ -26,7 +27,7 @@ const READ_AT_START = [
 
 /** A stored container's name, or the path of a squashfs file. */
 export function findRoot(nameOrFile: string, settings: Settings): ImageRoot {
-  const store = openStore(settings);
+  const store = openCatalogue(settings);
   const isPath = nameOrFile.includes("/");
   const stored = isPath ? undefined : store.rootOf(nameOrFile);
   if (stored) return { kind: "folder", path: stored, name: nameOrFile };
@@ -37,7 +38,7 @@ export function findRoot(nameOrFile: string, settings: Settings): ImageRoot {
       "invalid_input",
       `${nameOrFile} has to be fetched first, by \`qrun container import\` or \`load\`.`,
     );
-  if (isPath || entry?.isFile() || /\.(sqsh|squashfs)$/.test(nameOrFile))
+  if (isPath || entry?.isFile() || /\.(sqsh|squashfs|zfs)$/.test(nameOrFile))
     return { kind: "squashfs", path: resolve(nameOrFile), name: basename(nameOrFile) };
   return { kind: "folder", path: store.require(nameOrFile), name: nameOrFile };
 }
@@ -58,6 +59,8 @@ export class RootFiles {
     /** What errors call it. */
     readonly title: string,
     readonly close = (): void => {},
+    /** If it lies on a template. */
+    readonly stack?: Stack,
   ) {}
 
   /** The path with no link in it. Its end need not exist. */
@@ -95,22 +98,41 @@ export class RootFiles {
   }
 }
 
-export async function openRoot(root: ImageRoot, settings: Settings): Promise<RootFiles> {
-  const path = resolve(root.path);
-  if (root.kind === "squashfs") return openSquashfs(path, settings);
-  if (entryAt(statSync, path)?.isDirectory()) return new RootFiles(path, root.name ?? path);
+/** `isWritten` says whether the command may write to it. */
+export async function openRoot(root: ImageRoot, settings: Settings, isWritten = false): Promise<RootFiles> {
+  const [path, owner] = [resolve(root.path), callerIdentity()];
+  const title = root.kind === "folder" ? (root.name ?? path) : path;
+  const stack = await stackOf(root, isWritten, settings);
+  const [only, second] = stack?.layers ?? [];
+  if (only && !second && !stack?.container) return new RootFiles(only, title, undefined, stack);
+  if (stack) return openMounted(showingSteps(stack, title, settings), ROOTFS, title, settings, stack);
+  if (root.kind === "squashfs") {
+    const place = `${STAGE}/image`;
+    return openMounted(
+      squashfsSteps(path, place, { owner, env: settings.env, only: READ_AT_START }),
+      place,
+      title,
+      settings,
+    );
+  }
+  if (entryAt(statSync, path)?.isDirectory()) return new RootFiles(path, title);
   throw new QrmiError(
     "invalid_input",
     `${path} is not a folder that you can reach, so it cannot be a container's root.`,
   );
 }
 
-/** A launcher mounts the file and ends. The open folder keeps that mount alive, in no namespace, until it is closed. */
-async function openSquashfs(path: string, { env }: Settings): Promise<RootFiles> {
-  const [owner, place] = [callerIdentity(), `${STAGE}/image`];
+/** A launcher mounts it at `place`, and ends. The open folder keeps that mount alive, in no namespace, until it is closed. */
+function openMounted(
+  mounting: Step[],
+  place: string,
+  path: string,
+  { env }: Settings,
+  stack?: Stack,
+): Promise<RootFiles> {
   const { file, args } = launcherCommand([
-    ...openingSteps(owner),
-    ...squashfsSteps(path, place, { owner, env, only: READ_AT_START }),
+    ...openingSteps(callerIdentity()),
+    ...mounting,
     step("pause", [], "cannot report the mount"),
   ]);
   const child = process.getBuiltinModule("node:child_process").spawn(file, args, { env });
@@ -128,7 +150,7 @@ async function openSquashfs(path: string, { env }: Settings): Promise<RootFiles>
     });
     child.on("error", (error) => (said += `cannot run ${file}: ${causeOf(error)}.`));
     child.on("close", () => {
-      if (fd >= 0) return done(new RootFiles(`/proc/self/fd/${fd}`, path, () => closeSync(fd)));
+      if (fd >= 0) return done(new RootFiles(`/proc/self/fd/${fd}`, path, () => closeSync(fd), stack));
       fail(new QrmiError("containers_unavailable", said.trim().replace(/^qrun: /gm, "")));
     });
   });

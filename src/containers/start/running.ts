@@ -48,24 +48,29 @@ export const labelAt = (folder: string): Label | undefined =>
 export const otherProcessFolders = (): string[] =>
   readdirSync("/proc").flatMap((name) => (/^\d+$/.test(name) && +name !== process.pid ? `/proc/${name}` : []));
 
-/** Oldest first. */
-export function runningContainers(): Running[] {
+/** Each container's processes, as folders in /proc. */
+export function labelledNamespaces(): { label: Label; folders: string[] }[] {
   const byNamespace = new Map<string, string[]>();
   for (const folder of otherProcessFolders()) {
     const namespace = ifThere(() => readlinkSync(`${folder}/ns/mnt`));
     if (namespace) byNamespace.set(namespace, [...(byNamespace.get(namespace) ?? []), folder]);
   }
-  const found = [...byNamespace.values()].flatMap((folders) => {
+  return [...byNamespace.values()].flatMap((folders) => {
     let label: Label | undefined;
     // The first may end just now. Three that show no label are enough.
     for (const folder of folders.slice(0, 3)) label ??= labelAt(folder);
-    const all = label ? folders.flatMap((folder) => processAt(folder) ?? []) : [];
+    return label ? { label, folders } : [];
+  });
+}
+
+/** Oldest first. */
+export function runningContainers(): Running[] {
+  const found = labelledNamespaces().flatMap(({ label, folders }) => {
+    const all = folders.flatMap((folder) => processAt(folder) ?? []);
     all.sort((a, b) => a.started - b.started || a.pid - b.pid);
     const [processes, keeper] = [all.filter(isCommand), all.find(({ name }) => name === KEEPER)];
     const first = processes[0] ?? keeper;
-    return label && first
-      ? { ...label, pid: first.pid, keeper: keeper?.pid, processes, since: all[0]?.started ?? 0 }
-      : [];
+    return first ? { ...label, pid: first.pid, keeper: keeper?.pid, processes, since: all[0]?.started ?? 0 } : [];
   });
   return found.sort((a, b) => a.since - b.since);
 }

@@ -27,7 +27,7 @@ export function shapeOf(request: StartRequest, settings: Settings): Shape {
     remapRoot,
     isSuperuser: caller.uid === 0 && settings.allowSuperuser,
     writable,
-    isPersistent: writable && request.root.kind === "folder",
+    isPersistent: writable && request.root.kind === "folder" && !request.root.isFleeting,
     mountHome: request.mountHome ?? settings.mountHome,
     isLogin: request.login ?? settings.loginShell,
     namespaces: [...new Set([...wanted, ...(request.namespaces ?? [])])],

@@ -118,10 +118,14 @@ function startKeeper(draft: Draft, ownerPid: number, settings: Settings): boolea
     step("background", [ownerPid], `process ${ownerPid}, which the container is to last for, cannot be watched`),
     ...planOf({ ...draft, rest: { ...draft.rest, command: undefined } }, settings),
   ];
+  const { descriptors = [] } = draft.opening();
+  const stdio: ("pipe" | "inherit" | "ignore" | number)[] = ["pipe", "inherit", "inherit", "pipe"];
+  for (const fd of descriptors) stdio[fd] = fd;
   const { output } = spawnSync(launcherPath(), ["--fd", "0"], {
     input: encodePlan(plan),
     env: layered(settings.env),
-    stdio: ["pipe", "inherit", "inherit", "pipe"],
+    stdio: Array.from(stdio, (each) => each ?? "ignore"),
   });
+  for (const fd of descriptors) closeSync(fd);
   return Boolean(output?.[3]?.length);
 }

@@ -6,8 +6,8 @@ import { type Hook, hookEnvironment, hookStage, hooksToRun, siteFiles } from "..
 import { stockHooks, stockMounts } from "../hooks/stock.js";
 import { become } from "../runtime/launcher.js";
 import { mountSteps, readOnlyStep } from "../runtime/mounts.js";
-import { execStep, limitSteps, openingSteps, pivotSteps, privilegeSteps } from "../runtime/namespaces.js";
-import type { Step } from "../runtime/plan.js";
+import { execStep, limitSteps, openingSteps, pivotSteps, privilegeSteps, ROOTFS } from "../runtime/namespaces.js";
+import { type Step, within } from "../runtime/plan.js";
 import type { Settings } from "../settings.js";
 import { commandSteps, enterStep } from "./command.js";
 import { evaluateConf } from "./conf-script.js";
@@ -17,15 +17,23 @@ import { imageMounts, recordOf, variablesOf } from "./image.js";
 import { labelSteps } from "./label.js";
 import { bindMount, type Mount, type StartRequest } from "./request.js";
 import { type ImageRoot, openRoot, type RootFiles } from "./root.js";
-import { hostRootSteps, layeredRootSteps, persistentRootSteps } from "./root-steps.js";
+import { directRoot, hostRootSteps, layeredRoot } from "./root-steps.js";
 import { type Shape, shapeOf } from "./shape.js";
 import { layered, parseVariables, withPaths } from "./variables.js";
 
 const DEFAULT_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 
+export interface Opening {
+  readonly steps: readonly Step[];
+  /** For when the root has been switched. */
+  readonly done?: readonly Step[];
+  /** These must reach the launcher. */
+  readonly descriptors?: readonly number[];
+}
+
 export interface Draft {
-  /** The steps before the hooks, which one who joins a shared container never needs. */
-  opening(): readonly Step[];
+  /** What comes before the hooks, which one who joins a shared container never needs. */
+  opening(): Opening;
   readonly hooks: readonly Hook[];
   readonly hookEnv: Readonly<Record<string, string>>;
   readonly rest: Remainder;
@@ -33,15 +41,19 @@ export interface Draft {
 
 /** This process becomes the command. */
 export async function startContainer(request: StartRequest, settings: Settings): Promise<never> {
-  return become([...(request.before ?? []), ...planOf(await draftOf(request, settings), settings)]);
+  const draft = await draftOf(request, settings);
+  return become([...(request.before ?? []), ...planOf(draft, settings)], draft.opening().descriptors);
 }
 
-export function planOf({ opening, hooks, hookEnv, rest }: Draft, { env }: Settings): Step[] {
-  return [...opening(), ...(hooks.length > 0 ? [hookStage({ hooks, env: hookEnv, rest })] : finishingSteps(rest, env))];
+export function planOf(draft: Draft, { env }: Settings): Step[] {
+  const [{ steps, done = [] }, { hooks, hookEnv }] = [draft.opening(), draft];
+  const rest = { ...draft.rest, sealing: [...draft.rest.sealing, ...done] };
+  return [...steps, ...(hooks.length > 0 ? [hookStage({ hooks, env: hookEnv, rest })] : finishingSteps(rest, env))];
 }
 
 export async function draftOf(request: StartRequest, settings: Settings, key?: string): Promise<Draft> {
-  const files = request.root.kind === "host" ? undefined : await openRoot(request.root, settings);
+  const { root } = request;
+  const files = root.kind === "host" ? undefined : await openRoot(root, settings, shapeOf(request, settings).writable);
   try {
     const draft = draftFrom(files, request, settings, key);
     const opening = draft.opening();
@@ -95,7 +107,8 @@ function hostDraft(request: StartRequest, shape: Shape, key: string | undefined)
       execStep(command),
     ],
   };
-  return { opening: () => [...namespaceSteps(shape), ...opening, ...labelled], hooks: [], hookEnv: {}, rest };
+  const steps = [...namespaceSteps(shape), ...opening, ...labelled];
+  return { opening: () => ({ steps }), hooks: [], hookEnv: {}, rest };
 }
 
 function imageDraft(
@@ -149,18 +162,23 @@ function imageDraft(
   };
 
   const touched = ["/etc", ...stock.touched, ...[...stock.mounts, ...listed].map(({ target }) => target)];
-  const opening = (): Step[] => {
+  const opening = (): Opening => {
     const early = mountingSteps(listed.filter(isEarly), rest, settings.env, "early");
-    return [
+    const { outside, mounting, label, done, descriptors } =
+      shape.isPersistent || (root.kind === "folder" && root.isFleeting)
+        ? directRoot(root, files, settings)
+        : layeredRoot(root, files, shape.owner, touched, settings);
+    const steps = [
+      ...outside,
       ...namespaceSteps(shape),
-      ...(shape.isPersistent
-        ? persistentRootSteps(root)
-        : layeredRootSteps(root, files, shape.owner, touched, settings)),
-      ...labelSteps({ name: root.name, root: resolve(root.path), key }, rest.stubMode),
+      ...mounting,
+      within(ROOTFS),
+      ...labelSteps({ name: root.name, root: resolve(root.path), key, ...label }, rest.stubMode),
       ...early.serving,
       ...early.mounting,
       ...stock.steps,
     ];
+    return { steps, done, descriptors };
   };
   return { opening, hooks: hooksToRun(site, conf, request.command, { ...variables, ...hookEnv }), hookEnv, rest };
 }

@@ -7,6 +7,7 @@ import {
   readdirSync,
   readFileSync,
   readlinkSync,
+  renameSync,
   rmdirSync,
   unlinkSync,
 } from "node:fs";
@@ -20,7 +21,7 @@ const DRAFT = /^\.qrmi-([0-9a-f]{12})-(\d+)-[0-9a-f]+\.draft$/;
 export const ABANDONED_MS = 86_400_000;
 
 /** Stands for the processes whose ids mean the same as ours. */
-function processSpace(): string {
+export function processSpace(): string {
   try {
     return sha256(readFileSync("/proc/sys/kernel/random/boot_id") + readlinkSync("/proc/self/ns/pid")).slice(0, 12);
   } catch {
@@ -28,14 +29,27 @@ function processSpace(): string {
   }
 }
 
+/** One that has been killed counts as gone, though its parent may not have noticed yet. */
+export function isGone(pid: string): boolean {
+  try {
+    return /\) [ZX] [^)]*$/.test(readFileSync(`/proc/${pid}/stat`, "latin1"));
+  } catch {
+    return !existsSync(`/proc/${pid}`);
+  }
+}
+
+export const draftName = (): string => `.qrmi-${processSpace()}-${process.pid}-${randomBytes(4).toString("hex")}.draft`;
+
+/** Whether this is the name of a draft that a killed process has left. */
+export function isAbandoned(name: string, ageMs: () => number): boolean {
+  const [, space, pid] = DRAFT.exec(name) ?? [];
+  return pid !== undefined && (space === processSpace() ? isGone(pid) : ageMs() > ABANDONED_MS);
+}
+
 /** A new name in `folder`. Whatever killed processes have left under such names is deleted on the way. */
 export function draftIn(folder: string): string {
-  const space = processSpace();
-  sweep(folder, (name, ageMs) => {
-    const [, itsSpace, pid] = DRAFT.exec(name) ?? [];
-    return itsSpace === space ? !existsSync(`/proc/${pid}`) : pid !== undefined && ageMs() > ABANDONED_MS;
-  });
-  return join(folder, `.qrmi-${space}-${process.pid}-${randomBytes(4).toString("hex")}.draft`);
+  sweep(folder, isAbandoned);
+  return join(folder, draftName());
 }
 
 /** Touches only the caller's own files, and never fails: another process may be sweeping too. */
@@ -83,6 +97,22 @@ export function removeTree(path: string | Buffer, device?: number): void {
   for (const name of readdirSync(path, "buffer")) removeTree(Buffer.concat([prefix, name]), stats.dev);
   rmdirSync(path);
 }
+
+/** False if it fails with one of the `expected` codes. */
+export function move(from: string, to: string, ...expected: string[]): boolean {
+  try {
+    renameSync(from, to);
+    return true;
+  } catch (error) {
+    if (expected.includes(codeOf(error) ?? "")) return false;
+    throw error;
+  }
+}
+
+/** Whether a disk or a quota is full, as a system call or a program says it. */
+export const isOutOfSpace = (error: unknown): boolean =>
+  (error as NodeJS.ErrnoException | undefined)?.errno === -122 ||
+  (error instanceof Error && /no space left|quota exceeded|out of space|space quota/i.test(error.message));
 
 /** Explains a system call's error. Any other is given back as it is. */
 export function failedTo(what: string, error: unknown, advice = ""): unknown {

@@ -1,103 +1,74 @@
-import { chmodSync, lstatSync, readdirSync, renameSync, statSync } from "node:fs";
+import { chmodSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { causeOf, codeOf, QrmiError } from "../../core/errors.js";
+import { QrmiError } from "../../core/errors.js";
 import { makeFolder } from "../../host/files.js";
+import { Catalogue, checkName, DATA_ADVICE, nameTaken } from "./catalogue.js";
 import type { ContainerStore } from "./container-store.js";
+import type { Content } from "./content.js";
+import { draftIn, failedTo, move, removeTree, withDraft } from "./draft.js";
+import type { Templates } from "./templates/templates.js";
 
-const ADVICE = "ENROOT_DATA_PATH chooses where containers are kept.";
-
-/** A first dot is kept for the store's own entries. */
-function isName(name: string): boolean {
-  return /^[^./\p{Cc}][^/\p{Cc}]*$/u.test(name) && Buffer.byteLength(name) <= 255;
+/** Whether another file system is mounted there. */
+export function isMountPoint(path: string): boolean {
+  const [own, above] = [path, `${path}/..`].map((each) => statSync(each, { throwIfNoEntry: false }));
+  return own !== undefined && own.dev !== above?.dev;
 }
 
-/** A folder for each container, as enroot keeps them. What a start does not need is loaded later. */
-export class FolderStore implements ContainerStore {
-  constructor(private readonly folder: string) {}
+/** A plain copy for each container, as enroot keeps them. The other back ends build on it. */
+export class FolderStore extends Catalogue implements ContainerStore {
+  readonly templates: Templates | undefined = undefined;
 
-  names(): string[] {
-    try {
-      return readdirSync(this.folder)
-        .filter((name) => this.rootOf(name))
-        .sort();
-    } catch (error) {
-      if (codeOf(error) === "ENOENT") return [];
-      throw this.#unreadable(error);
-    }
-  }
-
-  rootOf(name: string): string | undefined {
-    const root = join(this.folder, name);
-    try {
-      return isName(name) && statSync(root, { throwIfNoEntry: false })?.isDirectory() ? root : undefined;
-    } catch (error) {
-      throw this.#unreadable(error);
-    }
-  }
-
-  require(name: string): string {
-    const root = this.rootOf(name);
-    if (root) return root;
-    const names = this.names();
-    const known = names.length > 0 && names.length <= 10 ? `There is: ${names.join(", ")}.` : "";
-    const advice = known || "`qrun container list` shows them, and `qrun container create` makes one.";
-    throw new QrmiError("invalid_input", `there is no container "${name}" in ${this.folder}. ${advice}`);
-  }
-
-  async add(name: string, fill: (root: string) => Promise<void>, { force = false } = {}): Promise<void> {
-    if (!isName(name)) {
-      const rule = 'A name has 1 to 255 bytes, no "/" and no control character, and does not begin with ".".';
-      throw new QrmiError("invalid_input", `"${name}" cannot name a container. ${rule}`);
-    }
-    const { failedTo, withDraft } = await import("./draft.js");
-    const root = join(this.folder, name);
-    const isTaken = (): boolean => lstatSync(root, { throwIfNoEntry: false }) !== undefined;
-    const taken = new QrmiError("conflict", `the container "${name}" exists. Choose another --name, or use --force.`);
-    try {
-      makeFolder(this.folder, 0o700);
-      if (!force && isTaken()) throw taken;
-      await withDraft(this.folder, async (draft) => {
-        await fill(draft);
-        // A root that its owner cannot enter would be of no use.
-        chmodSync(draft, statSync(draft).mode | 0o700);
-        // Each turn that fails has lost to another process's container.
-        for (let isPlaced = false; !isPlaced; ) {
-          if (!force && isTaken()) throw taken;
-          isPlaced = await withDraft(this.folder, async (old) => {
-            if (force) move(root, old, "ENOENT");
-            return move(draft, root, "ENOTEMPTY", "EEXIST");
-          });
-        }
-      });
-    } catch (error) {
-      throw failedTo(`make the container "${name}" in ${this.folder}`, error, ADVICE);
-    }
+  async add(name: string, content: Content, force: boolean): Promise<void> {
+    await this.adding(name, force, () =>
+      this.place(name, force, (root) => content.withRecipe((recipe) => recipe.write(root))),
+    );
   }
 
   async remove(name: string): Promise<void> {
     const root = this.require(name);
-    const { draftIn, failedTo, removeTree } = await import("./draft.js");
     try {
       // Out of sight first, so that an interruption leaves no part of a container under its name.
       const doomed = draftIn(this.folder);
-      if (move(root, doomed, "ENOENT")) removeTree(doomed);
+      if (this.#takeAway(root, doomed)) removeTree(doomed);
     } catch (error) {
       throw failedTo(`remove the container "${name}" from ${this.folder}`, error);
     }
   }
 
-  #unreadable(error: unknown): QrmiError {
-    return new QrmiError("storage_failed", `cannot read ${this.folder}: ${causeOf(error)}. ${ADVICE}`);
+  /** Refuses what it can before `make` does any work, and explains its errors. */
+  protected async adding(name: string, force: boolean, make: () => Promise<void>): Promise<void> {
+    checkName(name);
+    try {
+      makeFolder(this.folder, 0o700);
+      if (!force && this.isTaken(name)) throw nameTaken(name);
+      await make();
+    } catch (error) {
+      throw failedTo(`make the container "${name}" in ${this.folder}`, error, DATA_ADVICE);
+    }
   }
-}
 
-/** False if it fails with one of the `expected` codes. */
-function move(from: string, to: string, ...expected: string[]): boolean {
-  try {
-    renameSync(from, to);
-    return true;
-  } catch (error) {
-    if (expected.includes(codeOf(error) ?? "")) return false;
-    throw error;
+  /** `fill` makes the folder at the path that it is given. */
+  protected async place(name: string, force: boolean, fill: (folder: string) => Promise<void>): Promise<void> {
+    const root = join(this.folder, name);
+    await withDraft(this.folder, async (draft) => {
+      await fill(draft);
+      // A root that its owner cannot enter would be of no use.
+      chmodSync(draft, statSync(draft).mode | 0o700);
+      // Each turn that fails has lost to another process's container.
+      for (let isPlaced = false; !isPlaced; ) {
+        if (!force && this.isTaken(name)) throw nameTaken(name);
+        isPlaced = await withDraft(this.folder, async (old) => {
+          if (force) this.#takeAway(root, old);
+          return move(draft, root, "ENOTEMPTY", "EEXIST");
+        });
+      }
+    });
+  }
+
+  #takeAway(root: string, to: string): boolean {
+    if (move(root, to, "ENOENT", "EBUSY")) return true;
+    if (!this.rootOf(root.slice(this.folder.length + 1)) || !isMountPoint(root)) return false;
+    const advice = "If it is a container on ZFS, set ENROOT_STORAGE_BACKEND=zfs.";
+    throw new QrmiError("storage_failed", `a file system is mounted on ${root}. ${advice}`);
   }
 }

@@ -13,7 +13,7 @@ export async function removeContainers(
   settings: Settings,
   confirm?: (root: string) => Promise<boolean>,
 ): Promise<void> {
-  const store = openStore(settings);
+  const store = await openStore({ settings });
   const knownFirst = [...new Set(names)].sort((a, b) => Number(!store.rootOf(a)) - Number(!store.rootOf(b)));
   for (const name of knownFirst) {
     const root = store.require(name);

@@ -10,7 +10,7 @@ import type { Settings } from "../../containers/settings.js";
 import type { ImageRoot } from "../../containers/start/root.js";
 import { otherProcessFolders, processAt, runningContainers } from "../../containers/start/running.js";
 import { type Kept, pinKept } from "../../containers/start/share.js";
-import { openStore } from "../../containers/store/store.js";
+import { openCatalogue } from "../../containers/store/catalogue.js";
 import { codeOf, QrmiError } from "../../core/errors.js";
 import type { Wish } from "./carried.js";
 
@@ -26,7 +26,7 @@ export function storedName(wish: Wish, step: string, settings: Settings): string
 /** The named container, if another step runs it and this one is to join that. `key` is this step's own. */
 export function pinNamed({ named }: Wish, key: string, settings: Settings): Kept | undefined {
   if (named?.mode !== "auto" && named?.mode !== "exec") return undefined;
-  const root = openStore(settings).rootOf(`pyxis_${named.name}`);
+  const root = openCatalogue(settings).rootOf(`pyxis_${named.name}`);
   const all = runningContainers();
   if (all.some((each) => each.key === key)) return undefined;
   for (const running of all.filter((each) => each.root === root)) {
@@ -44,7 +44,7 @@ export function checkSave({ save }: Wish): void {
 
 /** Makes the container, unless it is there. */
 export async function storedRoot(wish: Wish, name: string, work: Work): Promise<ImageRoot> {
-  const store = openStore(work.settings);
+  const store = openCatalogue(work.settings);
   const flag = `--container-name=${wish.named?.name}`;
   const source = imageOf(wish.definition, work.settings.env);
   const isThere = store.rootOf(name) !== undefined;
@@ -61,7 +61,7 @@ export async function storedRoot(wish: Wish, name: string, work: Work): Promise<
     const { createContainer } = await import("../../containers/store/create.js");
     const making =
       wish.followsTag && !ready
-        ? (await import("../../containers/image/import.js")).loadImage(source.name, options, work)
+        ? (await import("../../containers/store/load.js")).loadImage(source.name, options, work)
         : withImageRoot(source, work, ({ path }) => createContainer(path, options, work));
     await making.catch((error: unknown) => {
       if (codeOf(error) !== "conflict") throw error;
@@ -84,5 +84,9 @@ export async function saveAfterTasks(wish: Wish, name: string, slurmstepd: numbe
     if (!(error instanceof QrmiError)) throw error;
     throw new QrmiError(error.code, `--container-save: ${error.message} The container is kept as ${name}.`);
   }
-  if (!wish.named) await openStore(work.settings).remove(name);
+  if (!wish.named) await removeStored(name, work.settings);
+}
+
+export async function removeStored(name: string, settings: Settings): Promise<void> {
+  await (await import("../../containers/store/remove.js")).removeContainers([name], settings);
 }

@@ -8,11 +8,10 @@ import type { Settings } from "../../containers/settings.js";
 import type { Pinned } from "../../containers/start/join.js";
 import { type Additions, bindMount, overridden } from "../../containers/start/request.js";
 import { type Recipe, startShared, startWithin } from "../../containers/start/share.js";
-import { openStore } from "../../containers/store/store.js";
 import { venvAdditions } from "../../containers/venv/use.js";
 import { type Completion, recipeFor, type WithWork } from "../environment.js";
 import type { Wish } from "./carried.js";
-import { checkSave, pinNamed, savesHere, storedName, storedRoot } from "./stored.js";
+import { checkSave, pinNamed, removeStored, savesHere, storedName, storedRoot } from "./stored.js";
 
 /** An image seldom has the host's locales. */
 const LOCALE = { LANG: undefined, LANGUAGE: undefined, LC_ALL: undefined };
@@ -60,7 +59,7 @@ export async function startTask(wish: Wish, task: SlurmTask, settings: Settings,
     const name = storedName(wish, task.step, settings);
     if (name) {
       return use(await reporter.withWork((work) => storedRoot(wish, name, work))).catch(async (error: unknown) => {
-        if (!wish.named) await openStore(settings).remove(name);
+        if (!wish.named) await removeStored(name, settings);
         throw error;
       });
     }

@@ -3,7 +3,16 @@ import { createInterface } from "node:readline";
 
 const load = (path) => import(`../../../dist/src/containers/${path}.js`);
 const { readSettings } = await load("settings");
-const modules = ["image/import", "image/inspect", "store/create", "store/export", "venv/pack"];
+const modules = [
+  "image/import",
+  "image/inspect",
+  "store/create",
+  "store/export",
+  "store/load",
+  "store/remove",
+  "store/stocktaking",
+  "venv/pack",
+];
 const functions = Object.assign({}, ...(await Promise.all(modules.map(load))));
 
 for await (const line of createInterface({ input: process.stdin })) {

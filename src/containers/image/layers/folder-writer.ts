@@ -5,6 +5,7 @@ import {
   ftruncateSync,
   futimesSync,
   linkSync,
+  lstatSync,
   lutimesSync,
   mkdirSync,
   openSync,
@@ -22,10 +23,16 @@ import { forEachLeaf, type Item, type Listing, modeOf, timeOf } from "./listing.
 
 const TURN_MS = 20;
 
-/** Makes `root`, which must not exist. Each call below creates a new name or fails, so none follows a symlink. */
-export async function writeFolder(listing: Listing, root: string, work: Work): Promise<void> {
-  const prefix = Buffer.from(`${root}/`);
-  const place = (path: string): Buffer => Buffer.concat([prefix, Buffer.from(path, "latin1")]);
+/** A listing's paths are bytes, in any encoding. */
+export const placeIn = (root: string, path: string): Buffer =>
+  Buffer.concat([Buffer.from(`${root}/`), Buffer.from(path, "latin1")]);
+
+/**
+ * Makes `root`, or adds to it. Each call below creates a new name, finds a real folder or fails, so none follows a
+ * symlink. `meanwhile` runs while all folders are there and still open.
+ */
+export async function writeFolder(listing: Listing, root: string, work: Work, meanwhile?: () => void): Promise<void> {
+  const place = (path: string): Buffer => placeIn(root, path);
   const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
   let turnBegan = performance.now();
   /** Synchronous calls are several times faster on small files, but signals and progress need a turn now and then. */
@@ -36,7 +43,10 @@ export async function writeFolder(listing: Listing, root: string, work: Work): P
   };
 
   const folders: Item[] = [{ path: "", links: undefined, member: listing.root, source: 0 }, ...listing.folders];
-  for (const { path } of folders) mkdirSync(place(path), 0o700);
+  for (const { path } of folders) {
+    if (!lstatSync(place(path), { throwIfNoEntry: false })?.isDirectory()) mkdirSync(place(path), 0o700);
+  }
+  meanwhile?.();
   await forEachLeaf(listing, work, async ({ path, links = [], member }, read) => {
     const [at, time] = [place(path), timeOf(member)];
     if (member.type === "file") {

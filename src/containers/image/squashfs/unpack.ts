@@ -1,5 +1,9 @@
-import { dirname } from "node:path";
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { QrmiError } from "../../../core/errors.js";
+import { isBuilt, isExecutable, launcherCommand } from "../../runtime/launcher.js";
+import { execStep } from "../../runtime/namespaces.js";
+import { step } from "../../runtime/plan.js";
 import { IS_FULL, startProgram } from "../program.js";
 import { checkSquashfs } from "../superblock.js";
 import type { Work } from "../work.js";
@@ -8,11 +12,28 @@ import type { Work } from "../work.js";
 const HARMLESS = /^$|could not create (character|block) device|^create_inode: socket /;
 const DAMAGE = /uncompress failed|failed to read|corrupt/i;
 
-/** Into `root`, which must not exist. Given `paths`, only those. */
-export async function unpack(file: string, root: string, work: Work, paths: readonly string[] = []): Promise<void> {
-  checkSquashfs(file);
+export interface Part {
+  /** By default all. */
+  readonly paths?: readonly string[];
+  /** Where the file system begins, in a file that holds more and has been checked. */
+  readonly offset?: number;
+}
+
+/** Were it to outlive a kill, it would go on writing into a draft while that is swept. */
+function mortal([name = "", ...args]: readonly string[], { settings }: Work): readonly string[] {
+  const program = settings.env.PATH?.split(":").find((folder) => isExecutable(join(folder, name)));
+  if (program === undefined || !isBuilt()) return [name, ...args];
+  const plan = [step("die-with-parent", [process.pid], "qrun has ended"), execStep([join(program, name), ...args])];
+  const launch = launcherCommand(plan);
+  return [launch.file, ...launch.args];
+}
+
+/** Into `root`, which must be empty if it exists. */
+export async function unpack(file: string, root: string, work: Work, { paths = [], offset }: Part = {}): Promise<void> {
+  if (offset === undefined) checkSquashfs(file);
   const limits = ["-processors", String(work.settings.maxProcessors), "-data-queue", "32", "-frag-queue", "32"];
-  const command = ["unsquashfs", "-no-progress", "-no-xattrs", ...limits, "-d", root, file, ...paths];
+  const place = [...(offset ? ["-offset", String(offset)] : []), ...(existsSync(root) ? ["-force"] : []), "-d", root];
+  const command = mortal(["unsquashfs", "-no-progress", "-no-xattrs", ...limits, ...place, file, ...paths], work);
   // For anyone but root, unsquashfs lets the umask change the image's modes.
   const umask = process.umask(0);
   let program: ReturnType<typeof startProgram>;
