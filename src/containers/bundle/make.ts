@@ -72,7 +72,7 @@ export async function bundleImage(image: string, options: BundleOptions, work: W
 async function findUnsquashfs(work: Work): Promise<string> {
   const program = findProgram("unsquashfs", work.settings.env);
   const { stdout = "", stderr = "" } = program ? await outputOf([program, "-help"], work) : {};
-  if (program && /-offset|-help-all/.test(stdout + stderr) && headOfFile(program, 4).toString() === "\x7fELF")
+  if (program && /-o\[?ffset|-help-all/.test(stdout + stderr) && headOfFile(program, 4).toString() === "\x7fELF")
     return program;
   throw new QrmiError(
     "invalid_config",
