@@ -26,6 +26,7 @@ const PROBES = {
   "g++": () => hasProgram("c++"),
   gcc: () => hasProgram("cc"),
   "libc6-dev": () => hasHeader("stdio.h"),
+  "libcap2-bin": () => hasProgram("setcap"),
   "libjansson-dev": () => hasHeader("jansson.h"),
   "libmunge-dev": () => hasHeader("munge.h"),
   "libslurm-dev": () => hasHeader("slurm/spank.h"),
@@ -71,7 +72,7 @@ const FOR_IMAGES = ["squashfs-tools", "squashfuse", "zstd"];
 /** @type {Package[]} */
 const FOR_IMAGE_TESTS = ["docker-registry", "apache2-utils", "umoci", "skopeo", "busybox-static", "fuse-overlayfs"];
 /** @type {Package[]} */
-const FOR_STORE_TESTS = ["zfs-fuse", "openssh-server", "openssh-client"];
+const FOR_STORE_TESTS = ["zfs-fuse", "openssh-server", "openssh-client", "libcap2-bin"];
 
 /**
  * As root, installs in one run all that the tests lack. Anyone else is told the command.

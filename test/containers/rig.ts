@@ -16,7 +16,7 @@ import { SYSTEM_PATH, User, type UserName } from "../slurm/cluster-user.js";
 import { HOST_VIEW, openView, type View } from "../slurm/cluster-view.js";
 import { QRUN } from "../support/processes.js";
 
-const IS_ROOT = process.getuid?.() === 0;
+export const IS_ROOT = process.getuid?.() === 0;
 const PROGRAMS = ["busybox", "mksquashfs", "unsquashfs", "squashfuse"];
 
 /** Why containers cannot be tested here, if they cannot. In CI that is a failure, and no reason to skip. */
@@ -71,7 +71,7 @@ export class Rig {
 
   private constructor(
     readonly folder: string,
-    private readonly view: View,
+    readonly view: View,
   ) {
     const own = (name: string) => join(folder, "own", name);
     const [config, data, cache, runtime, temp] = ["config", "data", "cache", "runtime", "temp"].map(own);
@@ -89,13 +89,14 @@ export class Rig {
     this.give(join(folder, "own"));
   }
 
-  static async start() {
+  /** As root, `commands` shape the namespace that it lives in. */
+  static async start(commands: string[] = []) {
     const folder = realpathSync(mkdtempSync("/tmp/qrmi-containers-test-"));
     chmodSync(folder, 0o755);
     writeFiles(folder, { "bin/": "", "home/": "" });
     symlinkSync(QRUN, join(folder, "bin", "qrun"));
     symlinkSync(process.execPath, join(folder, "bin", "node"));
-    return new Rig(folder, IS_ROOT ? await openView(folder) : HOST_VIEW);
+    return new Rig(folder, IS_ROOT ? await openView(folder, commands) : HOST_VIEW);
   }
 
   /** Makes a file or a tree the user's. */

@@ -2,6 +2,7 @@ import { lookup } from "node:dns/promises";
 import { existsSync, mkdirSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { hostname } from "node:os";
 import { dirname, join } from "node:path";
+import { quote } from "../../src/core/text.js";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
 import { PYTHON, Running } from "../support/processes.js";
 
@@ -9,12 +10,12 @@ import { PYTHON, Running } from "../support/processes.js";
 export interface View {
   /** The command line that runs a command there. It keeps its process id. */
   enter(cwd: string, command: string[]): string[];
+  /** How the tests reach a path as it is there. */
+  reach(path: string): string;
   close(): Promise<unknown>;
 }
 
-export const HOST_VIEW: View = { enter: (_, command) => command, close: async () => {} };
-
-const quote = (word: string) => `'${word.replaceAll("'", "'\\''")}'`;
+export const HOST_VIEW: View = { enter: (_, command) => command, reach: (path) => path, close: async () => {} };
 
 /** The outermost folder above a path that other users cannot pass through. */
 function closedAbove(path: string): string | undefined {
@@ -57,13 +58,13 @@ function fuseCommands(stage: string) {
 
 /**
  * Users must reach the checkout and /dev/fuse, and Slurm listens on the address of the host's name. Where the machine
- * is not like that, the cluster gets namespaces that are, and the machine stays as it is.
+ * is not like that, the cluster gets namespaces that are, and the machine stays as it is. `commands` are run in them.
  */
-export async function openView(folder: string): Promise<View> {
+export async function openView(folder: string, commands: string[] = []): Promise<View> {
   const hidden = neededByUsers().filter(closedAbove);
   const address = await lookup(hostname(), 4).catch(() => undefined);
   const isLoopback = address?.address === "127.0.0.1";
-  if (hidden.length === 0 && isLoopback && !isFuseClosed()) return HOST_VIEW;
+  if (hidden.length + commands.length === 0 && isLoopback && !isFuseClosed()) return HOST_VIEW;
 
   const stage = join(folder, "mounts");
   mkdirSync(stage);
@@ -72,6 +73,7 @@ export async function openView(folder: string): Promise<View> {
     ...(isLoopback ? [] : ["hostname localhost"]),
     ...mountCommands(hidden, stage),
     ...(isFuseClosed() ? fuseCommands(stage) : []),
+    ...commands,
     "echo ready; exec cat",
   ];
   const keeper = new Running("unshare", ["--mount", "--uts", "sh", "-c", script.join("\n")], "/", process.env);
@@ -87,6 +89,7 @@ export async function openView(folder: string): Promise<View> {
       cwd,
       ...command,
     ],
+    reach: (path) => `/proc/${keeper.child.pid}/root${path}`,
     close: () => keeper.kill(),
   };
 }

@@ -131,11 +131,12 @@ describe.skipIf(missing || containersAreMissing(["docker-registry"]))(`container
     });
   });
 
-  test("a named container is kept, joined while it runs, and saved", async () => {
+  test.each(["dir", "overlay"])("in the %s store, a named container is kept, joined and saved", async (backend) => {
     const { ada } = rig;
     const job = await ada.sbatch(
       ["-n2"],
-      `set -e; step="srun -n1 --overlap"
+      `set -e; step="srun -n1 --overlap"; rm -f up
+      export ENROOT_STORAGE_BACKEND=${backend} ENROOT_DATA_PATH=$HOME/${backend}
       $step --container-image=${tiny} --container-name=box --container-writable sh -c 'echo kept > /kept'
       SEED=1 $step --container-name=box --container-mounts=.:/work sh -c 'cd /etc; cat /kept; echo shared > /tmp/live; touch /work/up
         until [ -e /tmp/done ]; do sleep 0.1; done' &

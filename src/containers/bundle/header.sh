@@ -32,6 +32,7 @@ qrmi_full() { qrmi_fail "cannot unpack to $qrmi_temp. Is it full? $qrmi_advice";
 { cat /proc/sys/kernel/random/boot_id && readlink /proc/self/ns/pid; } > "$qrmi_dir/space" && mkdir "$qrmi_dir/boot" || qrmi_full
 qrmi_part() { tail -c "+$2" "$0" 2> /dev/null | head -c "$3" > "$qrmi_dir/boot/$1" && chmod 700 "$qrmi_dir/boot/$1" || qrmi_full; }
 @PARTS@
-[ -x "$qrmi_dir/boot/run" ] || qrmi_fail "no program may be run from $qrmi_temp, which is mounted with noexec. $qrmi_advice"
+"$qrmi_dir/boot/run" -version > /dev/null 2>&1
+[ $? != 126 ] || qrmi_fail "no program may be run from $qrmi_temp. Is it mounted with noexec? $qrmi_advice"
 "$qrmi_dir/boot/run" -no-progress -no-xattrs -offset @RUNTIME_AT@ -d "$qrmi_dir/runtime" "$0" > /dev/null < /dev/null || qrmi_full
 exec "$qrmi_dir/runtime/node/run" "$qrmi_dir/runtime/dist/qrun/bundled.js" "$qrmi_dir" "$0" "$qrmi_whole" "$@"

@@ -8,7 +8,7 @@ import { file, folder, quietly, type Step } from "../runtime/plan.js";
 import type { Settings } from "../settings.js";
 import { bindMount, type Changes, type Mount, type StartRequest, tmpfsMount } from "../start/request.js";
 import type { RootFiles } from "../start/root.js";
-import type { Shape } from "../start/shape.js";
+import { type Shape, stubModeOf } from "../start/shape.js";
 import { cgroupSteps } from "./cgroups.js";
 import { minimalDevSteps } from "./devices.js";
 import { pmiMounts, pmiVariables } from "./pmi.js";
@@ -71,7 +71,7 @@ export function stockHooks(
   const variables: Record<string, string> = {};
   const mounts: Mount[] = [];
   const steps = [
-    ...mountSteps(tmpfsMount(OWN, ["nosuid", "nodev", "mode=755"]), isPersistent ? 0 : 0o755),
+    ...mountSteps(tmpfsMount(OWN, ["nosuid", "nodev", "mode=755"]), stubModeOf(shape, files)),
     ...systemSteps(shape, runs, settings),
   ];
   // It is where /var/lock leads in most images.

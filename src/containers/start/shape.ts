@@ -1,6 +1,7 @@
 import { callerIdentity, type Identity } from "../runtime/namespaces.js";
 import type { Settings } from "../settings.js";
 import type { Namespace, StartRequest } from "./request.js";
+import type { RootFiles } from "./root.js";
 
 /** A request's switches, with the settings filled in. */
 export interface Shape {
@@ -33,3 +34,10 @@ export function shapeOf(request: StartRequest, settings: Settings): Shape {
     namespaces: [...new Set([...wanted, ...(request.namespaces ?? [])])],
   };
 }
+
+/**
+ * By mode 0, `export` knows the mount points that a start had to leave in a stored root. fuse-overlayfs opens what it
+ * makes, which a file server would then refuse.
+ */
+export const stubModeOf = ({ isPersistent }: Shape, { stack }: RootFiles): number =>
+  isPersistent && stack?.container?.driver !== "fuse" ? 0 : 0o755;

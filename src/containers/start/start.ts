@@ -18,7 +18,7 @@ import { labelSteps } from "./label.js";
 import { bindMount, type Mount, type StartRequest } from "./request.js";
 import { type ImageRoot, openRoot, type RootFiles } from "./root.js";
 import { directRoot, hostRootSteps, layeredRoot } from "./root-steps.js";
-import { type Shape, shapeOf } from "./shape.js";
+import { type Shape, shapeOf, stubModeOf } from "./shape.js";
 import { layered, parseVariables, withPaths } from "./variables.js";
 
 const DEFAULT_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
@@ -148,8 +148,7 @@ function imageDraft(
   const script = request.rc === undefined ? conf?.rc : readText(request.rc);
   const rest: Remainder = {
     owner: shape.owner,
-    // By this mode, `export` knows the mount points that a start had to leave in a stored root.
-    stubMode: shape.isPersistent ? 0 : 0o755,
+    stubMode: stubModeOf(shape, files),
     mounts: [...stock.mounts, ...listed.filter((mount) => !isEarly(mount))],
     hasPidNamespace: shape.namespaces.includes("pid"),
     sealing: [...(shape.writable ? [] : [readOnlyStep("/")]), ...switchingSteps(shape)],

@@ -116,7 +116,7 @@ export const isOutOfSpace = (error: unknown): boolean =>
 
 /** Explains a system call's error. Any other is given back as it is. */
 export function failedTo(what: string, error: unknown, advice = ""): unknown {
-  if (!/^E[A-Z]+$|^Unknown system error/.test(codeOf(error) ?? "")) return error;
+  if (!/^E[A-Z]+$|^Unknown system error|^UNKNOWN$/.test(codeOf(error) ?? "")) return error;
   // libuv has no name for EDQUOT.
   const cause = (error as NodeJS.ErrnoException).errno === -122 ? "disk quota exceeded" : causeOf(error);
   return new QrmiError("storage_failed", `cannot ${what}: ${cause}.${advice && ` ${advice}`}`, { cause: error });

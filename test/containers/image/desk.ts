@@ -3,28 +3,38 @@ import { lstatSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { afterAll, beforeAll, expect } from "vitest";
+import type { User } from "../../slurm/cluster-user.js";
 import { buildImage, type Recipe, writeLayout } from "../images.js";
 import { Rig } from "../rig.js";
 
-/** The product's functions, run by an ordinary user, at the cost of one process for a whole file of tests. */
+/** The product's functions, run by a user, at the cost of one process for a whole file of tests. */
+export function startDriver(user: User) {
+  const running = user.start(process.execPath, [join(import.meta.dirname, "driver.mjs")], { ENROOT_ALLOW_HTTP: "y" });
+  const answers = createInterface({ input: running.child.stdout as NodeJS.ReadableStream })[Symbol.asyncIterator]();
+  return async (name: string, args: unknown[], env: NodeJS.ProcessEnv = {}, onNotes = (_: string[]) => {}) => {
+    running.child.stdin?.write(`${JSON.stringify({ name, args, env })}\n`);
+    const { done, value: line } = await answers.next();
+    if (done) throw new Error(running.stderr);
+    const { value, error, notes } = JSON.parse(line);
+    onNotes(notes);
+    if (error) throw Object.assign(new Error(error.message), { code: error.code });
+    return value;
+  };
+}
+
+/** A driver of an ordinary user, in a rig of its own. */
 export function useDesk() {
-  let driver: ReturnType<Rig["startQrun"]>;
-  let answers: AsyncIterator<string>;
+  let driver: ReturnType<typeof startDriver>;
   let count = 0;
   const desk = {
     rig: undefined as unknown as Rig,
     /** The last call's progress and warnings. */
     notes: [] as string[],
     fresh: (stem = "x") => `${stem}${++count}`,
-    async call(name: string, args: unknown[], env: NodeJS.ProcessEnv = {}) {
-      driver.child.stdin?.write(`${JSON.stringify({ name, args, env })}\n`);
-      const { done, value: line } = await answers.next();
-      if (done) throw new Error(driver.stderr);
-      const { value, error, notes } = JSON.parse(line);
-      desk.notes = notes;
-      if (error) throw Object.assign(new Error(error.message), { code: error.code });
-      return value;
-    },
+    call: (name: string, args: unknown[], env: NodeJS.ProcessEnv = {}) =>
+      driver(name, args, env, (notes) => {
+        desk.notes = notes;
+      }),
     layout: (recipe: Recipe) => writeLayout(join(desk.rig.folder, desk.fresh("layout")), buildImage(recipe)),
     /** Gives the container's folder. */
     async load(uri: string, env: NodeJS.ProcessEnv = {}, options = {}) {
@@ -56,10 +66,7 @@ export function useDesk() {
   beforeAll(async () => {
     desk.rig = await Rig.start();
     for (const name of ["SSL_CERT_FILE", "SSL_CERT_DIR", "SOURCE_DATE_EPOCH"]) delete desk.rig.user.env[name];
-    driver = desk.rig.user.start(process.execPath, [join(import.meta.dirname, "driver.mjs")], {
-      ENROOT_ALLOW_HTTP: "y",
-    });
-    answers = createInterface({ input: driver.child.stdout as NodeJS.ReadableStream })[Symbol.asyncIterator]();
+    driver = startDriver(desk.rig.user);
   });
   afterAll(() => desk.rig.stop());
   return desk;

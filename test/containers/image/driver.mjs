@@ -14,6 +14,7 @@ const modules = [
   "venv/pack",
 ];
 const functions = Object.assign({}, ...(await Promise.all(modules.map(load))));
+functions.remove = (name, { settings }) => functions.removeContainers([name], settings);
 
 for await (const line of createInterface({ input: process.stdin })) {
   const { name, args, env } = JSON.parse(line);

@@ -61,7 +61,7 @@ export class Templates {
 
   /** As a create does it: the template is made if need be, is live during `use`, and others are evicted as is due. */
   async use(content: Content, purpose: Purpose, use: (template: Template) => Promise<void>): Promise<void> {
-    await this.#withRoom(content, async (built) => {
+    await this.#withRoom(async (built) => {
       const template = await this.#hold(content, purpose, built);
       try {
         await use(template);
@@ -74,7 +74,7 @@ export class Templates {
 
   /** For a start, which evicts only if it has to make the template. The caller closes the lock. */
   hold(content: Content, purpose: Purpose): Promise<Template> {
-    return this.#withRoom(content, async (built) => {
+    return this.#withRoom(async (built) => {
       const template = await this.#hold(content, purpose, built);
       if (built.length > 0) await this.#evictAfterwards();
       return template;
@@ -91,14 +91,14 @@ export class Templates {
   }
 
   /** A failed try takes back what it has built. If it was short of space, all that is unused goes, and one more follows. */
-  async #withRoom<T>(content: Content, attempt: (built: string[]) => Promise<T>): Promise<T> {
+  async #withRoom<T>(attempt: (built: string[]) => Promise<T>): Promise<T> {
     for (let isLast = false; ; isLast = true) {
       const built: string[] = [];
       try {
         await this.prepare();
         return await attempt(built);
       } catch (error) {
-        const explained = failedTo(`keep a template of ${content.source} in ${this.dataPath}`, error, DATA_ADVICE);
+        const explained = failedTo(`keep a template in ${this.dataPath}`, error, DATA_ADVICE);
         const isFull = isOutOfSpace(explained);
         const freed = await this.#takeBack(built, isFull && !isLast).catch(() => 0);
         if (freed > 0) continue;

@@ -123,9 +123,11 @@ export class Datasets {
     const folder = this.folderOf(dataset);
     if (isMountPoint(folder)) return;
     makeFolder(folder, 0o700);
-    await this.#change("mount", dataset).catch((error: unknown) => {
-      if (!isMountPoint(folder)) throw error;
-    });
+    const error = await this.#change("mount", dataset).catch((each: unknown) => each);
+    // Another process may have been first. And until this look, FUSE takes the new top folder for root's.
+    if (isMountPoint(folder)) return;
+    const advice = "Datasets in the data path must inherit their mountpoint.";
+    throw error ?? new QrmiError("invalid_config", `${dataset} is not mounted at ${folder}. ${advice}`);
   }
 
   async unmount(dataset: string): Promise<void> {

@@ -1,0 +1,211 @@
+/** What only the ZFS store has, on a real zfs-fuse pool. Root's commands reach it with no stand-in. */
+import { randomBytes } from "node:crypto";
+import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { basename, join } from "node:path";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { sha256 } from "../../../src/host/digest.js";
+import { treeOf } from "../image/desk.js";
+import { file } from "../image/random-stack.js";
+import { buildImage, busybox } from "../images.js";
+import { type Registry, startRegistry } from "../registry.js";
+import { depotIsMissing, type Store, useDepot } from "./depot.js";
+
+describe.skipIf(depotIsMissing(["docker-registry"]))("the ZFS store", () => {
+  const held = useDepot();
+  let registry: Registry;
+  beforeAll(async () => {
+    registry = await startRegistry();
+  });
+  afterAll(() => registry.stop());
+  const open = (options = {}) => held.depot.store("zfs", { user: held.depot.root, ...options });
+  const get = (property: string, dataset: string) =>
+    held.depot.asRoot("zfs", "get", "-H", "-o", "value", property, dataset);
+  const inHome = (name: string) => join(held.depot.root.folder, name);
+  /** Gives the stream of a container that has changed since it was cloned. */
+  async function changedStream(store: Store, more: Parameters<typeof held.depot.image>[0] = []) {
+    await store.create(held.depot.image([file("motd"), file("gone"), ...more]), "a+b");
+    await store.user.sh(`cd ${store.path}/a+b; echo changed > motd; rm gone`);
+    return store.call("exportContainer", "a+b", {
+      output: join(held.depot.rig.paths.temp, `${held.depot.fresh("s")}.zfs`),
+    });
+  }
+
+  test("a container is a clone of a read-only snapshot, and remove destroys only the clone", async () => {
+    const [store, image] = [await open(), held.depot.image([file("motd")])];
+    await store.create(image, "box");
+    const template = `${store.dataset}/.templates/${sha256(readFileSync(image))}`;
+    expect(await get("origin", `${store.dataset}/box`)).toBe(`${template}@pristine`);
+    expect((await store.user.sh(`touch ${store.path}/.templates/${basename(template)}/new`)).stderr).toContain(
+      "Read-only",
+    );
+    await expect(store.with({ ENROOT_STORAGE_BACKEND: "dir" }).call("remove", "box")).rejects.toThrow(
+      "set ENROOT_STORAGE_BACKEND=zfs",
+    );
+    await store.call("remove", "box");
+    expect((await store.contents()).filter((name) => name.startsWith("tank"))).toEqual([
+      template,
+      `${template}@pristine`,
+    ]);
+  });
+
+  test("each layer is a clone of the one below, unless the chain is turned off", async () => {
+    const [store, uri] = [await open(), held.depot.layout({ layers: [[file("a")], [file("b")]] })];
+    const lineage = async (dataset: string): Promise<string[]> => {
+      const origin = (await get("origin", dataset)).replace("@pristine", "");
+      return origin === "-" ? [] : [origin.includes("/layer-") ? "layer" : "template", ...(await lineage(origin))];
+    };
+    await store.load(uri, "box");
+    expect(await lineage(`${store.dataset}/box`)).toEqual(["template", "layer", "layer"]);
+    const flat = (await open()).with({ ENROOT_ZFS_LAYER_CHAIN: "n" });
+    await flat.load(uri, "box");
+    expect([await lineage(`${flat.dataset}/box`), treeOf(flat.at("box"))]).toEqual([
+      ["template"],
+      treeOf(store.at("box")),
+    ]);
+  });
+
+  test("import writes a pointer, which pulls again if its template is gone, and fails if the tag has moved", async () => {
+    const image = buildImage({ layers: [[...busybox(), file("motd", "first")]] });
+    const uri = await registry.push("app", "1", image);
+    const store = (await open()).with({ ENROOT_ALLOW_HTTP: "y" });
+    const pointer = inHome("app+1.sqsh");
+    expect(await store.qrun("import", uri)).toMatchObject({ code: 0, stdout: `${pointer}\n` });
+    expect(readFileSync(pointer, "utf8").split("\n")).toEqual([
+      ...[
+        "enroot-zfs-image:v1",
+        `image-config-sha256=${image.blobs[0].digest.slice(7)}`,
+        `manifest-digest=${image.digest}`,
+      ],
+      ...[expect.stringMatching(/^arch=\w+$/), `uri=${uri}`, expect.stringMatching(/^imported=\d{4}-.*Z$/), ""],
+    ]);
+    const asked = await registry.downloads(image.blobs[0].digest);
+    await store.create(pointer, "warm");
+    expect([await store.sh(pointer, "cat /motd"), await registry.downloads(image.blobs[0].digest)]).toEqual([
+      "first",
+      asked,
+    ]);
+
+    const evict = async (name: string) => [await store.call("remove", name), await store.call("pruneTemplates", {})];
+    await evict("warm");
+    await store.create(pointer, "again");
+    const plain = await held.depot.store("dir", { user: held.depot.root });
+    await plain.create(pointer, "copy");
+    expect(treeOf(store.at("again"))).toEqual(treeOf(plain.at("copy")));
+    expect((await plain.qrun("start", pointer)).stderr).toContain("is a pointer to an image, and no squashfs file");
+
+    await evict("again");
+    await registry.push("app", "1", buildImage({ layers: [[file("motd", "second")]] }));
+    const refusal = await store.create(pointer, "moved").catch((error) => error.message);
+    expect([refusal, await store.contents()]).toEqual([expect.stringContaining("its config has changed since"), []]);
+    await store.load(/`qrun container load (\S+)`/.exec(refusal)?.[1] ?? "", "old");
+    expect(treeOf(store.at("old")).motd).toBe("644 first");
+
+    for (const [options, env] of [
+      [{ format: "squashfs" }, {}],
+      [{}, { ENROOT_ZFS_IMPORT_FORMAT: "squashfs" }],
+    ])
+      expect(
+        readFileSync(await store.with(env).call("importFile", uri, { ...options, force: true }), "latin1"),
+      ).toMatch(/^hsqs/);
+  });
+
+  test.each([
+    ["enroot-zfs-image:v2\n", "is a pointer of a newer QRMI"],
+    ["enroot-zfs-image:v1\nimage-config-sha256=../../x\n", 'it has no valid line "image-config-sha256="'],
+    [
+      `enroot-zfs-image:v1\nimage-config-sha256=${"a".repeat(64)}\nmanifest-digest=sha256:${"b".repeat(64)}\narch=amd64\nuri=oci:cu`,
+      '"imported="',
+    ],
+  ])("the pointer %j is refused", async (text, message) => {
+    writeFileSync(inHome("bad.sqsh"), text);
+    await expect((await open()).create(inHome("bad.sqsh"), "x")).rejects.toThrow(message);
+  });
+
+  test("a stream carries the user's changes to another store, where its files become that user's", async () => {
+    const adas = await open({ user: held.depot.ada });
+    const stream = await changedStream(adas);
+    expect((await adas.contents()).join()).not.toContain(".draft");
+    for (const user of [held.depot.root, held.depot.bob]) {
+      const store = await open({ user });
+      for (const name of ["one", "two"]) await store.create(stream, name);
+      expect([treeOf(store.at("two")), statSync(store.at("two", "motd")).uid]).toEqual([
+        { motd: "644 changed\n" },
+        user.uid,
+      ]);
+      expect(await store.templates()).toHaveLength(1);
+    }
+    expect((await adas.qrun("export", "--format=zfs", "a+b")).stdout).toBe(`${adas.user.folder}/a+b.zfs\n`);
+    const plain = await held.depot.store("dir");
+    await expect(plain.create(stream, "x")).rejects.toThrow(
+      "is a ZFS stream, which only ENROOT_STORAGE_BACKEND=zfs reads",
+    );
+    await plain.create(held.depot.image([file("f")]), "x");
+    await expect(plain.call("exportContainer", "x", { format: "zfs" })).rejects.toThrow(
+      "need ENROOT_STORAGE_BACKEND=zfs",
+    );
+  });
+
+  test("a stream that is cut, altered, too large or more than plain is refused, and leaves the store as it was", async () => {
+    const source = await open();
+    const stream = await changedStream(source, [{ name: "large", content: randomBytes(5 << 20) }]);
+    const whole = readFileSync(stream);
+    await source.create(stream, "box");
+    const sent = async (flags: string) => {
+      await source.user.sh(
+        `zfs snapshot ${source.dataset}/box@1; zfs snapshot ${source.dataset}/box@2; zfs send ${flags} ${source.dataset}/box@2 > other`,
+      );
+      return readFileSync(inHome("other"));
+    };
+    const store = await open({ size: "4M" });
+    await store.create(held.depot.image([file("f")]), "box");
+    const before = await store.contents();
+    for (const [bytes, message] of [
+      [whole.subarray(0, 1 << 20), "is cut short or damaged"],
+      [whole.subarray(0, 40), "is cut short"],
+      [Buffer.alloc(0), "is empty"],
+      [Buffer.from("text ".repeat(99)), "is not a ZFS stream"],
+      [await sent("-p"), "holds properties or several datasets"],
+      [await sent("-i @1"), "holds only the changes since another snapshot"],
+      [whole, "out of space"],
+    ] as const) {
+      writeFileSync(inHome("bad.zfs"), bytes);
+      await expect(store.create(inHome("bad.zfs"), "box", true)).rejects.toThrow(message);
+      expect(await store.contents()).toEqual(before);
+    }
+    writeFileSync(inHome("bad.zfs"), whole.fill(1, 2 << 20, (2 << 20) + 9));
+    await expect(source.create(inHome("bad.zfs"), "x")).rejects.toThrow("is cut short or damaged");
+
+    const [small, kept] = [await held.depot.store("dir", { size: "1M" }), await source.contents()];
+    await expect(source.call("exportContainer", "box", { output: `${small.path}/x.zfs` })).rejects.toThrow(
+      /cannot write .*x.zfs: no space left/,
+    );
+    expect([await small.contents(), await source.contents()]).toEqual([[], kept]);
+  });
+
+  test("a running container cannot be replaced; removed by force, it loses its name at once and its data later", async () => {
+    const [store, image] = [await open({ user: held.depot.ada }), held.depot.image(busybox())];
+    await store.create(image, "a+b");
+    const running = store.begin("start", "--rw", "a+b", "sh", "-c", "touch /mine; echo up; read _; ls /mine");
+    await running.printed(/up/);
+    await expect(store.create(image, "a+b", true)).rejects.toThrow("is still in use");
+    expect(existsSync(store.at("a+b", "mine"))).toBe(true);
+    await store.call("remove", "a+b");
+    expect((await store.qrun("list")).stdout).toBe("");
+    running.child.stdin?.end("\n");
+    expect((await running.done).stdout).toBe("up\n/mine\n");
+    await store.call("pruneTemplates", {});
+    expect(await store.contents()).toEqual([]);
+  });
+
+  test("what was left unmounted is mounted again, and a user's store below root's is never removed", async () => {
+    const [store, image] = [await open(), held.depot.image([file("motd")])];
+    await store.create(image, "box");
+    await store.user.sh(`zfs unmount ${store.dataset}/box; zfs create -p ${store.dataset}/ada/hers`);
+    await expect(store.call("remove", "ada")).rejects.toThrow("has datasets of its own");
+    await expect(store.create(image, "ada", true)).rejects.toThrow("has datasets of its own");
+    expect([treeOf(store.at("box")), await get("mounted", `${store.dataset}/ada/hers`)]).toEqual([
+      { motd: "644 motd" },
+      "yes",
+    ]);
+  });
+});
