@@ -13,6 +13,7 @@
 #include <string.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 /* The tests build it for tmpfs, as they have no kernel ZFS. */
@@ -69,6 +70,16 @@ static void dataset_at(int fd, char dataset[PATH_MAX]) {
   fclose(table);
 }
 
+/* A stream that a user receives may hold a setuid file of root's. Our flags reach neither a boot nor a snapshot's mount. */
+static void check_setuid_is_off(int top) {
+  struct statvfs mounted;
+  checked(fstatvfs(top, &mounted));
+  if (!(mounted.f_flag & ST_NOSUID) || !(mounted.f_flag & ST_NODEV))
+    refuse("the dataset above it needs setuid=off and devices=off");
+  FILE *parameter = fopen("/sys/module/zfs/parameters/zfs_snapshot_no_setuid", "re");
+  if (parameter && fgetc(parameter) == '0') refuse("the ZFS module needs zfs_snapshot_no_setuid=1");
+}
+
 int main(int count, char **args) {
   if (count != 3 || (strcmp(args[1], "mount") != 0 && strcmp(args[1], "unmount") != 0)) {
     fputs("qrun runs this program. Usage: qrmi-zfs-mount mount|unmount FOLDER\n", stderr);
@@ -91,6 +102,7 @@ int main(int count, char **args) {
   int point = checked(openat(top, name, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
   if (strcmp(args[1], "mount") == 0) {
     if (mount_id(point) != mount_id(top)) refuse("something is mounted there");
+    check_setuid_is_off(top);
     snprintf(place, sizeof place, "/proc/self/fd/%d", point);
     checked(mount(wanted, place, FILE_SYSTEM, MS_NOSUID | MS_NODEV, NULL));
     return EXIT_SUCCESS;

@@ -1,44 +1,25 @@
 /** An import from a registry on loopback, with an empty cache, beside the three tools that do the same without root. */
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { createReadStream, existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { createReadStream, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { PACKAGE_ROOT } from "../../src/host/package.js";
 import { assemble, type Blob, buildImage, OCI } from "../containers/images.js";
 import { startRegistry } from "../containers/registry.js";
 import { Rig } from "../containers/rig.js";
 import type { Running } from "../support/processes.js";
 import { median, type Row } from "./row.js";
+import { sampleFiles } from "./sample-files.js";
 
-const IMAGE_BYTES = 1e9;
 const RUNS = 3;
 const SAMPLE_MS = 100;
 const SQUASH = "-comp zstd -Xcompression-level 3";
 
-/** Real programs and libraries, as an image of Qiskit has them: a layer from each folder, until there is enough. */
+/** A layer from each folder of the sample. */
 async function buildLayers(folder: string) {
-  const sources = [
-    join(PACKAGE_ROOT, ".venv"),
-    join(PACKAGE_ROOT, "node_modules"),
-    "/usr/bin",
-    "/usr/share",
-    "/usr/lib",
-  ];
   const layers: Blob[] = [];
   const diffIds: string[] = [];
-  let [bytes, files] = [0, 0];
-  for (const source of sources.filter(existsSync)) {
-    const names: string[] = [];
-    const found = execFileSync("find", [source, "-type", "f", "-perm", "-444", "-printf", "%s %p\\0"], {
-      maxBuffer: 2 ** 28,
-    });
-    for (const [, size, name] of found.toString().matchAll(/(\d+) ([^\0]+)\0/g)) {
-      if (bytes >= IMAGE_BYTES) break;
-      bytes += +size;
-      names.push(name);
-    }
-    if (names.length === 0) continue;
-    files += names.length;
+  const { lists, bytes, files } = sampleFiles();
+  for (const names of lists) {
     const tar = join(folder, "layer.tar");
     execFileSync("tar", ["-cf", tar, "--null", "-T", "-"], { input: names.join("\0"), stdio: "pipe" });
     diffIds.push(await digestOfFile(tar));

@@ -2,13 +2,16 @@
 import { cpus } from "node:os";
 import { table } from "../../qrun/terminal/print.js";
 import { containersAreMissing } from "../containers/rig.js";
+import { depotIsMissing } from "../containers/store/depot.js";
 import { slurmIsMissing } from "../slurm/cluster.js";
+import { benchBundle } from "./bundle.js";
 import { benchImport } from "./import.js";
 import { benchPlugin } from "./plugin.js";
 import type { Row } from "./row.js";
 import { benchService } from "./service.js";
 import { benchSharing } from "./sharing.js";
 import { benchStart } from "./start.js";
+import { benchStores } from "./stores.js";
 
 const BENCHMARKS: Record<string, { run: () => Promise<Row[]>; obstacle?: () => string | undefined }> = {
   service: { run: benchService },
@@ -16,6 +19,8 @@ const BENCHMARKS: Record<string, { run: () => Promise<Row[]>; obstacle?: () => s
   sharing: { run: benchSharing, obstacle: slurmIsMissing },
   start: { run: benchStart, obstacle: containersAreMissing },
   import: { run: benchImport, obstacle: () => containersAreMissing(["docker-registry", "skopeo", "umoci"]) },
+  stores: { run: benchStores, obstacle: depotIsMissing },
+  bundle: { run: benchBundle, obstacle: containersAreMissing },
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

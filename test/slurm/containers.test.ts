@@ -1,5 +1,4 @@
 /** The plugin's container flags, on a real cluster and a real registry, as ordinary users. */
-import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
@@ -13,6 +12,7 @@ import { eventually } from "../support/scratch.js";
 import { configFor } from "../support/vendor.js";
 import { missing, notice, says, sharedSite } from "./shared-site.js";
 
+const FLIP_2 = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; creg c[2]; x q[0]; measure q -> c;';
 const printing = (stdout: string) => ({ code: 0, stdout, stderr: "" });
 const lines = (text: string) => text.trim().split("\n").sort();
 
@@ -22,6 +22,7 @@ describe.skipIf(missing || containersAreMissing(["docker-registry"]))(`container
   }));
   let registry: Registry;
   let tiny: string;
+  let python: string;
   let name: string;
   const imageSaying = (text: string) =>
     buildImage({
@@ -42,6 +43,7 @@ describe.skipIf(missing || containersAreMissing(["docker-registry"]))(`container
     name = (await registry.push("team/app", "1", image)).replace("docker://", "");
     const { folder } = rig.site.cluster;
     tiny = squash(tinyRoot(join(folder, "tiny"), { marker: "packed\n" }), join(folder, "tiny.sqsh"));
+    python = squash(pythonRoot(join(folder, "python")), join(folder, "python.sqsh"));
     rig.ada.env.ENROOT_ALLOW_HTTP = "y";
     rig.ada.write("app.toml", `image = "${name}"\nwritable = true\nmounts = ["\${HOME}:/home"]\nenv.A = "file"`);
   });
@@ -49,10 +51,7 @@ describe.skipIf(missing || containersAreMissing(["docker-registry"]))(`container
 
   test("a hybrid program gets its result from its job's QPU, in an image with neither our package nor Node", async () => {
     const { ada, site, direct } = rig;
-    const { folder } = site.cluster;
-    const root = pythonRoot(join(folder, "python"));
-    execFileSync("mksquashfs", [root, `${root}.sqsh`, "-all-root", "-quiet", "-no-progress", "-comp", "lz4"]);
-    ada.write("qiskit.toml", `image = "${root}.sqsh"\nmounts = [".:/work"]\nworkdir = "/work"`);
+    ada.write("qiskit.toml", `image = "${python}"\nmounts = [".:/work"]\nworkdir = "/work"`);
     ada.write("vqe.py", readFileSync(join(PACKAGE_ROOT, "examples", "vqe.py")));
 
     const { stdout, stderr } = await ada.sh("srun --qpu=ibm_fez --environment=./qiskit.toml python vqe.py");
@@ -62,6 +61,20 @@ describe.skipIf(missing || containersAreMissing(["docker-registry"]))(`container
     expect(found).toBeLessThan(-2.5);
     expect((await direct.state()).jobs).toHaveLength(tasks);
     expect(await site.admin("usage", "--by", "user")).toMatchObject([{ user: "nobody", tasks }]);
+  });
+
+  test("a bundled program reaches its job's QPU, with no qrun or Node on the PATH", async () => {
+    const { ada, direct } = rig;
+    ada.write(
+      "one.py",
+      `from qrmi import SamplerV2\nfrom qiskit import qasm2\nprint(SamplerV2().run([qasm2.loads('${FLIP_2}')], shots=5).result()[0].data.c.get_counts())`,
+    );
+    expect(await ada.run("qrun", ["container", "bundle", python])).toMatchObject({ code: 0 });
+    const bare = await ada.sh(
+      "mkdir bare && /bin/busybox --install -s bare && srun --qpu=ibm_fez env PATH=$PWD/bare ./python.run -m ./one.py:/one.py python /one.py",
+    );
+    expect(bare).toEqual(printing("{'01': 5}\n"));
+    expect((await direct.state()).jobs).toHaveLength(1);
   });
 
   test("ranks in a container share one task, with qrun lent to them", async () => {

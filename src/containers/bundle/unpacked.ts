@@ -1,6 +1,7 @@
 /** A bundle at work, once its script has checked it and has unpacked the runtime into a folder of its own. */
 import {
   chmodSync,
+  chownSync,
   existsSync,
   lstatSync,
   mkdirSync,
@@ -97,7 +98,11 @@ export class UnpackedBundle {
   async keepAt(target: string, work: Work): Promise<string> {
     const root = resolve(target);
     const isThere = (): boolean => {
-      if (!lstatSync(root, { throwIfNoEntry: false })) return false;
+      const found = lstatSync(root, { throwIfNoEntry: false });
+      if (!found) return false;
+      // Anyone can write the mark, and would then choose what is run.
+      if (!found.isDirectory() || ![0, process.geteuid?.()].includes(found.uid))
+        throw new QrmiError("conflict", `${root} exists, and is not a folder of yours. Give another --target.`);
       if (existsSync(join(root, MARK)) && readFileSync(join(root, MARK), "utf8") === this.checksum) return true;
       throw new QrmiError(
         "conflict",
@@ -132,6 +137,7 @@ export class UnpackedBundle {
     const settings = { ...work.settings, env: { ...work.settings.env, PATH: boot } };
     const offset = statSync(this.file).size - this.manifest.imageBytes;
     await unpack(resolve(this.file), root, { ...work, settings }, { offset });
+    if (process.geteuid?.() === 0) chownSync(root, 0, 0);
     chmodSync(root, statSync(root).mode | 0o700);
   }
 }

@@ -73,6 +73,9 @@ export function openingSteps(inside: Identity | undefined, others: readonly ("ne
   ];
 }
 
+/** A companion keeps that file open, and so its lock, for as long as the command runs. */
+export const guardStep = (fd: number, title: string): Step => step("guard", ["qrmi-guard", fd], `cannot hold ${title}`);
+
 export const supervise = (): Step => step("supervise", [], "cannot start a process in the PID namespace");
 
 /** The rest of the plan runs as PID 1, with a /proc to match. */

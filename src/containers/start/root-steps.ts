@@ -3,9 +3,9 @@ import { constants, existsSync, readdirSync, readlinkSync, realpathSync } from "
 import { dirname, join, resolve } from "node:path";
 import { mayAccess } from "../runtime/launcher.js";
 import { mountSteps, readOnlyStep } from "../runtime/mounts.js";
-import { callerIdentity, type Identity, ROOTFS } from "../runtime/namespaces.js";
+import { callerIdentity, guardStep, type Identity, ROOTFS } from "../runtime/namespaces.js";
 import { lowerPlace, lowerSteps, memorySteps } from "../runtime/overlay.js";
-import { link, type Step, step, within } from "../runtime/plan.js";
+import { link, type Step, within } from "../runtime/plan.js";
 import { squashfsSteps } from "../runtime/squashfs.js";
 import type { Settings } from "../settings.js";
 import type { Label } from "./label.js";
@@ -52,7 +52,7 @@ export function layeredRoot(
   }
   const [mounting, lock] = [showingSteps(stack, title, settings, folders), stack.lock];
   if (!lock) return { ...PLAIN, mounting };
-  const guard = step("guard", ["qrmi-guard", lock.fd], `cannot hold the template of ${title}`);
+  const guard = guardStep(lock.fd, `the template of ${title}`);
   return { ...PLAIN, outside: [guard], mounting, descriptors: [lock.fd], label: { template: lock.path } };
 }
 

@@ -130,8 +130,10 @@ function openMounted(
   { env }: Settings,
   stack?: Stack,
 ): Promise<RootFiles> {
+  const { uid, gid } = callerIdentity();
   const { file, args } = launcherCommand([
-    ...openingSteps(callerIdentity()),
+    // What fuse-overlayfs mounts as uid 0 can be read only from within the namespace.
+    ...openingSteps({ uid: stack ? uid || 1 : uid, gid }),
     ...mounting,
     step("pause", [], "cannot report the mount"),
   ]);

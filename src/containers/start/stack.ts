@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { lowerSteps, memorySteps } from "../runtime/overlay.js";
 import type { Step } from "../runtime/plan.js";
 import type { Settings } from "../settings.js";
-import { type OverlayContainer, overlayAt } from "../store/overlay/container.js";
+import { type OverlayContainer, overlayAt, renewPin } from "../store/overlay/container.js";
 import type { Root } from "./request.js";
 
 export interface Stack {
@@ -31,10 +31,9 @@ export async function stackOf(root: Root, isWritten: boolean, settings: Settings
     return { layers: folders, isShared, lock };
   }
   let container = overlayAt(root.path);
-  if (container?.isShared && isWritten) {
-    await (await import("../store/for-start.js")).makeWritable(container, settings);
-    container = overlayAt(root.path);
-  }
+  if (container?.isShared && isWritten)
+    container = await (await import("../store/for-start.js")).makeWritable(root.path, settings);
+  if (container?.isShared) renewPin(container);
   return container && stackOfContainer(container);
 }
 

@@ -4,6 +4,9 @@ import { causeOf, codeOf, QrmiError } from "../../core/errors.js";
 
 export const DATA_ADVICE = "ENROOT_DATA_PATH chooses where containers are kept.";
 
+/** Beside a dataset that has been removed but is still in use. The link holds the name under which that runs. */
+export const REMOVED = ".removed-";
+
 /** A first dot is kept for the store's own entries. */
 function isName(name: string): boolean {
   return /^[^./\p{Cc}][^/\p{Cc}]*$/u.test(name) && Buffer.byteLength(name) <= 255;
@@ -37,7 +40,8 @@ export class Catalogue {
   rootOf(name: string): string | undefined {
     const root = join(this.folder, name);
     try {
-      return isName(name) && statSync(root, { throwIfNoEntry: false })?.isDirectory() ? root : undefined;
+      const isFolder = isName(name) && statSync(root, { throwIfNoEntry: false })?.isDirectory();
+      return isFolder && !this.isRemoved(name) ? root : undefined;
     } catch (error) {
       throw this.#unreadable(error);
     }
@@ -56,6 +60,13 @@ export class Catalogue {
   /** Whether anything has that name, be it a container or not. */
   isTaken(name: string): boolean {
     return lstatSync(join(this.folder, name), { throwIfNoEntry: false }) !== undefined;
+  }
+
+  isRemoved(name: string): boolean {
+    const mark = REMOVED + name;
+    return (
+      Buffer.byteLength(mark) <= 255 && lstatSync(join(this.folder, mark), { throwIfNoEntry: false }) !== undefined
+    );
   }
 
   #unreadable(error: unknown): QrmiError {

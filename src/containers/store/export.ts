@@ -13,7 +13,7 @@ import { step, within } from "../runtime/plan.js";
 import { type Stack, showingSteps, stackOfContainer } from "../start/stack.js";
 import { openCatalogue } from "./catalogue.js";
 import { overlayAt } from "./overlay/container.js";
-import { takeOwnTemplate } from "./overlay/overlay-store.js";
+import { withOwnTemplate } from "./overlay/overlay-store.js";
 import { volumeMounts } from "./overlay/volumes.js";
 import { isRemote, pushContainer } from "./zfs/remote.js";
 import { ZfsStore } from "./zfs/zfs-store.js";
@@ -42,12 +42,8 @@ export async function exportContainer(name: string, options: ExportOptions, work
 
 /** Packs a root's folder, or a container of the overlay store. */
 export async function squashRoot(folder: string, file: string, work: Work): Promise<void> {
-  let container = overlayAt(folder);
   // Root's shared copy has not all of the image's modes.
-  if (container?.isShared) {
-    await takeOwnTemplate(container, work);
-    container = overlayAt(folder);
-  }
+  const container = overlayAt(folder) && (await withOwnTemplate(folder, work));
   if (container) return squashStack(stackOfContainer(container), folder, file, work);
   return squashView(await ownersView(realpathSync(folder), work), file, [], work);
 }

@@ -40,7 +40,7 @@ export class FolderStore extends Catalogue implements ContainerStore {
     checkName(name);
     try {
       makeFolder(this.folder, 0o700);
-      if (!force && this.isTaken(name)) throw nameTaken(name);
+      if (!force && this.isTaken(name) && !this.isRemoved(name)) throw nameTaken(name);
       await make();
     } catch (error) {
       throw failedTo(`make the container "${name}" in ${this.folder}`, error, DATA_ADVICE);

@@ -6,7 +6,7 @@ import type { Work } from "../image/work.js";
 import type { Settings } from "../settings.js";
 import { fileContent } from "./file-content.js";
 import type { OverlayContainer } from "./overlay/container.js";
-import { takeOwnTemplate } from "./overlay/overlay-store.js";
+import { withOwnTemplate } from "./overlay/overlay-store.js";
 import { openStore } from "./store.js";
 import type { Template } from "./templates/templates.js";
 
@@ -30,5 +30,5 @@ export async function hold(file: string, isWritten: boolean, settings: Settings)
   return templates.hold(content, isWritten ? "writing" : "reading");
 }
 
-export const makeWritable = (container: OverlayContainer, settings: Settings): Promise<void> =>
-  takeOwnTemplate(container, workOf(settings));
+export const makeWritable = (folder: string, settings: Settings): Promise<OverlayContainer | undefined> =>
+  withOwnTemplate(folder, workOf(settings));

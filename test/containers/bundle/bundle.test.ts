@@ -1,6 +1,6 @@
 /** Bundles, run by an ordinary user. The machine with nothing installed is a container that holds busybox alone. */
 import { execFileSync } from "node:child_process";
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { eventually } from "../../support/scratch.js";
@@ -92,6 +92,8 @@ describe.skipIf(containersAreMissing())("a bundle", () => {
     expect(await run(["-kqw", "touch", "/kept"], env)).toEqual(printing("rc made\n"));
     expect((await rig.qrun(["container", "start", "app", "ls", "/kept"])).stdout).toContain("/kept\n");
     expect((await run(["--target", "data", "true"])).stderr).toContain("data exists, and is not from this bundle");
+    symlinkSync(join(rig.paths.data, "app"), at("planted"));
+    expect((await run(["--target", "planted", "true"])).stderr).toContain("is not a folder of yours");
     expect([readdirSync(at("data")), litter()]).toEqual([["in"], []]);
   });
 

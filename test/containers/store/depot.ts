@@ -2,12 +2,11 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, chownSync, copyFileSync, existsSync, mkdirSync, readdirSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, expect } from "vitest";
 import { killTree } from "../../slurm/cluster-daemons.js";
 import { User } from "../../slurm/cluster-user.js";
 import { pauseAfter } from "../../support/pause.js";
 import { QRUN, type Running } from "../../support/processes.js";
-import { startDriver } from "../image/desk.js";
+import { startDriver } from "../image/start-driver.js";
 import { buildImage, type Entry, type Recipe, squashImage, writeLayout } from "../images.js";
 import { containersAreMissing, IS_ROOT, Rig } from "../rig.js";
 
@@ -49,12 +48,14 @@ export class Depot {
     this.root.env.PATH = `/usr/sbin:${this.root.env.PATH}`;
   }
 
-  static async start(poolSize = "2G") {
+  /** A pool in memory spares each command its wait for the disk. */
+  static async start({ poolSize = "2G", isOnDisk = false } = {}) {
     const depot = new Depot(await Rig.start(PRIVATE));
     depot.#daemon = depot.root.start("zfs-fuse", ["--no-daemon", "--no-kstat-mount"]);
     while ((await depot.root.run("zfs", ["list"])).code !== 0) await pauseAfter(0);
-    execFileSync("truncate", ["-s", poolSize, `${depot.pool}.img`]);
-    await depot.asRoot("zpool", "create", "-m", depot.pool, "tank", `${depot.pool}.img`);
+    const file = isOnDisk ? `${depot.pool}.img` : "/run/pool.img";
+    await depot.asRoot("truncate", "-s", poolSize, file);
+    await depot.asRoot("zpool", "create", "-m", depot.pool, "tank", file);
     return depot;
   }
 
@@ -165,7 +166,7 @@ export class Store {
   /** What a script prints in a container, where it must succeed. */
   async sh(root: string, script: string, ...flags: string[]) {
     const { code, stdout, stderr } = await this.qrun("start", ...flags, root, "sh", "-c", script);
-    expect({ code, stderr }).toEqual({ code: 0, stderr: "" });
+    if (code !== 0 || stderr) throw new Error(`it ended with ${code}: ${stderr}`);
     return stdout;
   }
 
@@ -194,15 +195,6 @@ export class Store {
     execFileSync("unsquashfs", ["-q", "-n", "-d", `${file}.root`, file]);
     return `${file}.root`;
   }
-}
-
-export function useDepot() {
-  const held = { depot: undefined as unknown as Depot };
-  beforeAll(async () => {
-    held.depot = await Depot.start();
-  });
-  afterAll(() => held.depot?.stop());
-  return held;
 }
 
 /** Puts an unsquashfs in front of the PATH that runs `script` and then the real one. It counts its runs. */

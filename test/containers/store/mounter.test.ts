@@ -16,9 +16,9 @@ describe.skipIf(depotIsMissing(["setcap"]))("qrmi-zfs-mount", () => {
     const [source, built] = [join(PACKAGE_ROOT, "native", "zfs-mount.c"), join(rig.folder, "mounter")];
     execFileSync("cc", ["-D_GNU_SOURCE", '-DFILE_SYSTEM="tmpfs"', source, "-o", built]);
     const setUp = await new User("root", rig.folder, {}, rig.view).sh(`set -e; cd /run
-      cp ${built} mounter; setcap cap_sys_admin+ep mounter; mkdir roots hers part ram
-      mount -t tmpfs -o mode=755,uid=5 tank/ada hers; mount -t ramfs tank/ram ram
-      mkdir hers/box hers/plain hers/plain/deep hers/foreign roots/x ram/x; ln -s /etc hers/link; chown -R 5 hers/plain ram
+      cp ${built} mounter; setcap cap_sys_admin+ep mounter; mkdir roots hers part ram lax
+      mount -t tmpfs -o mode=755,uid=5,nosuid,nodev tank/ada hers; mount -t tmpfs -o uid=5 tank/lax lax; mount -t ramfs tank/ram ram
+      mkdir hers/box hers/plain hers/plain/deep hers/foreign roots/x ram/x lax/x; ln -s /etc hers/link; chown -R 5 hers/plain ram
       mount -t tmpfs tank/other hers/foreign; mount --bind hers/plain part`);
     expect(setUp.stderr).toBe("");
   });
@@ -39,6 +39,7 @@ describe.skipIf(depotIsMissing(["setcap"]))("qrmi-zfs-mount", () => {
     ["mount", "/run/hers/plain/deep", "not directly in a dataset of yours"],
     ["mount", "/run/part/deep", "not directly in a dataset of yours"],
     ["mount", "/run/ram/x", "not directly in a dataset of yours"],
+    ["mount", "/run/lax/x", "needs setuid=off and devices=off"],
     ["mount", "/run/hers/link", "Not a directory"],
     ["mount", "/run/hers/..", "no dataset has such a name"],
     ["mount", "/run/hers/box@old", "no dataset has such a name"],

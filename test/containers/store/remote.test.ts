@@ -9,7 +9,8 @@ import { parseRemote } from "../../../src/containers/store/zfs/remote.js";
 import { eventually } from "../../support/scratch.js";
 import { treeOf } from "../image/desk.js";
 import { file } from "../image/random-stack.js";
-import { depotIsMissing, type Store, useDepot } from "./depot.js";
+import { depotIsMissing, type Store } from "./depot.js";
+import { useDepot } from "./use-depot.js";
 
 test("a URI has a user, a host, a port and a name", () => {
   expect(parseRemote("zfs://ada@node-1.example:2222/a b")).toEqual({

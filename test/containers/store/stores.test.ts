@@ -1,13 +1,14 @@
 /** What holds for every back end, as an ordinary user meets it. */
 import { randomBytes } from "node:crypto";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, readlinkSync, writeFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { isRunning } from "../../support/processes.js";
 import { eventually } from "../../support/scratch.js";
 import { treeOf } from "../image/desk.js";
 import { file } from "../image/random-stack.js";
 import { busybox } from "../images.js";
-import { depotIsMissing, useDepot, watchedUnsquashfs } from "./depot.js";
+import { depotIsMissing, watchedUnsquashfs } from "./depot.js";
+import { useDepot } from "./use-depot.js";
 
 describe.skipIf(depotIsMissing())("a store", () => {
   const held = useDepot();
@@ -202,12 +203,51 @@ describe.skipIf(depotIsMissing())("a store", () => {
     expect(await overlay.states()).toEqual({ "tiny+1": "warm" });
   });
 
+  test("an image that looks like a container of the overlay store is still only its own files", async () => {
+    const store = await held.depot.store("overlay");
+    await store.create(tiny(), "real");
+    const posing = [
+      file(".qrmi-overlay", '{"version":1}'),
+      { name: "template", symlink: readlinkSync(store.at("real", "template")) },
+      { name: "changes", symlink: "/etc" },
+      { name: "work/" },
+    ];
+    await store.with({ ENROOT_STORAGE_BACKEND: "dir" }).create(held.depot.image(posing), "posing");
+    expect(Object.keys(treeOf(await store.exported("posing")))).toEqual([
+      ".qrmi-overlay",
+      "changes",
+      "template",
+      "work/",
+    ]);
+  });
+
+  test("an overlay is not written to while a command that cannot be joined writes to it", async () => {
+    const store = await held.depot.store("overlay");
+    await store.create(tiny(), "box");
+    const hidden = store.begin(
+      "start",
+      "-w",
+      "-r",
+      "box",
+      "sh",
+      "-c",
+      "cp -a /bin /lib; exec chroot /lib sh -c 'echo up; read _'",
+    );
+    await hidden.printed(/up/);
+    expect((await store.qrun("start", "-w", "box", "true")).stderr).toContain("a command that is out of reach");
+    await hidden.kill();
+    await store.sh("box", "touch /again", "-w");
+  });
+
   test("where the kernel's overlay cannot write, fuse-overlayfs does, and the container stays with it", async () => {
     const zfs = await held.depot.store("zfs");
     // zfs-fuse has no extended attributes, which the kernel needs for a replaced folder.
     const store = zfs.with({ ENROOT_STORAGE_BACKEND: "overlay" });
     await store.create(tiny(), "box");
     expect(JSON.parse(readFileSync(store.at("box", ".qrmi-overlay"), "utf8"))).toEqual({ version: 1, driver: "fuse" });
+    const roots = (await held.depot.store("overlay", { user: held.depot.root })).with({ ENROOT_NATIVE_OVERLAYFS: "n" });
+    await roots.create(tiny(), "box");
+    expect((await roots.qrun("start", "box", "cat", "/motd")).stdout).toBe("hello\n");
     await store.sh("box", "rm -r /lib; mkdir -p /lib/a; touch /lib/new", "--rw");
     expect(await store.sh("box", "find /lib | sort")).toBe("/lib\n/lib/a\n/lib/new\n");
     expect(

@@ -17,7 +17,8 @@ import { eventually } from "../../support/scratch.js";
 import { treeOf } from "../image/desk.js";
 import { file, randomStack } from "../image/random-stack.js";
 import { busybox } from "../images.js";
-import { depotIsMissing, type Store, useDepot, watchedUnsquashfs } from "./depot.js";
+import { depotIsMissing, type Store, watchedUnsquashfs } from "./depot.js";
+import { useDepot } from "./use-depot.js";
 
 const MB = 1 << 20;
 const filler = (name: string, megabytes: number) => ({ name, content: randomBytes(megabytes * MB) });
@@ -33,15 +34,20 @@ describe.skipIf(depotIsMissing())("templates", () => {
     await store.create(path, "passing");
     await store.call("remove", "passing");
     const then = Date.now() / 1000 - ageSeconds;
-    utimesSync(store.at(`.ledger-${store.user.uid}`, `${sha256(readFileSync(path))}.lock`), then, then);
+    utimesSync(store.at(store.user.uid ? ".ledger-5" : ".ledger", `${sha256(readFileSync(path))}.lock`), then, then);
   }
 
   describe.each(["overlay", "zfs"] as const)("on %s", (backend) => {
-    const open = (options = {}) => held.depot.store(backend, options);
+    // On ZFS a user needs a stand-in for each of many commands, and root none.
+    const usual = () => (backend === "zfs" ? held.depot.root : held.depot.ada);
+    const open = (options = {}) => held.depot.store(backend, { user: usual(), ...options });
 
     test("an image is unpacked once however many race, and its containers take no room of their own", async () => {
       const watched = watchedUnsquashfs(held.depot, `race-${backend}`, "sleep 0.5");
-      const [store, path] = [(await open()).with(watched.env), shell("raced", filler("filler", 12))];
+      const [store, path] = [
+        (await open({ user: held.depot.ada })).with(watched.env),
+        shell("raced", filler("filler", 12)),
+      ];
       const racing = [..."abcdd"].map((name) => store.qrun("create", "-n", name, path));
       const started = store.sh(path, "wc -c < /filler");
       expect((await Promise.all(racing)).map(({ code }) => code).sort()).toEqual([0, 0, 0, 0, 2]);
@@ -107,7 +113,7 @@ describe.skipIf(depotIsMissing())("templates", () => {
     });
 
     test("a template is live for a command on another node, and for what a command has left running", async () => {
-      const [store, path] = [await open(), shell("far")];
+      const [store, path] = [await open({ user: held.depot.ada }), shell("far")];
       const far = store.begin("start", path, "sh", "-c", "sleep 100 > /dev/null 2>&1 & echo $!; read _");
       const [left] = await far.printed(/\d+\n/);
       onTestFinished(() => void process.kill(+left));
@@ -174,9 +180,7 @@ describe.skipIf(depotIsMissing())("templates", () => {
     });
 
     test("in seeded random stacks, a chain gives the tree of a plain copy, also on layers that were there", async () => {
-      // Root, who needs no stand-in for each of many commands.
-      const user = backend === "zfs" ? held.depot.root : held.depot.ada;
-      const [store, plain] = [await open({ user }), await held.depot.store("dir", { user })];
+      const [store, plain] = [await open(), await held.depot.store("dir", { user: usual() })];
       const numRuns = Number(process.env.TEST_STACKS ?? (backend === "zfs" ? 5 : 12));
       let compared = 0;
       for (const [index, layers] of fc
@@ -206,7 +210,7 @@ describe.skipIf(depotIsMissing())("templates", () => {
       const env = { ENROOT_SHARED_DATA_PATH: site.path };
       await site.with(env).create(path, "roots");
       const [adas, bobs] = [
-        (await open()).with({ ...env, ...watched.env }),
+        (await open({ user: ada })).with({ ...env, ...watched.env }),
         (await open({ user: bob })).with({ ...env, ...watched.env }),
       ];
       expect(await site.sh("roots", "stat -c %a /open /closed")).toBe("666\n600\n");
@@ -248,6 +252,7 @@ describe.skipIf(depotIsMissing())("templates", () => {
     chmodSync(store.at(), 0o1777);
     await store.with({}, ada).create(path, "adas");
     expect((await ada.sh(`echo poisoned > ${store.path}/adas/template/root/motd`)).code).toBe(0);
+    await ada.sh(`cd ${store.path}; mkdir junk; ln -s ../.templates/${"x".repeat(300)} junk/template`);
     await store.create(path, "roots");
     await store.with({}, bob).create(path, "bobs");
     expect([await store.sh("roots", "cat /motd"), await store.with({}, bob).sh("bobs", "cat /motd")]).toEqual([
@@ -255,6 +260,15 @@ describe.skipIf(depotIsMissing())("templates", () => {
       "true",
     ]);
     expect(await store.with({}, bob).templates()).toEqual([]);
+
+    const [first, moved] = [
+      (await held.depot.store("overlay")).with({ ENROOT_SHARED_DATA_PATH: store.path }),
+      `${ada.folder}/moved`,
+    ];
+    await first.create(path, "box");
+    await held.depot.asRoot("mv", first.path, moved);
+    await first.with({ ENROOT_DATA_PATH: moved }).sh("box", "true");
+    expect((await store.templates())[0].containers).toContain(`${moved}/box`);
 
     const taken = await held.depot.store("overlay", { user: root });
     chmodSync(taken.at(), 0o1777);

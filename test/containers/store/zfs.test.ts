@@ -8,7 +8,8 @@ import { treeOf } from "../image/desk.js";
 import { file } from "../image/random-stack.js";
 import { buildImage, busybox } from "../images.js";
 import { type Registry, startRegistry } from "../registry.js";
-import { depotIsMissing, type Store, useDepot } from "./depot.js";
+import { depotIsMissing, type Store } from "./depot.js";
+import { useDepot } from "./use-depot.js";
 
 describe.skipIf(depotIsMissing(["docker-registry"]))("the ZFS store", () => {
   const held = useDepot();
@@ -124,6 +125,9 @@ describe.skipIf(depotIsMissing(["docker-registry"]))("the ZFS store", () => {
   test("a stream carries the user's changes to another store, where its files become that user's", async () => {
     const adas = await open({ user: held.depot.ada });
     const stream = await changedStream(adas);
+    const [roots, more] = [await open(), [file("su", "", { mode: 0o4755 }), { name: "disk", type: "4" }]];
+    await roots.create(await changedStream(roots, more), "received");
+    expect(treeOf(roots.at("received"))).toEqual({ motd: "644 changed\n", su: "755 " });
     expect((await adas.contents()).join()).not.toContain(".draft");
     for (const user of [held.depot.root, held.depot.bob]) {
       const store = await open({ user });
@@ -183,18 +187,54 @@ describe.skipIf(depotIsMissing(["docker-registry"]))("the ZFS store", () => {
   });
 
   test("a running container cannot be replaced; removed by force, it loses its name at once and its data later", async () => {
-    const [store, image] = [await open({ user: held.depot.ada }), held.depot.image(busybox())];
-    await store.create(image, "a+b");
-    const running = store.begin("start", "--rw", "a+b", "sh", "-c", "touch /mine; echo up; read _; ls /mine");
-    await running.printed(/up/);
-    await expect(store.create(image, "a+b", true)).rejects.toThrow("is still in use");
-    expect(existsSync(store.at("a+b", "mine"))).toBe(true);
-    await store.call("remove", "a+b");
-    expect((await store.qrun("list")).stdout).toBe("");
-    running.child.stdin?.end("\n");
-    expect((await running.done).stdout).toBe("up\n/mine\n");
+    const [store, image] = [await open(), held.depot.image(busybox())];
+    for (const name of ["a+b", "plain"]) {
+      await store.create(image, name);
+      const running = store.begin("start", "--rw", name, "sh", "-c", "touch /mine; echo up; read _; ls /mine");
+      await running.printed(/up/);
+      await expect(store.create(image, name, true)).rejects.toThrow("is still in use");
+      expect(existsSync(store.at(name, "mine"))).toBe(true);
+      await store.call("remove", name);
+      expect((await store.qrun("list")).stdout).toBe("");
+      await expect(store.create(image, name)).rejects.toThrow("is still in use");
+      running.child.stdin?.end("\n");
+      expect((await running.done).stdout).toBe("up\n/mine\n");
+    }
     await store.call("pruneTemplates", {});
     expect(await store.contents()).toEqual([]);
+  });
+
+  test.each([
+    ["fails", 'echo "cannot create: out of space" >&2; exit 1'],
+    ["is killed", "kill -9 $PPID; exit 1"],
+  ])("if a replacement %s at its last step, the old container comes back with its changes", async (_, fault) => {
+    const [store, image] = [await open(), held.depot.image([file("motd")])];
+    await store.create(image, "a+b");
+    writeFileSync(store.at("a+b", "motd"), "mine");
+    const [before, bin] = [await store.contents(), join(held.depot.rig.folder, held.depot.fresh("bin"))];
+    held.depot.rig.write({ zfs: `#!/bin/sh\n[ $1 != clone ] || { ${fault}; }\nexec /usr/sbin/zfs "$@"` }, bin);
+    expect(
+      (await store.with({ PATH: `${bin}:${store.user.env.PATH}` }).qrun("create", "-f", "-n", "a+b", image)).code,
+    ).not.toBe(0);
+    await store.templates();
+    expect([await store.contents(), treeOf(store.at("a+b"))]).toEqual([before, { motd: "644 mine" }]);
+  });
+
+  test("a template that is busy, or has a clone outside the store, is passed over and stays whole", async () => {
+    const [store, image] = [await open(), held.depot.image([file("motd")])];
+    await store.create(image, "box");
+    await store.call("remove", "box");
+    const [folder, template] = [store.path, store.dataset].map(
+      (top) => `${top}/.templates/${sha256(readFileSync(image))}`,
+    );
+    const shell = store.user.start("sh", ["-c", `cd ${folder}; echo up; read _`]);
+    await shell.printed(/up/);
+    expect((await store.call("pruneTemplates", {})).bytes).toBe(0);
+    await shell.kill();
+    await held.depot.asRoot("zfs", "clone", `${template}@pristine`, "tank/outside");
+    expect((await store.call("pruneTemplates", {})).bytes).toBe(0);
+    await store.create(image, "box");
+    expect([store.notes, treeOf(store.at("box"))]).toEqual([[], { motd: "644 motd" }]);
   });
 
   test("what was left unmounted is mounted again, and a user's store below root's is never removed", async () => {

@@ -1,6 +1,8 @@
 import {
   chmodSync,
+  closeSync,
   mkdirSync,
+  openSync,
   realpathSync,
   renameSync,
   statSync,
@@ -23,7 +25,7 @@ import { FolderStore } from "../folder-store.js";
 import { ownName } from "../templates/ledger.js";
 import { SharedTemplates } from "../templates/shared.js";
 import { type Template, Templates } from "../templates/templates.js";
-import { MARKER, markerText, type OverlayContainer, templateIdAt } from "./container.js";
+import { MARKER, markerText, type OverlayContainer, overlayAt, templateIdAt } from "./container.js";
 import { OverlayShelf } from "./overlay-shelf.js";
 
 /** Relative within the store, which can then be moved as a whole. */
@@ -100,16 +102,32 @@ function makeFolders(folder: string, names: readonly string[]): void {
   for (const name of ["", ...names]) mkdirSync(join(folder, name), 0o700);
 }
 
-/** Before its first write, a container on root's template moves to a copy of the user's own. It has no changes yet. */
-export async function takeOwnTemplate({ folder, template }: OverlayContainer, work: Work): Promise<void> {
-  const dataPath = dirname(realpathSync(folder));
-  const [id, shared] = [basename(template), new SharedTemplates(dirname(dirname(template)))];
-  const content: Content = { source: template, key: async () => id, withRecipe: (use) => use(shared.recipe(id, work)) };
-  await new Templates(new OverlayShelf(dataPath, work), dataPath, work, shared).use(content, "writing", (own) =>
-    withDraft(folder, async (link) => {
-      chmodSync(join(folder, "changes"), statSync(own.folders[0] ?? "").mode);
-      symlinkSync(linkTo(own), link);
-      renameSync(link, join(folder, "template"));
-    }),
-  );
+/**
+ * Before its first write or export, a container on root's template moves to a copy of the user's own. It has no changes
+ * yet. Gives the container that then has that folder.
+ */
+export async function withOwnTemplate(folder: string, work: Work): Promise<OverlayContainer | undefined> {
+  // By descriptor, since another container may take its name during the copy.
+  const fd = openSync(folder, "r");
+  try {
+    const [held, dataPath] = [`/proc/self/fd/${fd}`, dirname(realpathSync(folder))];
+    const { template, isShared } = overlayAt(held) ?? {};
+    if (!template || !isShared) return overlayAt(folder);
+    const [id, shared] = [basename(template), new SharedTemplates(dirname(dirname(template)))];
+    const content: Content = {
+      source: template,
+      key: async () => id,
+      withRecipe: (use) => use(shared.recipe(id, work)),
+    };
+    await new Templates(new OverlayShelf(dataPath, work), dataPath, work, shared).use(content, "writing", (own) =>
+      withDraft(held, async (link) => {
+        chmodSync(join(held, "changes"), statSync(own.folders[0] ?? "").mode);
+        symlinkSync(linkTo(own), link);
+        renameSync(link, join(held, "template"));
+      }),
+    );
+  } finally {
+    closeSync(fd);
+  }
+  return withOwnTemplate(folder, work);
 }

@@ -6,7 +6,7 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync } f
 import { dirname, join } from "node:path";
 import { causeOf, QrmiError } from "../../../core/errors.js";
 import { bindMount, type Mount } from "../../start/request.js";
-import type { OverlayContainer } from "./container.js";
+import { isRealFolder, type OverlayContainer } from "./container.js";
 
 /** Gives the folder. `content` is a path that another process can reach, if the image has that folder. */
 export function volumeFolder({ folder }: OverlayContainer, inside: string, content: string | undefined): string {
@@ -39,6 +39,8 @@ export function volumeFolder({ folder }: OverlayContainer, inside: string, conte
 /** All that it has, the outer ones first. */
 export function volumeMounts({ folder }: OverlayContainer): Mount[] {
   const volumes = join(folder, "volumes");
-  const names = existsSync(volumes) ? readdirSync(volumes).filter((name) => !name.startsWith(".")) : [];
+  const isVolume = (name: string): boolean =>
+    !name.startsWith(".") && isRealFolder(join(volumes, name)) && isRealFolder(join(volumes, name, "files"));
+  const names = isRealFolder(volumes) ? readdirSync(volumes).filter(isVolume) : [];
   return names.sort().map((name) => bindMount(join(volumes, name, "files"), decodeURIComponent(name), ["ro"]));
 }

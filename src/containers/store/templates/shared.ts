@@ -11,26 +11,24 @@ import {
   lchownSync,
   linkSync,
   lstatSync,
-  lutimesSync,
   readFileSync,
   rmdirSync,
   rmSync,
   type Stats,
   statSync,
-  symlinkSync,
   unlinkSync,
   utimesSync,
   writeFileSync,
 } from "node:fs";
 import { join } from "node:path";
-import { sha256 } from "../../../host/digest.js";
 import { placeIn } from "../../image/layers/folder-writer.js";
 import { runToEnd } from "../../image/program.js";
 import type { Work } from "../../image/work.js";
 import type { Settings } from "../../settings.js";
 import type { Recipe } from "../content.js";
 import { tryHold } from "./hold.js";
-import { claimFolder, Ledger, linkAt, namesIn } from "./ledger.js";
+import { claimFolder, Ledger, namesIn } from "./ledger.js";
+import { type Pin, pin, pinFolder, pinsIn } from "./pins.js";
 import { walk } from "./walk.js";
 
 export const SHARED = ".shared";
@@ -81,17 +79,7 @@ export class SharedTemplates {
   /** For a user: keeps it from eviction until the descriptor is closed, and tells root where their containers are. */
   hold(id: string, ownDataPath: string): number | undefined {
     const fd = this.has(id) ? tryHold(this.lockOf(id), "shared") : undefined;
-    if (fd === undefined) return undefined;
-    const pin = join(this.#note(id, "users"), sha256(`${process.geteuid?.()} ${ownDataPath}`));
-    try {
-      if (!linkAt(pin)) symlinkSync(ownDataPath, pin);
-    } catch {
-      // Another process of this user's was first, or root's store cannot be written to.
-    }
-    if (linkAt(pin) === ownDataPath && lstatSync(pin).uid === process.geteuid?.()) {
-      lutimesSync(pin, new Date(), new Date());
-      return fd;
-    }
+    if (fd === undefined || pin(pinFolder(this.dataPath, id), ownDataPath)) return fd;
     closeSync(fd);
     return undefined;
   }
@@ -107,26 +95,22 @@ export class SharedTemplates {
     return { write };
   }
 
-  /** For root: the data paths of those who have used it, and when they last did. */
-  usersOf(id: string): { dataPath: string; lastUsedMs: number }[] {
-    const folder = this.#note(id, "users");
-    return namesIn(folder).flatMap((name) => {
-      const [dataPath, stats] = [linkAt(join(folder, name)), lstatSync(join(folder, name), { throwIfNoEntry: false })];
-      return dataPath && stats ? { dataPath, lastUsedMs: stats.mtimeMs } : [];
-    });
+  /** For root. */
+  usersOf(id: string): Pin[] {
+    return pinsIn(pinFolder(this.dataPath, id));
   }
 
   /** For root, on the copy before it is in its place. */
   open(id: string, root: string): void {
     writeFileSync(this.#note(id, "modes"), JSON.stringify(openToAll(root)));
     chmodSync(this.#note(id, "modes"), 0o644);
-    claimFolder(this.#note(id, "users"), 0o733);
-    chmodSync(this.#note(id, "users"), 0o1733);
+    claimFolder(pinFolder(this.dataPath, id), 0o733);
+    chmodSync(pinFolder(this.dataPath, id), 0o1733);
   }
 
   /** For root, once the copy is gone. Users can write in one of these folders, so nothing in it is entered. */
   forget(id: string): void {
-    const folder = this.#note(id, "users");
+    const folder = pinFolder(this.dataPath, id);
     try {
       for (const name of namesIn(folder)) unlinkSync(join(folder, name));
       rmdirSync(folder);
@@ -134,7 +118,7 @@ export class SharedTemplates {
     for (const kind of ["modes", "shared"] as const) rmSync(this.#note(id, kind), { force: true });
   }
 
-  #note(id: string, kind: "shared" | "users" | "modes"): string {
+  #note(id: string, kind: "shared" | "modes"): string {
     return join(this.#ledger.folder, `${id}.${kind}`);
   }
 }

@@ -25,6 +25,8 @@ export interface Shelf {
   build(id: string, source: string, making: Making): Promise<void>;
   /** With its shared copy. False if the back end finds it in use. */
   destroy(id: string): Promise<boolean>;
+  /** Resolves once the room of what was destroyed can be used. */
+  awaitRoom?(): Promise<void>;
   /** The folders that show it when they are laid over each other, from the top down. */
   foldersOf(id: string): Promise<string[]>;
   /** Gives root's template a copy that shares its data, once `open` has made that fit for all users. */

@@ -108,7 +108,7 @@ export class Stock {
   async #usage(): Promise<Usage[]> {
     return (await this.shelf.entries()).map((entry) => {
       const users = this.shared?.usersOf(entry.id) ?? [];
-      const others = users.flatMap(({ dataPath }) => containersOn(this.shared?.rootOf(entry.id) ?? "", dataPath));
+      const others = users.flatMap((user) => containersOn(this.shared?.rootOf(entry.id) ?? "", user));
       const containers = [...new Set([...entry.containers, ...others])];
       const lastUsedMs = Math.max(this.ledger.lastUsedMs(entry.id), ...users.map((user) => user.lastUsedMs));
       return { ...entry, containers, lastUsedMs, isLive: containers.length > 0 };

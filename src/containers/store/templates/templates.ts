@@ -114,7 +114,9 @@ export class Templates {
     if (!this.ledger.isReadable()) return 0;
     for (const id of built.toReversed()) await this.stock.discard(id);
     await this.stock.tidy();
-    return evicts ? (await this.stock.evict("unused")).length : 0;
+    const evicted = evicts ? await this.stock.evict("unused") : [];
+    if (evicted.length > 0) await this.shelf.awaitRoom?.();
+    return evicted.length;
   }
 
   async #hold(content: Content, purpose: Purpose, built: string[]): Promise<Template> {

@@ -2,7 +2,7 @@
  * The `zfs` command, in the part that OpenZFS and zfs-fuse both have. Every dataset here is mounted in its natural
  * place below the data path, so its name and its folder follow from each other.
  */
-import { rmdirSync } from "node:fs";
+import { rmdirSync, statfsSync } from "node:fs";
 import { dirname, join, posix } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { QrmiError } from "../../../core/errors.js";
@@ -19,7 +19,8 @@ const MOUNTER = "qrmi-zfs-mount";
 const BUSY_PAUSES_MS = [5, 10, 25, 50, 100, 100, 200, 500];
 
 export const SOURCE = "qrmi:source";
-export const REMOVED = "qrmi:removed";
+/** On a container: the last part of its dataset's name. */
+export const CONTAINER = "qrmi:container";
 
 export interface Dataset {
   readonly name: string;
@@ -29,7 +30,7 @@ export interface Dataset {
   readonly available: number;
   readonly ageMs: number;
   readonly source: string;
-  readonly isRemoved: boolean;
+  readonly container: string | undefined;
 }
 
 export class Datasets {
@@ -78,7 +79,7 @@ export class Datasets {
 
   /** The datasets and snapshots down to two levels below the top. */
   async list(): Promise<Dataset[]> {
-    const properties = `origin,used,available,creation,${SOURCE},${REMOVED}`;
+    const properties = `origin,used,available,creation,${SOURCE},${CONTAINER}`;
     const command = [this.program, "get", "-Hp", "-d", "2", "-o", "name,property,source,value", properties, this.top];
     const { code, stdout, stderr, complaint } = await outputOf(command, this.work);
     // It fails on one that another process destroys just then, and still lists the rest.
@@ -97,7 +98,7 @@ export class Datasets {
       available: Number(values.available),
       ageMs: Date.now() - Number(values.creation) * 1000,
       source: values[SOURCE] ?? "",
-      isRemoved: values[REMOVED] !== undefined,
+      container: values[CONTAINER],
     }));
   }
 
@@ -132,24 +133,50 @@ export class Datasets {
 
   async unmount(dataset: string): Promise<void> {
     const folder = this.folderOf(dataset);
-    if (isMountPoint(folder)) await this.#change("unmount", dataset);
+    if (isMountPoint(folder)) {
+      // FUSE reports a closed file late, and zfs-fuse hangs for good if the unmount comes first. This call waits its turn.
+      statfsSync(folder);
+      await this.#change("unmount", dataset);
+    }
     try {
       // This also takes the mount out of other namespaces that have a copy of it.
       rmdirSync(folder);
     } catch {}
   }
 
-  /** With its snapshots. False, and it is left unmounted, if something uses it or is a clone of it. */
-  async destroy(dataset: string): Promise<boolean> {
-    if (!dataset.includes("@")) await this.unmount(dataset);
+  /** With its snapshots. False if something uses it or is a clone of it. It may then be unmounted, and lack snapshots. */
+  async destroy(dataset: string, { waits = true } = {}): Promise<boolean> {
+    const isSnapshot = dataset.includes("@");
+    const isPatient = waits || (!isSnapshot && isMountPoint(this.folderOf(dataset)));
     try {
-      await this.#whileBusy("destroy", ...(dataset.includes("@") ? [] : ["-r"]), dataset);
+      if (!isSnapshot) await this.unmount(dataset);
+      const args = ["destroy", ...(isSnapshot ? [] : ["-r"]), dataset];
+      await (isPatient ? this.#whileBusy(...args) : this.run(...args));
       return true;
     } catch (error) {
       if (says(error, /does not exist|could not find any snapshots/)) return true;
       if (says(error, /busy|dependent clones/)) return false;
       throw error;
     }
+  }
+
+  /** Renames it, unless something uses it. It then stays as it is, if ZFS will mount it again. */
+  async setAside(dataset: string, aside: string): Promise<boolean> {
+    const wasMounted = isMountPoint(this.folderOf(dataset));
+    try {
+      await this.rename(dataset, aside);
+      return true;
+    } catch (error) {
+      if (wasMounted) await this.mount(dataset).catch(() => {});
+      if (says(error, /busy/)) return false;
+      throw error;
+    }
+  }
+
+  /** OpenZFS frees what was destroyed in the background. zfs-fuse has done so already, and lacks this command. */
+  async awaitFreeing(): Promise<void> {
+    const zpool = findProgram("zpool", this.work.settings.env);
+    if (zpool) await outputOf([zpool, "wait", "-t", "free", this.top.replace(/\/.*/, "")], this.work);
   }
 
   /** It is left unmounted. */
@@ -173,7 +200,7 @@ export class Datasets {
   async sweep(all: readonly Dataset[], isOurs: (parent: string) => boolean): Promise<void> {
     for (const { name, ageMs } of all) {
       if (isOurs(dirname(name)) && isAbandoned(name.replace(/.*[/@]/, ""), () => ageMs))
-        await this.destroy(name).catch(() => {});
+        await this.destroy(name, { waits: false }).catch(() => {});
     }
   }
 
@@ -198,4 +225,4 @@ export class Datasets {
 
 /** Without the names in it, which a user chooses. */
 export const says = (error: unknown, words: RegExp): boolean =>
-  error instanceof QrmiError && words.test(error.message.replace(/'[^']*'/g, ""));
+  error instanceof QrmiError && words.test(error.message.replace(/'[^']*'|\S*\/\S*/g, ""));

@@ -108,6 +108,10 @@ async function takeOver(
   const owner = lstatSync(folder).uid;
   if (owner === uid || uid === 0) {
     if (owner !== uid) await runToEnd(["chown", "-RhP", "0:0", folder], work);
+    // Whoever made the stream must gain nothing of root's by it. An import drops these too.
+    const devices = ["(", "-type", "b", "-o", "-type", "c", ")", "-delete"];
+    const setuid = ["-type", "f", "-perm", "/6000", "-exec", "chmod", "ug-s", "{}", "+"];
+    if (uid === 0) await runToEnd(["find", folder, ...devices, "-o", ...setuid], work);
     await datasets.rename(arrived, dataset);
     return datasets.mount(dataset);
   }

@@ -2,11 +2,12 @@ import { chmodSync, lstatSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { applyDifference } from "../../image/layers/difference.js";
 import type { Work } from "../../image/work.js";
+import { draftName } from "../draft.js";
 import { isMountPoint } from "../folder-store.js";
 import type { Entry } from "../templates/eviction.js";
 import { claimFolder, ownName } from "../templates/ledger.js";
 import { SHARED } from "../templates/shared.js";
-import { ID, LAYER, type Making, type Shelf } from "../templates/shelf.js";
+import { ID, type Making, type Shelf } from "../templates/shelf.js";
 import { type Datasets, SOURCE, says } from "./datasets.js";
 import { receiveStream } from "./stream.js";
 
@@ -96,11 +97,13 @@ export class ZfsShelf implements Shelf {
 
   async destroy(id: string): Promise<boolean> {
     for (const top of [this.#shared, this.#top]) {
-      if (!top || (await this.datasets.destroy(`${top}/${id}`))) continue;
-      if (!id.startsWith(LAYER)) await this.datasets.mount(`${top}/${id}`);
-      return false;
+      if (top && (await this.datasets.has(`${top}/${id}`)) && !(await this.#destroy(`${top}/${id}`))) return false;
     }
     return true;
+  }
+
+  awaitRoom(): Promise<void> {
+    return this.datasets.awaitFreeing();
   }
 
   async foldersOf(id: string): Promise<string[]> {
@@ -119,6 +122,17 @@ export class ZfsShelf implements Shelf {
       });
     }
     await this.datasets.mount(`${shared}/${id}`);
+  }
+
+  /** It loses its name first, since a destroy that finds it busy has deleted its snapshot by then. */
+  async #destroy(dataset: string): Promise<boolean> {
+    const doomed = `${this.#top}/${draftName()}`;
+    if (!(await this.datasets.setAside(dataset, doomed))) return false;
+    if ((await this.datasets.destroy(doomed)) || !(await this.datasets.has(`${doomed}@pristine`))) return true;
+    // It has a clone outside the store.
+    await this.datasets.rename(doomed, dataset);
+    await this.datasets.mount(dataset);
+    return false;
   }
 
   #folderOf(id: string): string {
