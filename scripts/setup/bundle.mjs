@@ -1,12 +1,14 @@
 // Node takes over a millisecond for each module. A container's start needs forty, and the service's five hundred.
 import { chmodSync, writeFileSync } from "node:fs";
-import { relative, resolve } from "node:path";
+import { dirname, relative, resolve } from "node:path";
 import { setFlagsFromString } from "node:v8";
 import { Script } from "node:vm";
 
 const QUICK_START = "dist/qrun/quick-start";
 const STEP = "dist/qrun/qrmi-step.js";
 const BUNDLED = "dist/qrun/bundled.js";
+/** What a start loads if its image has a template. */
+const FOR_START = "dist/src/containers/store/for-start.js";
 const REQUIRE = 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);';
 /** All that main.js and the quick start import from dist/qrun. */
 const COMMANDS = ["command-line", "commands/container-start-environment"].map((name) => `dist/qrun/${name}.js`);
@@ -14,19 +16,17 @@ const HOOK_PROGRAMS = ["run-hooks", "enroot-mount"].map((name) => `dist/src/cont
 
 /**
  * What is imported only on demand stays out, and is loaded from dist/ as ever.
- * @type {import("esbuild").Plugin}
+ * @param {string} folder where the result lies
+ * @returns {import("esbuild").Plugin}
  */
-const onDemand = {
+const onDemand = (folder = "dist/qrun") => ({
   name: "on-demand",
   setup: (build) =>
     build.onResolve({ filter: /./ }, ({ kind, path, resolveDir }) => {
       if (kind !== "dynamic-import") return undefined;
-      return {
-        external: true,
-        path: path.startsWith(".") ? `./${relative("dist/qrun", resolve(resolveDir, path))}` : path,
-      };
+      return { external: true, path: path.startsWith(".") ? `./${relative(folder, resolve(resolveDir, path))}` : path };
     }),
-};
+});
 
 /** Lazy compiling would leave every function out of the cache. @param {string} source */
 function compiled(source) {
@@ -47,7 +47,7 @@ export async function bundle() {
     format: "cjs",
     write: false,
     define: { "import.meta.url": "mainUrl" },
-    plugins: [onDemand],
+    plugins: [onDemand()],
   });
   // A script from a cache cannot call import() itself.
   const body = outputFiles[0]?.text.replaceAll(/\bimport\("/g, 'importOnDemand("');
@@ -69,7 +69,7 @@ export async function bundle() {
     format: "esm",
     outfile: STEP,
     banner,
-    plugins: [onDemand],
+    plugins: [onDemand()],
   });
   chmodSync(STEP, 0o755);
   // All that a .run file has of qrun.
@@ -80,9 +80,9 @@ export async function bundle() {
     outfile: BUNDLED,
     allowOverwrite: true,
     banner: { js: REQUIRE },
-    plugins: [onDemand],
+    plugins: [onDemand()],
   });
-  // Last, as it replaces its inputs. Each command is still loaded on demand.
+  // These two come last, as they replace their inputs. Each command is still loaded on demand.
   await build({
     ...common,
     entryPoints: COMMANDS,
@@ -94,5 +94,13 @@ export async function bundle() {
     // These find files of their own by their place.
     external: ["zeromq", "better-sqlite3", "pino"],
     banner: { js: REQUIRE },
+  });
+  await build({
+    ...common,
+    entryPoints: [FOR_START],
+    format: "esm",
+    outfile: FOR_START,
+    allowOverwrite: true,
+    plugins: [onDemand(dirname(FOR_START))],
   });
 }

@@ -7,7 +7,14 @@ import { PYTHON } from "../support/processes.js";
 import { median, type Row } from "./row.js";
 import { addSampleFiles } from "./sample-files.js";
 
-const ROUNDS = 15;
+const [ROUNDS, BEST] = [30, 5];
+
+/** A neighbour on the machine only ever slows a run down. */
+const fastest = (times: number[]) =>
+  times
+    .toSorted((a, b) => a - b)
+    .slice(0, BEST)
+    .reduce((a, b) => a + b) / BEST;
 
 export async function benchBundle(): Promise<Row[]> {
   const rig = await Rig.start();
@@ -34,7 +41,7 @@ export async function benchBundle(): Promise<Row[]> {
         results[index].whole.push((performance.now() - began) / 1000);
       }
     }
-    const [bundled, host, again] = results.map(({ work }) => median(work));
+    const [bundled, host, again] = results.map(({ work }) => fastest(work));
     const noise = Math.abs(again / host - 1);
     const megabytes = Math.round(statSync(join(rig.home, "work.run")).size / 1e6);
     const beside = { peerTitle: "bare host", peer: host, unit: "s" } as const;
