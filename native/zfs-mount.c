@@ -31,7 +31,7 @@ static _Noreturn void refuse(const char *why) {
 }
 
 static int checked(int result) {
-  if (result < 0 && errno == EPERM) refuse("this program lacks its capability. See `setcap` in docs/stores.md");
+  if (result < 0 && errno == EPERM) refuse("this program lacks its capability. See `setcap` in docs/zfs.md");
   if (result < 0) refuse(strerror(errno));
   return result;
 }

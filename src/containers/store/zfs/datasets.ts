@@ -13,7 +13,7 @@ import { findProgram } from "../../runtime/launcher.js";
 import { draftName, isAbandoned } from "../draft.js";
 import { isMountPoint } from "../folder-store.js";
 
-const SET_UP = "docs/stores.md has the admin's set-up.";
+const SET_UP = "docs/zfs.md has the admin's set-up.";
 const MOUNTER = "qrmi-zfs-mount";
 /** An unmount ends after its command does. */
 const BUSY_PAUSES_MS = [5, 10, 25, 50, 100, 100, 200, 500];
