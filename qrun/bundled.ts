@@ -11,8 +11,6 @@ import { bearClosedOutput, report } from "./report.js";
 
 const [folder = "", file = "", checksum = "", ...args] = process.argv.slice(2);
 const bundle = new UnpackedBundle(folder, file, checksum);
-// Until the launcher takes over, and with it this duty.
-process.on("exit", () => bundle.remove());
 // The program that Linux ran is only the loader.
 process.execPath = bundle.node;
 

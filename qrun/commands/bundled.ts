@@ -51,5 +51,5 @@ export async function runBundle(bundle: UnpackedBundle, command: string[], flags
   if (flags.extract) return flags.quiet ? undefined : print(path);
 
   const root = { kind: "folder", path, isFleeting: !target } as const;
-  await startContainer(withAccess({ ...asked, root, command, before: bundle.removalSteps() }, settings), settings);
+  await startContainer(withAccess({ ...asked, root, command }, settings), settings);
 }

@@ -1,7 +1,7 @@
 /** From an image to one file that starts it on a machine with nothing installed. */
 import { chmodSync, closeSync, existsSync, readdirSync, statSync } from "node:fs";
 import { machine } from "node:os";
-import { basename, join } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { readPackedRecord } from "../image/inspect.js";
 import { type OutputOptions, writeOutput } from "../image/output.js";
@@ -13,6 +13,7 @@ import { checkSquashfs, headOfFile, kindOfHead } from "../image/superblock.js";
 import type { Work } from "../image/work.js";
 import { findProgram } from "../runtime/launcher.js";
 import { findRoot, type ImageRoot } from "../start/root.js";
+import { failedTo } from "../store/draft.js";
 import { squashRoot, squashStack } from "../store/export.js";
 import { fileContent } from "../store/file-content.js";
 import { openStore } from "../store/store.js";
@@ -62,7 +63,9 @@ export async function bundleImage(image: string, options: BundleOptions, work: W
       await squashFolder(runtime, `${runtime}.sqsh`, await findSquasher(work), times, work);
       const files = readdirSync(boot).sort();
       const parts = { boot: files.map((each) => join(boot, each)), runtime: `${runtime}.sqsh`, image: packed };
-      await writeRunFile(draft, parts, manifest.machine, work);
+      await writeRunFile(draft, parts, manifest.machine, work).catch((error: unknown) => {
+        throw failedTo(`write ${resolve(output)}`, error);
+      });
       const { mode } = statSync(draft);
       chmodSync(draft, mode | ((mode & 0o444) >> 2));
     }),

@@ -5,6 +5,7 @@ import {
   existsSync,
   lstatSync,
   mkdirSync,
+  readdirSync,
   readFileSync,
   statSync,
   symlinkSync,
@@ -17,14 +18,12 @@ import type { Environment } from "../../host/settings.js";
 import { expand } from "../conf-files.js";
 import { unpack } from "../image/squashfs/unpack.js";
 import type { Work } from "../image/work.js";
-import { type Step, step } from "../runtime/plan.js";
 import { failedTo, isGone, isOutOfSpace, move, removeTree, sweep, withDraft } from "../store/draft.js";
 import { withLock } from "../store/lock.js";
 import { MANIFEST, type Manifest, SITE_FOLDER, USER_FOLDER } from "./manifest.js";
 
 /** In a kept root. `export` leaves this folder out. */
 const MARK = ".enroot/bundle";
-const CLEAN_UP = 'rm -rf "$0" 2> /dev/null || { chmod -R u+rwx "$0"; rm -rf "$0"; }';
 
 export class UnpackedBundle {
   readonly manifest: Manifest;
@@ -61,18 +60,6 @@ export class UnpackedBundle {
     });
   }
 
-  remove(): void {
-    removeTree(this.folder);
-  }
-
-  /** The same, once the command has ended. */
-  removalSteps(): Step[] {
-    return [
-      step("remember-proc", [], "cannot open /proc"),
-      step("afterwards", ["/bin/sh", "-c", CLEAN_UP, this.folder], "cannot start the command"),
-    ];
-  }
-
   /** Gives the root, which goes with the bundle's folder. */
   async unpackHere(work: Work): Promise<string> {
     const root = join(this.folder, "root");
@@ -103,6 +90,7 @@ export class UnpackedBundle {
       // Anyone can write the mark, and would then choose what is run.
       if (!found.isDirectory() || ![0, process.geteuid?.()].includes(found.uid))
         throw new QrmiError("conflict", `${root} exists, and is not a folder of yours. Give another --target.`);
+      if (readdirSync(root).length === 0) return false;
       if (existsSync(join(root, MARK)) && readFileSync(join(root, MARK), "utf8") === this.checksum) return true;
       throw new QrmiError(
         "conflict",

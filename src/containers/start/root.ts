@@ -115,7 +115,7 @@ export async function openRoot(root: ImageRoot, settings: Settings, isWritten = 
       settings,
     );
   }
-  if (entryAt(statSync, path)?.isDirectory()) return new RootFiles(path, title);
+  if (entryAt(statSync, `${path}/.`)) return new RootFiles(path, title);
   throw new QrmiError(
     "invalid_input",
     `${path} is not a folder that you can reach, so it cannot be a container's root.`,

@@ -1,8 +1,9 @@
 /** A root that lies on a template: a container of the overlay store, or an image under either copy-on-write store. */
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { lowerSteps, memorySteps } from "../runtime/overlay.js";
 import type { Step } from "../runtime/plan.js";
 import type { Settings } from "../settings.js";
+import { mayBeUnmounted } from "../store/catalogue.js";
 import { type OverlayContainer, overlayAt, renewPin } from "../store/overlay/container.js";
 import type { Root } from "./request.js";
 
@@ -30,6 +31,8 @@ export async function stackOf(root: Root, isWritten: boolean, settings: Settings
     );
     return { layers: folders, isShared, lock };
   }
+  if (mayBeUnmounted(root.path, settings))
+    await (await import("../store/for-start.js")).mountDataset(basename(root.path), settings);
   let container = overlayAt(root.path);
   if (container?.isShared && isWritten)
     container = await (await import("../store/for-start.js")).makeWritable(root.path, settings);

@@ -1,5 +1,5 @@
 import { lstatSync, readdirSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { causeOf, codeOf, QrmiError } from "../../core/errors.js";
 
 export const DATA_ADVICE = "ENROOT_DATA_PATH chooses where containers are kept.";
@@ -20,6 +20,12 @@ export function checkName(name: string): void {
 
 export const nameTaken = (name: string): QrmiError =>
   new QrmiError("conflict", `the container "${name}" exists. Choose another --name, or use --force.`);
+
+/** Whether another file system is mounted there. */
+export function isMountPoint(path: string): boolean {
+  const [own, above] = [path, `${path}/..`].map((each) => statSync(each, { throwIfNoEntry: false }));
+  return own !== undefined && own.dev !== above?.dev;
+}
 
 /** Every back end shows a container as a folder in the data path, so finding one needs none of them. */
 export class Catalogue {
@@ -73,5 +79,15 @@ export class Catalogue {
     return new QrmiError("storage_failed", `cannot read ${this.folder}: ${causeOf(error)}. ${DATA_ADVICE}`);
   }
 }
+
+/** Whether this container may be a dataset that is not mounted. */
+export const mayBeUnmounted = (
+  root: string,
+  settings: { readonly storageBackend: string; readonly dataPath: string },
+): boolean =>
+  settings.storageBackend === "zfs" &&
+  dirname(root) === settings.dataPath &&
+  !isMountPoint(root) &&
+  isMountPoint(settings.dataPath);
 
 export const openCatalogue = ({ dataPath }: { readonly dataPath: string }): Catalogue => new Catalogue(dataPath);

@@ -1,5 +1,5 @@
 import { createWriteStream, realpathSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { type OutputOptions, writeOutput } from "../image/output.js";
 import { outputOf } from "../image/program.js";
@@ -11,7 +11,7 @@ import { mountSteps } from "../runtime/mounts.js";
 import { execStep, openingSteps, ROOTFS } from "../runtime/namespaces.js";
 import { step, within } from "../runtime/plan.js";
 import { type Stack, showingSteps, stackOfContainer } from "../start/stack.js";
-import { openCatalogue } from "./catalogue.js";
+import { mayBeUnmounted, openCatalogue } from "./catalogue.js";
 import { overlayAt } from "./overlay/container.js";
 import { withOwnTemplate } from "./overlay/overlay-store.js";
 import { volumeMounts } from "./overlay/volumes.js";
@@ -42,6 +42,7 @@ export async function exportContainer(name: string, options: ExportOptions, work
 
 /** Packs a root's folder, or a container of the overlay store. */
 export async function squashRoot(folder: string, file: string, work: Work): Promise<void> {
+  if (mayBeUnmounted(folder, work.settings)) await (await ZfsStore.open(work)).mount(basename(folder));
   // Root's shared copy has not all of the image's modes.
   const container = overlayAt(folder) && (await withOwnTemplate(folder, work));
   if (container) return squashStack(stackOfContainer(container), folder, file, work);

@@ -1,18 +1,12 @@
-import { chmodSync, statSync } from "node:fs";
+import { chmodSync, lstatSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { makeFolder } from "../../host/files.js";
-import { Catalogue, checkName, DATA_ADVICE, nameTaken } from "./catalogue.js";
+import { Catalogue, checkName, DATA_ADVICE, isMountPoint, nameTaken } from "./catalogue.js";
 import type { ContainerStore } from "./container-store.js";
 import type { Content } from "./content.js";
 import { draftIn, failedTo, move, removeTree, withDraft } from "./draft.js";
 import type { Templates } from "./templates/templates.js";
-
-/** Whether another file system is mounted there. */
-export function isMountPoint(path: string): boolean {
-  const [own, above] = [path, `${path}/..`].map((each) => statSync(each, { throwIfNoEntry: false }));
-  return own !== undefined && own.dev !== above?.dev;
-}
 
 /** A plain copy for each container, as enroot keeps them. The other back ends build on it. */
 export class FolderStore extends Catalogue implements ContainerStore {
@@ -39,7 +33,10 @@ export class FolderStore extends Catalogue implements ContainerStore {
   protected async adding(name: string, force: boolean, make: () => Promise<void>): Promise<void> {
     checkName(name);
     try {
+      if (statSync(this.folder, { throwIfNoEntry: false })?.isDirectory() === false)
+        throw new QrmiError("invalid_config", `${this.folder} is not a folder. ${DATA_ADVICE}`);
       makeFolder(this.folder, 0o700);
+      this.#checkOwner(name);
       if (!force && this.isTaken(name) && !this.isRemoved(name)) throw nameTaken(name);
       await make();
     } catch (error) {
@@ -63,6 +60,13 @@ export class FolderStore extends Catalogue implements ContainerStore {
         });
       }
     });
+  }
+
+  /** In a folder that all may write to, each may replace only their own. */
+  #checkOwner(name: string): void {
+    const [owner, uid] = [lstatSync(join(this.folder, name), { throwIfNoEntry: false })?.uid, process.geteuid?.()];
+    if (owner === undefined || uid === 0 || owner === uid || !(statSync(this.folder).mode & 0o1000)) return;
+    throw new QrmiError("conflict", `the container "${name}" exists, and is another user's. Choose another --name.`);
   }
 
   #takeAway(root: string, to: string): boolean {

@@ -9,6 +9,7 @@ import type { OverlayContainer } from "./overlay/container.js";
 import { withOwnTemplate } from "./overlay/overlay-store.js";
 import { openStore } from "./store.js";
 import type { Template } from "./templates/templates.js";
+import { ZfsStore } from "./zfs/zfs-store.js";
 
 /** A terminal gets one line to explain the delay. The command's standard error must stay as it came, so no stream is used. */
 function workOf(settings: Settings): Work {
@@ -32,3 +33,6 @@ export async function hold(file: string, isWritten: boolean, settings: Settings)
 
 export const makeWritable = (folder: string, settings: Settings): Promise<OverlayContainer | undefined> =>
   withOwnTemplate(folder, workOf(settings));
+
+export const mountDataset = async (name: string, settings: Settings): Promise<void> =>
+  (await ZfsStore.open(workOf(settings))).mount(name);

@@ -2,6 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { eventually } from "../../support/scratch.js";
 import { buildImage, busybox, writeLayout } from "../images.js";
@@ -79,6 +80,13 @@ describe.skipIf(containersAreMissing())("a bundle", () => {
     expect([await next.kill("SIGTERM"), litter()]).toEqual([{ ...printing("rc made\nup\nbye\n"), code: 3 }, []]);
   });
 
+  test("leaves nothing if it is stopped as its Node starts", async () => {
+    const running = rig.user.start("./app.run", ["sleep", "100"]);
+    while (!litter().some((name) => existsSync(join(rig.paths.temp, name, "runtime", "src")))) await sleep(2);
+    await running.kill("SIGTERM");
+    expect(litter()).toEqual([]);
+  });
+
   test("--info and --verify run nothing, and --extract and --keep leave a container at the target", async () => {
     expect((await run(["--info"])).stdout).toMatch(
       /^Description: +It's \$\(a test\)\n.*Target: +\$KEPT\/app\n.*SHA-256 \w{64}\n$/s,
@@ -87,7 +95,7 @@ describe.skipIf(containersAreMissing())("a bundle", () => {
       printing("The bundle is whole, and this machine can run it.\n"),
     );
     expect((await run(["-x"])).stderr).toContain("the target $KEPT/app names a variable that is not set");
-    const env = { KEPT: rig.paths.data };
+    const env = { KEPT: rig.write({ "app/": "" }, rig.paths.data) };
     expect(await run(["-x", "echo", "ran"], env)).toEqual(printing(`${rig.paths.data}/app\n`));
     expect(await run(["-kqw", "touch", "/kept"], env)).toEqual(printing("rc made\n"));
     expect((await rig.qrun(["container", "start", "app", "ls", "/kept"])).stdout).toContain("/kept\n");
@@ -100,10 +108,10 @@ describe.skipIf(containersAreMissing())("a bundle", () => {
   test("that is cut or altered anywhere says so, and runs nothing", async () => {
     const whole = readFileSync(at("app.run"));
     const flipped = (index: number) => Buffer.from(whole).fill(whole[index] === 0x61 ? 0x62 : 0x61, index, index + 1);
-    const [cut, altered] = [/is cut short: it has \d+ of/, /is damaged or has been altered/];
-    const places = [whole.indexOf("sum=") + 9, whole.indexOf("trap"), 20_000, whole.length >> 1, whole.length - 1];
+    const [cut, altered] = [/is cut short/, /is damaged or has been altered/];
+    const places = [whole.indexOf("sum=") + 9, whole.indexOf("mktemp"), 20_000, whole.length >> 1, whole.length - 1];
     for (const [bytes, message] of [
-      ...[1000, 100_000, whole.length - 1].map((length) => [whole.subarray(0, length), cut] as const),
+      ...[110, 200, 1000, 100_000, whole.length - 1].map((length) => [whole.subarray(0, length), cut] as const),
       ...places.map((index) => [flipped(index), altered] as const),
       [Buffer.concat([whole, Buffer.from("\n")]), altered] as const,
     ]) {
@@ -158,6 +166,12 @@ describe.skipIf(containersAreMissing())("a bundle", () => {
     expect(await rig.user.run("grep", ["-rl", "hunter2", runtime])).toMatchObject({ code: 1, stderr: "" });
     await running.kill("SIGTERM");
     await eventually(() => litter().length === 0);
+  });
+
+  test("names the disk that is too small for it", async () => {
+    const script = `mount -t tmpfs -o size=1M tmpfs data && qrun container bundle -o data/x.run app.sqsh; ls -A data`;
+    const { stdout, stderr } = await rig.user.run("unshare", ["-rm", "sh", "-c", script]);
+    expect([stdout, stderr]).toEqual(["", `qrun: cannot write ${at("data/x.run")}: no space left on device.\n`]);
   });
 
   test("is not made of an image for another architecture, or of a cut one", async () => {

@@ -177,7 +177,7 @@ export class Store {
     const listing = ["list", "-rH", "-t", "all", "-o", "name", this.dataset];
     const datasets = this.backend === "zfs" ? (await this.depot.asRoot("zfs", ...listing)).split("\n").slice(1) : [];
     return [...readdirSync(this.at()).filter((name) => !own.includes(name)), ...within, ...datasets]
-      .filter((name) => !/(\/(format|names|sharing|\.templates(-\d+)?|\.shared)|\.digest)$/.test(name))
+      .filter((name) => !/(\/(format|backend|names|sharing|\.templates(-\d+)?|\.shared)|\.digest)$/.test(name))
       .sort();
   }
 

@@ -255,6 +255,8 @@ describe.skipIf(depotIsMissing())("templates", () => {
     await ada.sh(`cd ${store.path}; mkdir junk; ln -s ../.templates/${"x".repeat(300)} junk/template`);
     await store.create(path, "roots");
     await store.with({}, bob).create(path, "bobs");
+    await expect(store.with({}, bob).create(path, "adas", true)).rejects.toThrow("is another user's");
+    expect((await store.with({}, bob).qrun("start", "adas")).stderr).toContain("is not a folder that you can reach");
     expect([await store.sh("roots", "cat /motd"), await store.with({}, bob).sh("bobs", "cat /motd")]).toEqual([
       "true",
       "true",

@@ -237,15 +237,40 @@ describe.skipIf(depotIsMissing(["docker-registry"]))("the ZFS store", () => {
     expect([store.notes, treeOf(store.at("box"))]).toEqual([[], { motd: "644 motd" }]);
   });
 
-  test("what was left unmounted is mounted again, and a user's store below root's is never removed", async () => {
+  test("a container that was left unmounted is mounted again, by a start and by an export too", async () => {
+    const store = await open();
+    await store.create(held.depot.image([...busybox(), file("motd")]), "box");
+    const unmount = () => store.user.sh(`zfs unmount ${store.dataset}/box; mkdir -p ${store.path}/box`);
+    await unmount();
+    expect(await store.sh("box", "cat /motd", "--rw")).toBe("motd");
+    await unmount();
+    expect(treeOf(await store.exported("box"))).toHaveProperty("motd");
+  });
+
+  test("a dataset that qrun did not make, or a user's store below root's, is never removed or replaced", async () => {
     const [store, image] = [await open(), held.depot.image([file("motd")])];
+    await store.user.sh(`zfs create ${store.dataset}/thesis; zfs create -p ${store.dataset}/ada/hers`);
+    const before = await store.contents();
+    for (const [name, why] of [
+      ["ada", "has datasets of its own"],
+      ["thesis", "qrun did not make"],
+    ]) {
+      await expect(store.call("remove", name)).rejects.toThrow(why);
+      await expect(store.create(image, name, true)).rejects.toThrow(why);
+    }
+    expect(await store.contents()).toEqual(before);
+  });
+
+  test("the overlay store is refused a data path while that has ZFS's templates", async () => {
+    const [store, image] = [await open(), held.depot.image([file("motd")])];
+    const overlay = store.with({ ENROOT_STORAGE_BACKEND: "overlay" });
     await store.create(image, "box");
-    await store.user.sh(`zfs unmount ${store.dataset}/box; zfs create -p ${store.dataset}/ada/hers`);
-    await expect(store.call("remove", "ada")).rejects.toThrow("has datasets of its own");
-    await expect(store.create(image, "ada", true)).rejects.toThrow("has datasets of its own");
-    expect([treeOf(store.at("box")), await get("mounted", `${store.dataset}/ada/hers`)]).toEqual([
-      { motd: "644 motd" },
-      "yes",
-    ]);
+    const before = await store.contents();
+    await expect(overlay.create(image, "other")).rejects.toThrow("has templates of ENROOT_STORAGE_BACKEND=zfs");
+    await expect(overlay.call("pruneTemplates", {})).rejects.toThrow("has templates of");
+    expect(await store.contents()).toEqual(before);
+    await store.call("remove", "box");
+    await store.call("pruneTemplates", {});
+    expect(await overlay.create(image, "other")).toBe("other");
   });
 });

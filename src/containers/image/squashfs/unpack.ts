@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { QrmiError } from "../../../core/errors.js";
 import { isBuilt, isExecutable, launcherCommand } from "../../runtime/launcher.js";
 import { execStep } from "../../runtime/namespaces.js";
@@ -46,7 +46,11 @@ export async function unpack(file: string, root: string, work: Work, { paths = [
   const problems = stderr.split("\n").flatMap((line) => (HARMLESS.test(line.trim()) ? [] : line.trim()));
   if (code === 0 || (code === 2 && problems.length === 0)) return;
   const full = problems.find((line) => IS_FULL.test(line));
-  if (full) throw new QrmiError("storage_failed", `cannot unpack ${file}: ${full}. Make room in ${dirname(root)}.`);
+  if (full)
+    throw new QrmiError(
+      "storage_failed",
+      `cannot unpack ${file}: ${full}. Make room in ${root.replace(/\/(\.qrmi-[^/]*\.draft.*|[^/]*)$/, "")}.`,
+    );
   // Its first line may be bare numbers.
   const problem = problems.find((line) => /[a-z]/i.test(line)) ?? complaint;
   const advice = DAMAGE.test(stderr) ? " The file is damaged: copy or import it again." : "";

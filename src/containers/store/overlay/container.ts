@@ -65,7 +65,9 @@ export function overlayAt(folder: string): OverlayContainer | undefined {
     return { folder, driver: driver === "fuse" ? driver : "kernel", template, isShared, layers };
   } catch (error) {
     if (error instanceof QrmiError) throw error;
-    const advice = `It was moved out of its store, or the template was deleted by hand. Your changes are in ${folder}/changes.`;
+    const advice = readlinkSync(join(folder, "template")).startsWith("/")
+      ? "Root has deleted it. The container has no changes but in its volumes, so create it again."
+      : `It was moved out of its store, or the template was deleted by hand. Your changes are in ${folder}/changes.`;
     const why = codeOf(error) === "ENOENT" ? `. ${advice}` : `: ${causeOf(error)}.`;
     throw new QrmiError("storage_failed", `cannot find the template of ${folder}${why}`);
   }

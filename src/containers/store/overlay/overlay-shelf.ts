@@ -31,6 +31,7 @@ const MOST_LAYERS = 127;
 
 /** A folder for each template and layer. A layer holds only what it changes, as overlayfs reads it. */
 export class OverlayShelf implements Shelf {
+  readonly backend = "overlay";
   readonly folder: string;
   readonly #shared: string | undefined;
 

@@ -115,7 +115,7 @@ export async function withOwnTemplate(folder: string, work: Work): Promise<Overl
     if (!template || !isShared) return overlayAt(folder);
     const [id, shared] = [basename(template), new SharedTemplates(dirname(dirname(template)))];
     const content: Content = {
-      source: template,
+      source: shared.recordOf(id).source,
       key: async () => id,
       withRecipe: (use) => use(shared.recipe(id, work)),
     };

@@ -1,6 +1,6 @@
 /** One user's notes beside their templates: locks, times of use and the digests of files. None holds any content. */
 import { chmodSync, existsSync, lstatSync, readdirSync, readlinkSync, rmSync, symlinkSync, utimesSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { codeOf, QrmiError } from "../../../core/errors.js";
 import { makeFolder } from "../../../host/files.js";
 import type { Digests } from "../content.js";
@@ -48,6 +48,23 @@ export class Ledger implements Digests {
     if (this.#format() === undefined) this.#link("format", String(FORMAT));
     if (!this.isReadable())
       throw new QrmiError("invalid_config", `the templates beside ${this.folder} are of a newer QRMI. Upgrade.`);
+  }
+
+  /** One user's templates in one data path are all of one back end. */
+  claimFor(backend: string): void {
+    const path = join(this.folder, "backend");
+    if (![backend, undefined].includes(linkAt(path)) && this.ids().length === 0) rmSync(path, { force: true });
+    if (linkAt(path) === undefined) this.#link("backend", backend);
+    if (this.isFor(backend)) return;
+    const advice = "Remove its containers and prune them under that setting, or choose another ENROOT_DATA_PATH.";
+    throw new QrmiError(
+      "invalid_config",
+      `${dirname(this.folder)} has templates of ENROOT_STORAGE_BACKEND=${linkAt(path)}. ${advice}`,
+    );
+  }
+
+  isFor(backend: string): boolean {
+    return this.isReadable() && linkAt(join(this.folder, "backend")) === backend;
   }
 
   isReadable(): boolean {

@@ -84,13 +84,16 @@ export class SharedTemplates {
     return undefined;
   }
 
+  recordOf(id: string): { source: string; modes: Modes } {
+    return JSON.parse(readFileSync(this.#note(id, "json"), "utf8"));
+  }
+
   /** For a user's own template, exactly as the image would give it. */
   recipe(id: string, work: Work): Recipe {
     const write = async (root: string): Promise<void> => {
       work.onProgress?.("copying the shared template");
       await runToEnd(["cp", "-RT", "--preserve=mode,timestamps,links", this.rootOf(id), root], work);
-      const modes: Modes = JSON.parse(readFileSync(this.#note(id, "modes"), "utf8"));
-      for (const [path, mode] of modes) chmodSync(placeIn(root, path), mode);
+      for (const [path, mode] of this.recordOf(id).modes) chmodSync(placeIn(root, path), mode);
     };
     return { write };
   }
@@ -101,9 +104,9 @@ export class SharedTemplates {
   }
 
   /** For root, on the copy before it is in its place. */
-  open(id: string, root: string): void {
-    writeFileSync(this.#note(id, "modes"), JSON.stringify(openToAll(root)));
-    chmodSync(this.#note(id, "modes"), 0o644);
+  open(id: string, source: string, root: string): void {
+    writeFileSync(this.#note(id, "json"), JSON.stringify({ source, modes: openToAll(root) }));
+    chmodSync(this.#note(id, "json"), 0o644);
     claimFolder(pinFolder(this.dataPath, id), 0o733);
     chmodSync(pinFolder(this.dataPath, id), 0o1733);
   }
@@ -115,10 +118,10 @@ export class SharedTemplates {
       for (const name of namesIn(folder)) unlinkSync(join(folder, name));
       rmdirSync(folder);
     } catch {}
-    for (const kind of ["modes", "shared"] as const) rmSync(this.#note(id, kind), { force: true });
+    for (const kind of ["json", "shared"] as const) rmSync(this.#note(id, kind), { force: true });
   }
 
-  #note(id: string, kind: "shared" | "modes"): string {
+  #note(id: string, kind: "shared" | "json"): string {
     return join(this.#ledger.folder, `${id}.${kind}`);
   }
 }

@@ -13,6 +13,7 @@ export type Making =
 
 /** Where one back end keeps one user's templates. It decides nothing and locks nothing: `Templates` does both. */
 export interface Shelf {
+  readonly backend: "overlay" | "zfs";
   /** Makes its folders, and deletes what killed processes have left in them. */
   prepare(): Promise<void>;
   has(id: string): Promise<boolean>;

@@ -55,6 +55,7 @@ export class Templates {
   async prepare(): Promise<void> {
     makeFolder(this.dataPath, 0o700);
     this.ledger.prepare();
+    this.ledger.claimFor(this.shelf.backend);
     await this.shelf.prepare();
     await this.stock.tidy();
   }
@@ -98,7 +99,7 @@ export class Templates {
         await this.prepare();
         return await attempt(built);
       } catch (error) {
-        const explained = failedTo(`keep a template in ${this.dataPath}`, error, DATA_ADVICE);
+        const explained = failedTo(`write to ${this.dataPath}`, error, DATA_ADVICE);
         const isFull = isOutOfSpace(explained);
         const freed = await this.#takeBack(built, isFull && !isLast).catch(() => 0);
         if (freed > 0) continue;
@@ -111,7 +112,7 @@ export class Templates {
 
   /** Gives the number of other templates that it evicted. */
   async #takeBack(built: readonly string[], evicts: boolean): Promise<number> {
-    if (!this.ledger.isReadable()) return 0;
+    if (!this.ledger.isFor(this.shelf.backend)) return 0;
     for (const id of built.toReversed()) await this.stock.discard(id);
     await this.stock.tidy();
     const evicted = evicts ? await this.stock.evict("unused") : [];
@@ -132,7 +133,7 @@ export class Templates {
     let fd: number | undefined;
     try {
       fd = await this.#holdMade(id, content.source, make);
-      await this.#publish(id);
+      await this.#publish(id, content.source);
       return {
         id,
         folders: await this.shelf.foldersOf(id),
@@ -216,14 +217,14 @@ export class Templates {
     }
   }
 
-  async #publish(id: string): Promise<void> {
+  async #publish(id: string, source: string): Promise<void> {
     const shared = this.#published;
     if (!shared || shared.has(id)) return;
     const waiting = "waiting for another process that is sharing the template";
     await withSoleHold(`${this.ledger.folder}/sharing`, this.work, waiting, async () => {
       if (shared.has(id)) return;
       this.work.onProgress?.("sharing the template");
-      await this.shelf.share(id, (root) => shared.open(id, root));
+      await this.shelf.share(id, (root) => shared.open(id, source, root));
       // Last, as users know by this file that the copy is whole.
       const fd = tryHold(shared.lockOf(id), "shared", 0o644);
       if (fd !== undefined) closeSync(fd);

@@ -10,8 +10,8 @@ import { makeFolder } from "../../../host/files.js";
 import { outputOf, runToEnd } from "../../image/program.js";
 import type { Work } from "../../image/work.js";
 import { findProgram } from "../../runtime/launcher.js";
+import { isMountPoint } from "../catalogue.js";
 import { draftName, isAbandoned } from "../draft.js";
-import { isMountPoint } from "../folder-store.js";
 
 const SET_UP = "docs/zfs.md has the admin's set-up.";
 const MOUNTER = "qrmi-zfs-mount";

@@ -53,7 +53,11 @@ export function sshCommand({ user, host, port }: Remote, args: readonly string[]
 
 function failureOf({ host }: Remote, { code, stderr, complaint }: Ending): QrmiError {
   const said = /^qrun: (?!waiting|warning)(.*)$/m.exec(stderr)?.[1];
-  if (said) return new QrmiError(code === 2 ? "invalid_input" : "storage_failed", `on ${host}: ${said}`);
+  if (said)
+    return new QrmiError(
+      code === 2 ? "invalid_input" : "storage_failed",
+      `on ${host}: ${said.replace("Choose another --name", "Add another /NAME to the URI")}`,
+    );
   if (code === SSH_FAILED || code === null)
     return new QrmiError("storage_failed", `the ssh link to ${host} failed: ${complaint}.`);
   const advice =

@@ -2,8 +2,8 @@ import { chmodSync, lstatSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { applyDifference } from "../../image/layers/difference.js";
 import type { Work } from "../../image/work.js";
+import { isMountPoint } from "../catalogue.js";
 import { draftName } from "../draft.js";
-import { isMountPoint } from "../folder-store.js";
 import type { Entry } from "../templates/eviction.js";
 import { claimFolder, ownName } from "../templates/ledger.js";
 import { SHARED } from "../templates/shared.js";
@@ -16,6 +16,7 @@ const MOST_SOURCE_CHARACTERS = 250;
 
 /** A read-only dataset for each template and layer, with the snapshot that the next is a clone of. */
 export class ZfsShelf implements Shelf {
+  readonly backend = "zfs";
   readonly #top: string;
   readonly #shared: string | undefined;
 

@@ -6,10 +6,10 @@ import { QrmiError } from "../../../core/errors.js";
 import { sha256 } from "../../../host/digest.js";
 import type { Work } from "../../image/work.js";
 import { runningContainers } from "../../start/running.js";
-import { nameTaken, REMOVED } from "../catalogue.js";
+import { isMountPoint, nameTaken, REMOVED } from "../catalogue.js";
 import type { Content } from "../content.js";
 import { failedTo, isAbandoned, move, sweep, withDraft } from "../draft.js";
-import { FolderStore, isMountPoint } from "../folder-store.js";
+import { FolderStore } from "../folder-store.js";
 import { withSoleHold } from "../templates/hold.js";
 import { linkAt, namesIn } from "../templates/ledger.js";
 import { Templates } from "../templates/templates.js";
@@ -74,6 +74,12 @@ export class ZfsStore extends FolderStore {
     );
   }
 
+  /** A dataset's bare mount point must not pass for its files. */
+  async mount(name: string): Promise<void> {
+    const dataset = this.#find(name, await this.datasets.list());
+    if (dataset) await this.datasets.mount(dataset.name);
+  }
+
   /** Gives what sends the container, with its changes. */
   async sender(name: string): Promise<(output: Writable) => Promise<void>> {
     this.require(name);
@@ -89,7 +95,7 @@ export class ZfsStore extends FolderStore {
       const all = await this.datasets.list();
       const dataset = this.#find(name, all);
       if (!dataset) return super.remove(name);
-      checkChildless(name, dataset, all);
+      checkDisposable(name, dataset, all);
       await this.#retire(dataset.name, dataset.origin, name);
       this.#unlink(name);
     });
@@ -109,8 +115,7 @@ export class ZfsStore extends FolderStore {
       if (!force && (old || this.isTaken(name)) && !isLeftOver) throw nameTaken(name);
       this.#checkUnclaimed(name, last);
       if (old) {
-        checkChildless(name, old, all);
-        if (old.container === undefined) await datasets.run("set", `${CONTAINER}=${last}`, own);
+        checkDisposable(name, old, all);
         if (isRemoved || this.#isRunning(name) || !(await datasets.setAside(own, aside))) {
           const why = "is still in use, and until then ZFS cannot replace it";
           throw new QrmiError("conflict", `the old container "${name}" ${why}. Stop it, or choose another --name.`);
@@ -220,7 +225,9 @@ export class ZfsStore extends FolderStore {
   }
 }
 
-function checkChildless(name: string, dataset: Dataset, all: readonly Dataset[]): void {
-  if (!all.some((each) => dirname(each.name) === dataset.name)) return;
-  throw new QrmiError("conflict", `"${name}" has datasets of its own, as a user's store has, so it is kept.`);
+function checkDisposable(name: string, dataset: Dataset, all: readonly Dataset[]): void {
+  if (all.some((each) => dirname(each.name) === dataset.name))
+    throw new QrmiError("conflict", `"${name}" has datasets of its own, as a user's store has, so it is kept.`);
+  if (dataset.container === undefined)
+    throw new QrmiError("conflict", `qrun did not make ${dataset.name}, so it is kept. \`zfs destroy\` deletes it.`);
 }
