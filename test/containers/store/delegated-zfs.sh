@@ -4,7 +4,7 @@
 root() { /run/as-root --reuid=0 --regid=0 --clear-groups "$@"; }
 zfs() { root /usr/sbin/zfs "$@"; }
 for last; do :; done
-[ "$(id -u)" != 0 ] || exec /usr/sbin/zfs "$@"
+[ ! -O /run/as-root ] || exec /usr/sbin/zfs "$@"
 
 # zfs-fuse takes several commands for what OpenZFS does in one.
 case $1 in create | mount) exec 9< "$0" && flock 9 ;; esac
@@ -23,7 +23,7 @@ case "$1 $2" in
   "mount "* | "unmount "*) echo "cannot $1 '$last': Insufficient privileges" >&2; exit 1 ;;
   "create "*)
     # Its top folder is its maker's, and nobody sees it before that.
-    zfs create -o mountpoint=/run/new-$$ "$last" && root chown "$(id -u):$(id -g)" /run/new-$$ || exit
+    shift && zfs create -o mountpoint=/run/new-$$ "$@" && root chown "$(id -u):$(id -g)" /run/new-$$ || exit
     zfs unmount "$last" && zfs inherit mountpoint "$last" && not_mounted ;;
   "clone "*) zfs "$@" && zfs unmount "$last" && not_mounted ;;
   "rename "*) unmounted "$2" && zfs "$@" ;;

@@ -17,7 +17,8 @@ export interface Shelf {
   /** Makes its folders, and deletes what killed processes have left in them. */
   prepare(): Promise<void>;
   has(id: string): Promise<boolean>;
-  entries(): Promise<Entry[]>;
+  /** Unless `isExact`, it may lack what other processes have done since this one last looked. */
+  entries(isExact?: boolean): Promise<Entry[]>;
   /** The bytes that its entries may take in all, if they have `used` now. */
   capacity(used: number): Promise<number>;
   /** Whether an image of that many layers can be kept as a chain. */

@@ -79,7 +79,7 @@ export class Stock {
   discard(id: string): Promise<boolean> {
     return this.#alone(id, async () => {
       // Until the lock was ours, anyone could take it into use.
-      const all = await this.#usage();
+      const all = await this.#usage(true);
       const isNeeded = all.some((each) => each.parent === id || (each.id === id && each.isLive));
       if (isNeeded || this.#isRunning(id) || !(await this.shelf.destroy(id))) return false;
       this.shared?.forget(id);
@@ -105,8 +105,8 @@ export class Stock {
     return { nowMs: Date.now(), warmSeconds: this.work.settings.templateWarmSeconds };
   }
 
-  async #usage(): Promise<Usage[]> {
-    return (await this.shelf.entries()).map((entry) => {
+  async #usage(isExact = false): Promise<Usage[]> {
+    return (await this.shelf.entries(isExact)).map((entry) => {
       const users = this.shared?.usersOf(entry.id) ?? [];
       const others = users.flatMap((user) => containersOn(this.shared?.rootOf(entry.id) ?? "", user));
       const containers = [...new Set([...entry.containers, ...others])];

@@ -34,6 +34,8 @@ export interface Dataset {
 }
 
 export class Datasets {
+  #listed: Dataset[] | undefined;
+
   private constructor(
     /** The dataset that is mounted at the data path. */
     readonly top: string,
@@ -65,6 +67,7 @@ export class Datasets {
   }
 
   async run(...args: string[]): Promise<string> {
+    this.#listed = undefined;
     const { code, stdout, complaint } = await outputOf([this.program, ...args], this.work);
     // Linux lets no user mount, and `mount` sees to that afterwards.
     if (code === 0 || /successfully created, but/.test(complaint)) return stdout;
@@ -75,6 +78,11 @@ export class Datasets {
     const isDenied = /permission denied|insufficient privileges|only root/i.test(complaint);
     if (isDenied) return new QrmiError("permission_denied", `zfs ${verb} failed: ${complaint}. ${SET_UP}`);
     return new QrmiError("storage_failed", `zfs ${verb} failed: ${complaint}.`);
+  }
+
+  /** The last list, unless we have changed something since. Others may have, so a decision under a lock needs a new one. */
+  async known(): Promise<Dataset[]> {
+    return this.#listed ?? this.list();
   }
 
   /** The datasets and snapshots down to two levels below the top. */
@@ -91,7 +99,7 @@ export class Datasets {
       if (name && value !== "-" && !from.startsWith("inherited"))
         all.set(name, { ...all.get(name), [property]: value });
     }
-    return [...all].map(([name, values]) => ({
+    this.#listed = [...all].map(([name, values]) => ({
       name,
       origin: values.origin,
       used: Number(values.used),
@@ -100,6 +108,7 @@ export class Datasets {
       source: values[SOURCE] ?? "",
       container: values[CONTAINER],
     }));
+    return this.#listed;
   }
 
   async has(dataset: string): Promise<boolean> {

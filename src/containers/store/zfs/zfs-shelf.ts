@@ -39,7 +39,7 @@ export class ZfsShelf implements Shelf {
 
   async prepare(): Promise<void> {
     await this.#claim(this.#top, 0o700);
-    await this.datasets.sweep(await this.datasets.list(), (parent) => parent === this.#top);
+    await this.datasets.sweep(await this.datasets.known(), (parent) => parent === this.#top);
   }
 
   /** It gets its name only when it is whole. */
@@ -47,8 +47,8 @@ export class ZfsShelf implements Shelf {
     return isMountPoint(this.#folderOf(id)) || this.datasets.has(`${this.#top}/${id}`);
   }
 
-  async entries(): Promise<Entry[]> {
-    const all = await this.datasets.list();
+  async entries(isExact = false): Promise<Entry[]> {
+    const all = await (isExact ? this.datasets.list() : this.datasets.known());
     const containers = all.filter(({ name }) => dirname(name) === this.datasets.top);
     return all
       .filter(({ name }) => dirname(name) === this.#top && ID.test(basename(name)))
@@ -65,7 +65,7 @@ export class ZfsShelf implements Shelf {
 
   /** What is available is within every quota above. */
   async capacity(): Promise<number> {
-    const top = (await this.datasets.list()).find(({ name }) => name === this.#top);
+    const top = (await this.datasets.known()).find(({ name }) => name === this.#top);
     return top ? top.used + top.available : Number.POSITIVE_INFINITY;
   }
 
@@ -77,21 +77,21 @@ export class ZfsShelf implements Shelf {
     const { datasets, work } = this;
     await datasets.withDraft(`${this.#top}/`, async (draft) => {
       const root = datasets.folderOf(draft);
+      const title = source.replace(/\p{Cc}/gu, " ").slice(-MOST_SOURCE_CHARACTERS);
       if (making.kind === "layer") {
         const [parent] = making.below;
-        await datasets.create(draft, parent && this.snapshotOf(parent));
+        await datasets.create(draft, parent && this.snapshotOf(parent), { [SOURCE]: title });
         await applyDifference(making.difference, root, work);
       } else if (making.recipe.stream) {
         const { file, check } = making.recipe.stream;
         await receiveStream(file, file, draft, datasets, work);
         check();
+        await datasets.run("set", `${SOURCE}=${title}`, draft);
       } else {
-        await datasets.create(draft);
+        await datasets.create(draft, undefined, { [SOURCE]: title });
         await making.recipe.write(root);
       }
       chmodSync(root, lstatSync(root).mode | 0o700);
-      const title = source.replace(/\p{Cc}/gu, " ").slice(-MOST_SOURCE_CHARACTERS);
-      await datasets.run("set", `${SOURCE}=${title}`, draft);
       await this.#seal(draft, `${this.#top}/${id}`);
     });
   }

@@ -76,7 +76,7 @@ export class ZfsStore extends FolderStore {
 
   /** A dataset's bare mount point must not pass for its files. */
   async mount(name: string): Promise<void> {
-    const dataset = this.#find(name, await this.datasets.list());
+    const dataset = this.#find(name, await this.datasets.known());
     if (dataset) await this.datasets.mount(dataset.name);
   }
 
