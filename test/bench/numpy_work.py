@@ -1,4 +1,4 @@
-"""Prints the seconds that a fixed piece of NumPy work takes: dense algebra, and a state vector under many small gates."""
+"""Prints the seconds that fixed NumPy work takes: dense algebra, and a state vector under many small gates."""
 
 import time
 

@@ -159,7 +159,7 @@ describe.skipIf(missing || containersAreMissing(["docker-registry"]))(`container
       ! $step --container-image=${tiny} --container-save=never.sqsh --container-mounts=/absent true 2> /dev/null
       $step --container-name=box:exec true 2>&1 | grep -o 'needs it to be running'
       srun --container-image=${tiny} --container-writable --container-save=saved.sqsh sh -c 'sleep 0.$SLURM_PROCID; touch /by-$SLURM_PROCID'
-      qrun container start saved.sqsh ls /by-0 /by-1; qrun container list`,
+      $step --container-image=./saved.sqsh ls /by-0 /by-1; qrun container list`,
     );
     await rig.site.cluster.untilEnded(job);
     expect(ada.output(job)).toBe(

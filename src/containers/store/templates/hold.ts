@@ -6,6 +6,7 @@ import { codeOf } from "../../../core/errors.js";
 import type { Work } from "../../image/work.js";
 import { addon } from "../../runtime/launcher.js";
 
+const MOST_ROUNDS = 20;
 const PAUSE_MS = 25;
 /** A wait is worth a word only if it is for real work. */
 const QUIET_MS = 1000;
@@ -15,23 +16,27 @@ const QUIET_MS = 1000;
  * read. On a file system that has no locks everybody gets it.
  */
 export function tryHold(path: string, kind: "shared" | "sole", mode?: number): number | undefined {
-  for (;;) {
-    let fd: number;
+  for (let round = 0; ; round++) {
+    let fd: number | undefined;
     try {
       fd = openSync(path, constants.O_NOFOLLOW | (mode ? constants.O_RDWR | constants.O_CREAT : 0), mode);
+      if (addon().tryLock(fd, kind === "shared") === system.errno.EAGAIN) {
+        closeSync(fd);
+        return undefined;
+      }
+      const opened = fstatSync(fd);
+      // An eviction deletes the file, and a lock on a deleted one keeps nobody out.
+      if (lstatSync(path).ino === opened.ino) {
+        if (mode && (opened.mode & 0o777) !== mode) fchmodSync(fd, mode);
+        return fd;
+      }
+      closeSync(fd);
     } catch (error) {
-      if (!mode && codeOf(error) === "ENOENT") return undefined;
-      throw error;
+      if (fd !== undefined) closeSync(fd);
+      // On FUSE and NFS, any of these calls may find that the file has just been deleted.
+      if (!/^(ENOENT|ESTALE)$/.test(codeOf(error) ?? "") || round >= MOST_ROUNDS) throw error;
+      if (!mode) return undefined;
     }
-    const isTaken = addon().tryLock(fd, kind === "shared") === system.errno.EAGAIN;
-    const opened = fstatSync(fd);
-    // An eviction deletes the file, and a lock on a deleted one keeps nobody out.
-    if (!isTaken && lstatSync(path, { throwIfNoEntry: false })?.ino === opened.ino) {
-      if (mode && (opened.mode & 0o777) !== mode) fchmodSync(fd, mode);
-      return fd;
-    }
-    closeSync(fd);
-    if (isTaken) return undefined;
   }
 }
 

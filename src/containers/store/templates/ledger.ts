@@ -78,7 +78,11 @@ export class Ledger implements Digests {
 
   touch(id: string): void {
     const now = new Date();
-    if (existsSync(this.lockOf(id))) utimesSync(this.lockOf(id), now, now);
+    try {
+      utimesSync(this.lockOf(id), now, now);
+    } catch {
+      // It has been evicted, or the disk is full. At worst it counts as older than it is.
+    }
   }
 
   lastUsedMs(id: string): number {

@@ -129,13 +129,19 @@ export class Datasets {
     }
   }
 
-  async mount(dataset: string): Promise<void> {
+  /** It `waits` for another process that is mounting the same. */
+  async mount(dataset: string, { waits = true } = {}): Promise<void> {
     const folder = this.folderOf(dataset);
     if (isMountPoint(folder)) return;
     makeFolder(folder, 0o700);
-    const error = await this.#change("mount", dataset).catch((each: unknown) => each);
-    // Another process may have been first. And until this look, FUSE takes the new top folder for root's.
-    if (isMountPoint(folder)) return;
+    let error: unknown;
+    for (const pause of BUSY_PAUSES_MS) {
+      error = await this.#change("mount", dataset).catch((each: unknown) => each);
+      // Another process may have been first. And until this look, FUSE takes the new top folder for root's.
+      if (isMountPoint(folder)) return;
+      if (!waits || !says(error, /busy/)) break;
+      await sleep(pause);
+    }
     const advice = "Datasets in the data path must inherit their mountpoint.";
     throw error ?? new QrmiError("invalid_config", `${dataset} is not mounted at ${folder}. ${advice}`);
   }

@@ -7,7 +7,7 @@ import { draftName } from "../draft.js";
 import type { Entry } from "../templates/eviction.js";
 import { claimFolder, ownName } from "../templates/ledger.js";
 import { SHARED } from "../templates/shared.js";
-import { ID, type Making, type Shelf } from "../templates/shelf.js";
+import { ID, LAYER, type Making, type Shelf } from "../templates/shelf.js";
 import { type Datasets, SOURCE, says } from "./datasets.js";
 import { receiveStream } from "./stream.js";
 
@@ -94,6 +94,8 @@ export class ZfsShelf implements Shelf {
       chmodSync(root, lstatSync(root).mode | 0o700);
       await this.#seal(draft, `${this.#top}/${id}`);
     });
+    // Here, where no other process tries the same. Nothing reads a layer's files.
+    if (!id.startsWith(LAYER)) await this.foldersOf(id);
   }
 
   async destroy(id: string): Promise<boolean> {

@@ -211,7 +211,7 @@ export class ZfsStore extends FolderStore {
       const own = datasets.child(basename(container));
       if (name !== own && (await datasets.has(own))) return this.#retire(name, origin, basename(name));
       if (name !== own) await datasets.rename(name, own);
-      return datasets.mount(own);
+      return datasets.mount(own, { waits: false });
     };
     for (const last of this.#removed()) await finish(last).catch(() => {});
     for (const dataset of this.#unfinished(await datasets.list())) await restore(dataset).catch(() => {});
