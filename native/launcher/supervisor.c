@@ -27,10 +27,20 @@ static bool is_in_mask(const char *status, const char *field, int signal_number)
   return !line || strtoull(line + strlen(field), NULL, 16) >> (signal_number - 1) & 1;
 }
 
+/*
+ * A signal that is blocked may be awaited, or only held off while a thread or a process is made. So that counts only if
+ * it lasts. A C library's own block can be told by its private signal, and is waited out even on a busy machine.
+ */
 static bool is_expected(int proc, pid_t pid, int signal_number) {
-  const char *status = proc_file(proc, pid, "status");
-  return is_in_mask(status, "SigCgt:", signal_number) || is_in_mask(status, "SigIgn:", signal_number) ||
-         is_in_mask(status, "SigBlk:", signal_number) || strstr(proc_file(proc, pid, "wchan"), "sigtimedwait");
+  enum { PRIVATE_SIGNAL = 32, PATIENCE_MS = 20, PATIENCE_WITH_LIBRARY_MS = 2000 };
+  for (int waited = 0;; waited++, usleep(1000)) {
+    const char *status = proc_file(proc, pid, "status");
+    if (is_in_mask(status, "SigCgt:", signal_number) || is_in_mask(status, "SigIgn:", signal_number)) return true;
+    bool is_blocked = is_in_mask(status, "SigBlk:", signal_number);
+    int patience = is_in_mask(status, "SigBlk:", PRIVATE_SIGNAL) ? PATIENCE_WITH_LIBRARY_MS : PATIENCE_MS;
+    if (strstr(proc_file(proc, pid, "wchan"), "sigtimedwait")) return true;
+    if (!is_blocked || waited >= patience) return is_blocked;
+  }
 }
 
 /* The kernel drops a signal that PID 1 has no use for, where any other process would have died of it. */

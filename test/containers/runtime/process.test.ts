@@ -1,5 +1,6 @@
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
+import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { childrenOf, isRunning, PYTHON, QRUN } from "../../support/processes.js";
 import { eventually } from "../../support/scratch.js";
@@ -52,6 +53,23 @@ describe.skipIf(containersAreMissing())("the command's process", () => {
       expect([running.child.signalCode, children.length]).toEqual([signal, flags.length]);
       await eventually(() => !children.some(isRunning));
     });
+  });
+
+  test("as PID 1 it dies of a signal that comes while its C library has all blocked, and gets one that it awaits", async () => {
+    const program = join(rig.paths.data, "box", "blocking");
+    execFileSync("cc", [
+      "-Wall",
+      "-Wextra",
+      "-Werror",
+      "-static",
+      join(import.meta.dirname, "blocking.c"),
+      "-o",
+      program,
+    ]);
+    const awaiting = await started(["--pid"], "exec /blocking on");
+    const briefly = await started(["--pid"], "exec /blocking");
+    await briefly.kill("SIGTERM");
+    expect([briefly.child.signalCode, (await awaiting.kill("SIGTERM")).code]).toEqual(["SIGTERM", 42]);
   });
 
   test.each([[["box"]], [["--pid", "box.sqsh"]], [["--env=A=1", "box"]]])(

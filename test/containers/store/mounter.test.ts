@@ -14,7 +14,7 @@ describe.skipIf(depotIsMissing(["setcap"]))("qrmi-zfs-mount", () => {
   beforeAll(async () => {
     rig = await Rig.start(["mount -t tmpfs -o mode=755 other /run"]);
     const [source, built] = [join(PACKAGE_ROOT, "native", "zfs-mount.c"), join(rig.folder, "mounter")];
-    execFileSync("cc", ["-D_GNU_SOURCE", '-DFILE_SYSTEM="tmpfs"', source, "-o", built]);
+    execFileSync("cc", ["-Wall", "-Wextra", "-Werror", "-D_GNU_SOURCE", '-DFILE_SYSTEM="tmpfs"', source, "-o", built]);
     const setUp = await new User("root", rig.folder, {}, rig.view).sh(`set -e; cd /run
       cp ${built} mounter; setcap cap_sys_admin+ep mounter; mkdir roots hers part ram lax
       mount -t tmpfs -o mode=755,uid=5,nosuid,nodev tank/ada hers; mount -t tmpfs -o uid=5 tank/lax lax; mount -t ramfs tank/ram ram
