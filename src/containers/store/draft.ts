@@ -21,7 +21,7 @@ const DRAFT = /^\.qrmi-([0-9a-f]{12})-(\d+)-[0-9a-f]+\.draft$/;
 export const ABANDONED_MS = 86_400_000;
 
 /** Stands for the processes whose ids mean the same as ours. */
-export function processSpace(): string {
+function processSpace(): string {
   try {
     return sha256(readFileSync("/proc/sys/kernel/random/boot_id") + readlinkSync("/proc/self/ns/pid")).slice(0, 12);
   } catch {

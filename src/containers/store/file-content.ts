@@ -61,7 +61,7 @@ function isOlderThanATick(path: string): boolean {
   return Date.now() - Number(ctimeMs) > (ctimeNs % 1_000_000_000n === 0n ? 2000 : 20);
 }
 
-export async function hashFile(path: string, { signal }: Work): Promise<string> {
+async function hashFile(path: string, { signal }: Work): Promise<string> {
   const fd = openSync(path, "r");
   try {
     const digester = await hashExtent({ fd, start: 0, size: fstatSync(fd).size }, new Digester(), signal);

@@ -149,6 +149,20 @@ describe.skipIf(depotIsMissing(["docker-registry"]))("the ZFS store", () => {
     );
   });
 
+  test("a pointer and a stream can each be bundled", async () => {
+    const store = await open();
+    const uri = held.depot.layout({ layers: [busybox(), [file("motd", "layered\n")]] });
+    const pointer = await store.call("importFile", uri, { format: "pointer", output: "layered.sqsh" });
+    const stream = await changedStream(store, busybox());
+    for (const [image, text] of [
+      [pointer, "layered\n"],
+      [stream, "changed\n"],
+    ]) {
+      expect(await store.qrun("bundle", "-f", "-o", "made.run", image)).toMatchObject({ code: 0, stderr: "" });
+      expect(await store.user.run("./made.run", ["cat", "/motd"])).toEqual({ code: 0, stdout: text, stderr: "" });
+    }
+  });
+
   test("a stream that is cut, altered, too large or more than plain is refused, and leaves the store as it was", async () => {
     const source = await open();
     const stream = await changedStream(source, [{ name: "large", content: randomBytes(5 << 20) }]);

@@ -6,6 +6,7 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync } f
 import { dirname, join } from "node:path";
 import { causeOf, QrmiError } from "../../../core/errors.js";
 import { bindMount, type Mount } from "../../start/request.js";
+import { copyCommand } from "../copy.js";
 import { isRealFolder, type OverlayContainer } from "./container.js";
 
 /** Gives the folder. `content` is a path that another process can reach, if the image has that folder. */
@@ -22,8 +23,8 @@ export function volumeFolder({ folder }: OverlayContainer, inside: string, conte
     if (content === undefined) mkdirSync(copy);
     else {
       const { spawnSync } = process.getBuiltinModule("node:child_process");
-      const args = ["-RT", "--preserve=mode,timestamps,links", content, copy];
-      const { status, stderr, error } = spawnSync("cp", args, { encoding: "utf8" });
+      const [program, ...args] = copyCommand(content, copy);
+      const { status, stderr, error } = spawnSync(program, args, { encoding: "utf8" });
       if (status !== 0) throw error ?? new Error(stderr.split("\n")[0]);
     }
     renameSync(draft, dirname(path));

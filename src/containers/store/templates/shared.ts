@@ -26,6 +26,7 @@ import { runToEnd } from "../../image/program.js";
 import type { Work } from "../../image/work.js";
 import type { Settings } from "../../settings.js";
 import type { Recipe } from "../content.js";
+import { copyCommand } from "../copy.js";
 import { tryHold } from "./hold.js";
 import { claimFolder, Ledger, namesIn } from "./ledger.js";
 import { type Pin, pin, pinFolder, pinsIn } from "./pins.js";
@@ -92,7 +93,7 @@ export class SharedTemplates {
   recipe(id: string, work: Work): Recipe {
     const write = async (root: string): Promise<void> => {
       work.onProgress?.("copying the shared template");
-      await runToEnd(["cp", "-RT", "--preserve=mode,timestamps,links", this.rootOf(id), root], work);
+      await runToEnd(copyCommand(this.rootOf(id), root), work);
       for (const [path, mode] of this.recordOf(id).modes) chmodSync(placeIn(root, path), mode);
     };
     return { write };

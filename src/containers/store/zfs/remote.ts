@@ -8,7 +8,7 @@ import { checkName } from "../catalogue.js";
 import { ZfsStore } from "./zfs-store.js";
 
 /** Of the remote command's arguments, and of what passes through its input and output. */
-export const STREAM_PROTOCOL = "1";
+const STREAM_PROTOCOL = "1";
 
 const FORM = "zfs://[USER@]HOST[:PORT]/NAME";
 const [SSH_FAILED, NOT_FOUND] = [255, 127];
@@ -36,10 +36,10 @@ export function parseRemote(text: string): Remote {
 }
 
 /** The remote shell may be of any kind, and these characters mean nothing to any. */
-export const encodeName = (name: string): string =>
+const encodeName = (name: string): string =>
   encodeURIComponent(name).replace(/[!'()*~]|^-/g, (char) => `%${char.charCodeAt(0).toString(16)}`);
 
-export function sshCommand({ user, host, port }: Remote, args: readonly string[], work: Work): string[] {
+function sshCommand({ user, host, port }: Remote, args: readonly string[], work: Work): string[] {
   const { zfsSsh, zfsRemoteCommand, connectTimeoutSeconds } = work.settings;
   // ssh takes the first value that it is given, so the setting's options beat these. A dead link ends within a minute.
   const options = [

@@ -7,6 +7,7 @@ import { causeOf, QrmiError } from "../../../core/errors.js";
 import { runToEnd, startProgram } from "../../image/program.js";
 import { headOfFile, kindOfHead } from "../../image/superblock.js";
 import type { Work } from "../../image/work.js";
+import { copyCommand } from "../copy.js";
 import { isOutOfSpace } from "../draft.js";
 import type { Datasets } from "./datasets.js";
 
@@ -15,7 +16,7 @@ const HEAD_BYTES = 56;
 const [SINGLE, FILE_SYSTEM] = [1n, 2];
 
 /** Only the plain stream of one file system is taken. Any other may carry properties, such as a mount point of /etc. */
-export function checkStreamHead(head: Buffer, title: string): void {
+function checkStreamHead(head: Buffer, title: string): void {
   const refuse = (why: string): never => {
     throw new QrmiError("invalid_input", `${title} ${why}.`);
   };
@@ -116,13 +117,11 @@ async function takeOver(
     return datasets.mount(dataset);
   }
   await datasets.create(dataset);
-  await runToEnd(["cp", "-RT", "--preserve=mode,timestamps,links", folder, datasets.folderOf(dataset)], work).catch(
-    (error: unknown) => {
-      if (!(error instanceof QrmiError) || isOutOfSpace(error)) throw error;
-      const why = `holds files of user ${owner} that you may not read. Have it exported as a squashfs file`;
-      throw new QrmiError("permission_denied", `${title} ${why}.`);
-    },
-  );
+  await runToEnd(copyCommand(folder, datasets.folderOf(dataset)), work).catch((error: unknown) => {
+    if (!(error instanceof QrmiError) || isOutOfSpace(error)) throw error;
+    const why = `holds files of user ${owner} that you may not read. Have it exported as a squashfs file`;
+    throw new QrmiError("permission_denied", `${title} ${why}.`);
+  });
 }
 
 /** Sends the dataset as it is now, and not the snapshot that it was cloned from. Errors of `output` are the caller's. */

@@ -21,7 +21,7 @@ const NAMED = ".named-";
 const REPLACED = ".replaced-";
 
 /** ZFS takes few characters, and not the "+" of enroot's names. Such a container is a link to a hidden dataset. */
-export function datasetName(name: string): string {
+function datasetName(name: string): string {
   if (/^[\w.:-]{1,100}$/.test(name)) return name;
   return `${NAMED}${name.replace(/[^\w.:-]/gu, "_").slice(0, 60)}-${sha256(name).slice(0, 16)}`;
 }
