@@ -4,10 +4,29 @@ export interface Row {
   ours: number;
   peerTitle: string;
   peer: number;
-  unit: "ms" | "s" | "MB" | "%";
-  target?: { text: string; isMet: boolean };
+  /** "" for a count. */
+  unit: "ms" | "s" | "MB" | "%" | "";
+  target?: Target;
 }
 
-export function median(values: number[]) {
-  return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+/** A bound on our figure, or on its ratio to the peer's. */
+export interface Target {
+  text: string;
+  of: "ratio" | "figure";
+  bound: number;
+  isFloor?: boolean;
+}
+
+export const within = (times: number): Target => ({ text: `within ${times}x`, of: "ratio", bound: times });
+export const faster = (times: number): Target => ({ text: `${times}x faster`, of: "ratio", bound: 1 / times });
+export const noMore = (text = "no more"): Target => ({ text, of: "ratio", bound: 1 });
+export const atMost = (bound: number, unit = ""): Target => ({ text: `at most ${bound}${unit}`, of: "figure", bound });
+export const atLeast = (bound: number, unit = ""): Target => {
+  return { text: `at least ${bound}${unit}`, of: "figure", bound, isFloor: true };
+};
+
+/** The share of what the target allows that we use. Up to 1, it is met. */
+export function shareOfTarget({ ours, peer }: Row, { of, bound, isFloor }: Target) {
+  const value = of === "ratio" ? ours / peer : ours;
+  return isFloor ? bound / value : value / bound;
 }

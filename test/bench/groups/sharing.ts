@@ -1,13 +1,17 @@
 /** How busy eight hybrid jobs keep one QPU, by the QPU's own clock. */
+
 import { join } from "node:path";
-import { SlurmSite } from "../slurm/site.js";
-import { Emulator } from "../support/emulator.js";
-import { configFor } from "../support/vendor.js";
-import type { Row } from "./row.js";
+import { slurmIsMissing } from "../../slurm/cluster.js";
+import { SlurmSite } from "../../slurm/site.js";
+import { Emulator } from "../../support/emulator.js";
+import { configFor } from "../../support/vendor.js";
+import { atLeast, type Row } from "../row.js";
 
 const [PROGRAMS, ROUNDS, TASK_MS] = [8, 5, 500];
 
-export async function benchSharing(): Promise<Row[]> {
+export const obstacle = slurmIsMissing;
+
+export async function run(): Promise<Row[]> {
   await using emulator = await Emulator.start("direct-access", "--task-ms", TASK_MS);
   const line = (name: string, lanes: number) => configFor(emulator, { name, lanes });
   const site = await SlurmSite.start({ config: `${line("one", 1)}\n${line("two", 2)}`, pollSeconds: 5 });
@@ -16,7 +20,7 @@ export async function benchSharing(): Promise<Row[]> {
   /** In percent, from the start of the first task to the end of the last. */
   async function busyShare(qpu: string, mode: string) {
     await emulator.reset();
-    const program = `python ${join(import.meta.dirname, "hybrid.py")} ${TASK_MS / 1000} ${ROUNDS}`;
+    const program = `python ${join(import.meta.dirname, "..", "hybrid.py")} ${TASK_MS / 1000} ${ROUNDS}`;
     const submit = () => user.sbatch([`--qpu=${qpu}`, `--qpu-mode=${mode}`, "--wait"], program);
     await Promise.all(Array.from({ length: PROGRAMS }, submit));
     const { jobs } = await emulator.state();
@@ -28,12 +32,12 @@ export async function benchSharing(): Promise<Row[]> {
 
   try {
     // The emulator's first job waits for its simulator to start.
-    await user.sbatch(["--qpu=two", "--wait"], `python ${join(import.meta.dirname, "hybrid.py")} 0 2`);
+    await user.sbatch(["--qpu=two", "--wait"], `python ${join(import.meta.dirname, "..", "hybrid.py")} 0 2`);
     const peer = await busyShare("two", "exclusive");
     const rows: Row[] = [];
     for (const [qpu, lanes] of Object.entries({ two: "two lanes", one: "one lane" })) {
       const ours = await busyShare(qpu, "on-demand");
-      const target = { text: "over 90%", isMet: ours > 90 };
+      const target = atLeast(90, "%");
       rows.push({ title: `QPU busy, on demand, ${lanes}`, ours, peerTitle: "exclusive jobs", peer, unit: "%", target });
     }
     return rows;

@@ -1,11 +1,13 @@
 /** The same Python and NumPy in a bundle and on the bare host. The host runs twice a round, which shows the noise. */
+
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { Rig, squash } from "../containers/rig.js";
-import { pythonRoot } from "../launch/python-root.js";
-import { PYTHON } from "../support/processes.js";
-import { median, type Row } from "./row.js";
-import { addSampleFiles } from "./sample-files.js";
+import { containersAreMissing, Rig, squash } from "../../containers/rig.js";
+import { pythonRoot } from "../../launch/python-root.js";
+import { PYTHON } from "../../support/processes.js";
+import { median } from "../rounds.js";
+import { type Row, within } from "../row.js";
+import { addSampleFiles } from "../sample-files.js";
 
 const [ROUNDS, BEST] = [30, 5];
 
@@ -16,10 +18,12 @@ const fastest = (times: number[]) =>
     .slice(0, BEST)
     .reduce((a, b) => a + b) / BEST;
 
-export async function benchBundle(): Promise<Row[]> {
+export const obstacle = containersAreMissing;
+
+export async function run(): Promise<Row[]> {
   const rig = await Rig.start();
   try {
-    const script = readFileSync(join(import.meta.dirname, "numpy_work.py"));
+    const script = readFileSync(join(import.meta.dirname, "..", "numpy_work.py"));
     const root = addSampleFiles(pythonRoot(join(rig.folder, "root"), { "work.py": script }));
     rig.write({ "work.py": script });
     const made = await rig.qrun(["container", "bundle", "-o", "work.run", squash(root, `${root}.sqsh`)]);
@@ -50,7 +54,7 @@ export async function benchBundle(): Promise<Row[]> {
         title: "NumPy in a bundle",
         ours: bundled,
         ...beside,
-        target: { text: "2% beyond noise", isMet: bundled / host <= 1.02 + noise },
+        target: { ...within(1.02 + noise), text: "2% beyond noise" },
       },
       { title: "noise: the bare host again", ours: again, ...beside },
       {

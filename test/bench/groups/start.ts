@@ -1,8 +1,10 @@
 /** A container's start beside an empty Node process, and many starts at once. */
+
 import { join } from "node:path";
-import { Rig } from "../containers/rig.js";
-import { QRUN } from "../support/processes.js";
-import { median, type Row } from "./row.js";
+import { containersAreMissing, Rig } from "../../containers/rig.js";
+import { QRUN } from "../../support/processes.js";
+import { median } from "../rounds.js";
+import { type Row, within } from "../row.js";
 
 const [WARM_UPS, ROUNDS, AT_ONCE] = [3, 40, 128];
 
@@ -20,7 +22,9 @@ for (let round = -${WARM_UPS}; round < ${ROUNDS}; round++) {
 }
 console.log(JSON.stringify(times));`;
 
-export async function benchStart(): Promise<Row[]> {
+export const obstacle = containersAreMissing;
+
+export async function run(): Promise<Row[]> {
   const rig = await Rig.start();
   try {
     const files = { "etc/profile": "" };
@@ -39,22 +43,22 @@ export async function benchStart(): Promise<Row[]> {
       return { seconds: (performance.now() - began) / 1000, good: ends.filter(({ code }) => code === 0).length };
     };
     const [nodes, starts] = [await atOnce(empty), await atOnce(named)];
+    if (starts.good < AT_ONCE) throw new Error(`only ${starts.good} of ${AT_ONCE} starts succeeded`);
     const beside = { peerTitle: "empty Node", peer: node, unit: "ms" } as const;
     return [
       {
         title: "start of a named container",
         ours: folder,
         ...beside,
-        target: { text: "within 2x", isMet: folder <= 2 * node },
+        target: within(2),
       },
       { title: "start of a squashfs file", ours: squashfs, ...beside },
       {
-        title: `${AT_ONCE} starts at once, of which ${starts.good} succeeded`,
+        title: `${AT_ONCE} starts at once`,
         ours: starts.seconds,
         peerTitle: `${AT_ONCE} empty Nodes`,
         peer: nodes.seconds,
         unit: "s",
-        target: { text: "all succeed", isMet: starts.good === AT_ONCE },
       },
     ];
   } finally {

@@ -1,14 +1,19 @@
 /** What the Slurm plugin adds to `srun true`. */
+
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { SlurmSite } from "../slurm/site.js";
-import { median, type Row } from "./row.js";
+import { slurmIsMissing } from "../../slurm/cluster.js";
+import { SlurmSite } from "../../slurm/site.js";
+import { median } from "../rounds.js";
+import { type Row, within } from "../row.js";
 
 const [WARM_UP, ROUNDS] = [3, 60];
 /** Timed by the user's shell, so that becoming that user is not counted. The pause lets the epilog finish. */
 const TIMED = 'began=$EPOCHREALTIME; srun "$@" true || exit; echo "$began $EPOCHREALTIME"; sleep 0.1';
 
-export async function benchPlugin(): Promise<Row[]> {
+export const obstacle = slurmIsMissing;
+
+export async function run(): Promise<Row[]> {
   const site = await SlurmSite.start({ config: "name=sim type=simulator lanes=2", pollSeconds: 5 });
   try {
     const tcp = readFileSync(join(site.cluster.folder, "plugstack.conf"), "utf8");
@@ -35,7 +40,7 @@ export async function benchPlugin(): Promise<Row[]> {
     const [bare, ...others] = cases;
     return others.map(({ title, times }) => {
       const [ours, peer] = [median(times), median(bare.times)];
-      const target = { text: "under 10% more", isMet: ours < 1.1 * peer };
+      const target = within(1.1);
       return { title, ours, peerTitle: bare.title, peer, unit: "ms", target };
     });
   } finally {

@@ -1,11 +1,13 @@
 /** A repeat create beside unsquashfs and beside that of a tiny image, and the room that ten containers take. */
+
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
-import { busybox } from "../containers/images.js";
-import { Depot, type Store } from "../containers/store/depot.js";
-import type { Running } from "../support/processes.js";
-import { median, type Row } from "./row.js";
-import { sampleFiles } from "./sample-files.js";
+import { busybox } from "../../containers/images.js";
+import { Depot, depotIsMissing, type Store } from "../../containers/store/depot.js";
+import type { Running } from "../../support/processes.js";
+import { median } from "../rounds.js";
+import { faster, type Row, within } from "../row.js";
+import { sampleFiles } from "../sample-files.js";
 
 const [PEER_RUNS, CONTAINERS] = [5, 10];
 
@@ -48,7 +50,7 @@ async function rowsOf(
       title: `${kind}: repeat create`,
       ours: repeat,
       ...unsquashfs,
-      target: { text: "10x faster", isMet: 10 * repeat <= unsquashfs.peer },
+      target: faster(10),
     },
     {
       title: `${kind}: repeat create`,
@@ -56,7 +58,7 @@ async function rowsOf(
       peerTitle: "the same of a 2 MB image",
       peer: median(tiny),
       unit: "ms",
-      target: { text: "no growth, to 15%", isMet: repeat <= 1.15 * median(tiny) },
+      target: within(1.15),
     },
     {
       title: `${kind}: ${CONTAINERS} containers on disk`,
@@ -64,12 +66,14 @@ async function rowsOf(
       peerTitle: "one",
       peer: one / 1e6,
       unit: "MB",
-      target: { text: "under 1.1x", isMet: ten < 1.1 * one },
+      target: within(1.1),
     },
   ];
 }
 
-export async function benchStores(): Promise<Row[]> {
+export const obstacle = depotIsMissing;
+
+export async function run(): Promise<Row[]> {
   const depot = await Depot.start({ poolSize: "4G", isOnDisk: true });
   try {
     const images = [join(depot.rig.folder, "large.sqsh"), depot.image(busybox())];

@@ -1,14 +1,16 @@
 /** An import from a registry on loopback, with an empty cache, beside the three tools that do the same without root. */
+
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { createReadStream, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { assemble, type Blob, buildImage, OCI } from "../containers/images.js";
-import { startRegistry } from "../containers/registry.js";
-import { Rig } from "../containers/rig.js";
-import { measure } from "./measure.js";
-import { median, type Row } from "./row.js";
-import { sampleFiles } from "./sample-files.js";
+import { assemble, type Blob, buildImage, OCI } from "../../containers/images.js";
+import { startRegistry } from "../../containers/registry.js";
+import { containersAreMissing, Rig } from "../../containers/rig.js";
+import { measure } from "../measure.js";
+import { median } from "../rounds.js";
+import { atMost, faster, type Row } from "../row.js";
+import { sampleFiles } from "../sample-files.js";
 
 const RUNS = 3;
 const SQUASH = "-comp zstd -Xcompression-level 3";
@@ -41,7 +43,9 @@ async function digestOfFile(path: string) {
   return `sha256:${hash.digest("hex")}`;
 }
 
-export async function benchImport(): Promise<Row[]> {
+export const obstacle = () => containersAreMissing(["docker-registry", "skopeo", "umoci"]);
+
+export async function run(): Promise<Row[]> {
   const [rig, registry] = [await Rig.start(), await startRegistry()];
   try {
     const { image, bytes, files } = await buildLayers(rig.folder);
@@ -74,14 +78,14 @@ export async function benchImport(): Promise<Row[]> {
     const peerTitle = "skopeo, umoci, mksquashfs";
     const title = `import of ${(bytes / 1e9).toFixed(1)} GB in ${files} files`;
     return [
-      { title, ours, peerTitle, peer, unit: "s", target: { text: "2x faster", isMet: 2 * ours <= peer } },
+      { title, ours, peerTitle, peer, unit: "s", target: faster(2) },
       {
         title: "its peak memory, with children",
         ours: oursMb,
         peerTitle,
         peer: peerMb,
         unit: "MB",
-        target: { text: "under 300 MB", isMet: oursMb < 300 },
+        target: atMost(300, " MB"),
       },
     ];
   } finally {

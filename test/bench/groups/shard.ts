@@ -3,9 +3,10 @@ import { createHash } from "node:crypto";
 import { appendFileSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { isolatedEnv, PYTHON, QRUN, Running } from "../support/processes.js";
-import { measure } from "./measure.js";
-import { median, type Row } from "./row.js";
+import { isolatedEnv, PYTHON, QRUN, Running } from "../../support/processes.js";
+import { measure } from "../measure.js";
+import { median } from "../rounds.js";
+import { atMost, type Row, within } from "../row.js";
 
 const MILLION = 1_000_000;
 const SHARDS = 512;
@@ -62,7 +63,7 @@ function largestShard(folder: string, objects: number) {
   return Math.max(...shards.map((sizes) => sizes.reduce((sum, size) => sum + size, 0)));
 }
 
-export async function benchShard(): Promise<Row[]> {
+export async function run(): Promise<Row[]> {
   const folder = mkdtempSync(join(tmpdir(), "qrmi-bench-"));
   const out = join(folder, "shards");
   const commands = {
@@ -70,7 +71,7 @@ export async function benchShard(): Promise<Row[]> {
       ...[process.execPath, QRUN, "xfer", "manifest", "shard"],
       ...[`--in=${path}`, `--outdir=${out}`, `--num-shards=${SHARDS}`],
     ],
-    peer: (path: string) => [PYTHON, join(import.meta.dirname, "plain_shard.py"), path, out, String(SHARDS)],
+    peer: (path: string) => [PYTHON, join(import.meta.dirname, "..", "plain_shard.py"), path, out, String(SHARDS)],
   };
   const shard = async (who: keyof typeof commands, { path, objects, floor }: ReturnType<typeof writeManifest>) => {
     rmSync(out, { recursive: true, force: true });
@@ -91,7 +92,7 @@ export async function benchShard(): Promise<Row[]> {
       percent: rounds[0][at].percent,
     }));
     const balanceOf = (title: string, ours: number, peer: number): Row => {
-      const target = { text: "101% of the best", isMet: ours <= 101 };
+      const target = atMost(101, "%");
       return { title: `largest shard, ${title}`, ours, peerTitle, peer, unit: "%", target };
     };
     return [
@@ -102,7 +103,7 @@ export async function benchShard(): Promise<Row[]> {
         peerTitle,
         peer: peer.mb,
         unit: "MB",
-        target: { text: "under 300 MB", isMet: ours.mb < 300 },
+        target: atMost(300, " MB"),
       },
       {
         title: "four million objects",
@@ -110,7 +111,7 @@ export async function benchShard(): Promise<Row[]> {
         peerTitle: "four times one million",
         peer: 4 * ours.seconds,
         unit: "s",
-        target: { text: "linear (1.1x)", isMet: large.seconds <= 4.4 * ours.seconds },
+        target: within(1.1),
       },
       { title: "its peak memory", ours: large.mb, peerTitle: "one million", peer: ours.mb, unit: "MB" },
       balanceOf("1 B to 17 GB", ours.percent, peer.percent),

@@ -1,0 +1,9 @@
+"""The other end of `Stage.player`."""
+
+import json
+import sys
+
+
+def play(one_round):
+    for line in sys.stdin:
+        print("round", json.dumps(one_round(json.loads(line))), flush=True)
