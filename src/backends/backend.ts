@@ -11,7 +11,7 @@ import type { Environment } from "../host/settings.js";
 
 /**
  * The code that speaks to one resource. The broker owns leases, lanes and storage, and never has more tasks in
- * `run` and `resume` than the resource has lanes.
+ * `run` and `resume` than the resource has lanes, beside those that have reported `completed`.
  */
 export interface Backend {
   /** A task costs nothing and dies with the service, so it may start before its dispatch has reached the disk. */
@@ -45,9 +45,15 @@ export interface Backend {
   verify?(login: Login): Promise<void>;
 
   /**
-   * Runs a task to its end. A QrmiError fails the task with that code and message. The lane is freed when the
-   * promise settles, so after a cancel it settles only once the resource has really stopped; a result that arrives
-   * all the same is returned, since it has been paid for.
+   * Begins to upload the payload of a task that is next in line, which must not start it. `run` or `cleanUp` follows,
+   * and may come before the upload has ended. A fault is left for `run` to meet.
+   */
+  sendAhead?(parcel: Parcel): void;
+
+  /**
+   * Runs a task to its end. A QrmiError fails the task with that code and message. The lane is freed at the latest when
+   * the promise settles, so after a cancel it settles only once the resource has really stopped; a result that
+   * arrives all the same is returned, since it has been paid for.
    */
   run(execution: Execution): Promise<Outcome>;
 
@@ -141,15 +147,20 @@ export interface Aftermath {
   keepVendorLog(text: string): Promise<void>;
 }
 
+/** A task and its payload. */
+export interface Parcel {
+  readonly task: Task;
+  payload(): Promise<Buffer>;
+  /** For a payload that need not be in memory. Each call reads it from its start. */
+  streamPayload(): Promise<{ readonly bytes: number; readonly stream: Readable }>;
+}
+
 /** One task in a backend's hands, and the backend's way to report on it. */
-export interface Execution extends Aftermath {
+export interface Execution extends Aftermath, Parcel {
   /** Aborted when the task is to be cancelled. */
   readonly signal: AbortSignal;
   /** Until its job's time is up. The vendor is told, so that it stops the task even if the service cannot. */
   secondsLeft(): number;
-  payload(): Promise<Buffer>;
-  /** For a payload that need not be in memory. Each call reads it from its start. */
-  streamPayload(): Promise<{ readonly bytes: number; readonly stream: Readable }>;
   /** Stores the task's `isSending`, and resolves once that is on the disk. It throws if it cannot. */
   sending(isSending: boolean): Promise<void>;
   /** Stores the vendor's id for the task, and resolves once that is on the disk. */
@@ -158,6 +169,11 @@ export interface Execution extends Aftermath {
   waiting(reason: string): void;
   /** A backend that polls gives the earliest time at which it can have begun. */
   running(since?: number): void;
+  /**
+   * The vendor has completed it, so the next task may start while its result is fetched. Resolves with true once that is
+   * on the disk, and `resume` then finds it in the task's `usage`. It never fails.
+   */
+  completed(seconds: number | null): Promise<boolean>;
   /** Tells the user something that they should know even if the task succeeds. */
   notice(text: string): void;
   /** Adds to the log that the task's owner can read. */

@@ -5,7 +5,7 @@ import type { Backend } from "../backends/backend.js";
 import type { Drain } from "../core/drain.js";
 import { QrmiError } from "../core/errors.js";
 import type { SiteRules } from "../core/resource.js";
-import { isFinal, isLeftBehind, type Task } from "../core/task.js";
+import { isCollecting, isFinal, isLeftBehind, type Task } from "../core/task.js";
 import { type Snapshot, whyLeaseWaits, whyLockWaits, whyTaskWaits } from "../core/waiting.js";
 import type { ContentKind } from "../store/contents.js";
 import type { Keys } from "../store/keys.js";
@@ -159,7 +159,7 @@ export class Broker {
       if (task.dispatchedAt === null) return whyTaskWaits(this.snapshot(), task);
       const waitingFor = this.#runner.flight(id)?.waitingFor;
       if (task.cancelReason !== null) return `cancelling on ${task.resource}${waitingFor ? `; ${waitingFor}` : ""}`;
-      return waitingFor ?? `running on ${task.resource}`;
+      return waitingFor ?? `${isCollecting(task) ? "fetching the result from" : "running on"} ${task.resource}`;
     }
     const [lease, lock] = kind === "lease" ? [leases.get(id)] : [undefined, locks.get(id)];
     if (lease?.state === "waiting") return whyLeaseWaits(this.snapshot(), lease);
@@ -211,7 +211,8 @@ export class Broker {
         if (!this.#backendOf(task)) {
           const left = task.vendorId ? ` Its job ${task.vendorId} is left at the vendor.` : "";
           const message = `${task.resource} (${task.resourceType}) was taken out of the service's configuration.${left}`;
-          this.#scheduler.finishTask({ ...task, state: "failed", error: { code: "unknown_resource", message } });
+          const error = { code: "unknown_resource", message } as const;
+          this.#scheduler.finishTask({ ...task, state: "failed", error, needsCleanUp: false });
         } else if (task.dispatchedAt !== null) {
           ledger.putTask({ ...task, interruptions: task.interruptions + 1 });
         }

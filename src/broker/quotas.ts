@@ -1,6 +1,6 @@
 import { QrmiError } from "../core/errors.js";
 import { describeSpent, periodAround, type Quota, quotasOf, type Spender } from "../core/quota.js";
-import { chargeOf, type Task } from "../core/task.js";
+import { chargeOf, isCollecting, type Task } from "../core/task.js";
 import type { UsageFilter } from "../store/usage.js";
 import type { Gate } from "./gate.js";
 import type { Ledger } from "./ledger.js";
@@ -14,16 +14,24 @@ export class Quotas {
   readonly #sums = new Map<string, { readonly filter: UsageFilter; seconds: number }>();
   /** Tasks that the commit under way has ended. */
   readonly #unstored = new Map<string, Task>();
+  /** Tasks that have not ended, but whose usage is known. The next task starts before they are charged. */
+  readonly #foreseen = new Set<string>();
 
   constructor(
     private readonly ledger: Ledger,
     private readonly gate: Gate,
   ) {
+    for (const task of ledger.tasks.values()) if (isCollecting(task)) this.foresee(task);
     ledger.onCommit(() => {
       if (this.#unstored.size === 0) return;
+      for (const id of this.#foreseen) if (!ledger.tasks.has(id)) this.#foreseen.delete(id);
       for (const sum of this.#sums.values()) sum.seconds += this.#unstoredUnder(sum.filter);
       this.#unstored.clear();
     });
+  }
+
+  foresee({ id }: Task): void {
+    this.#foreseen.add(id);
   }
 
   charge(task: Task): void {
@@ -50,16 +58,23 @@ export class Quotas {
     const sum = this.#sums.get(key) ?? { filter, seconds: this.ledger.store.usage([], filter)[0]?.qpu_seconds ?? 0 };
     if (this.#sums.size >= MAX_SUMS) this.#sums.clear();
     this.#sums.set(key, sum);
-    return sum.seconds + this.#unstoredUnder(filter);
+    const foreseen = [...this.#foreseen].flatMap((id) => this.ledger.tasks.get(id) ?? []);
+    return sum.seconds + this.#unstoredUnder(filter) + chargeUnder(filter, foreseen);
   }
 
-  #unstoredUnder({ owner, account, resource }: UsageFilter): number {
-    const matches = (task: Task): boolean =>
-      (owner ?? task.owner) === task.owner &&
-      (account ?? task.account) === task.account &&
-      (resource ?? task.resource) === task.resource;
+  #unstoredUnder(filter: UsageFilter): number {
     // A task that is live again belongs to a commit that was rolled back.
-    const ended = [...this.#unstored.values()].filter((task) => matches(task) && !this.ledger.tasks.has(task.id));
-    return ended.reduce((seconds, task) => seconds + chargeOf(task), 0);
+    return chargeUnder(
+      filter,
+      [...this.#unstored.values()].filter((task) => !this.ledger.tasks.has(task.id)),
+    );
   }
+}
+
+function chargeUnder({ owner, account, resource }: UsageFilter, tasks: readonly Task[]): number {
+  const matches = (task: Task): boolean =>
+    (owner ?? task.owner) === task.owner &&
+    (account ?? task.account) === task.account &&
+    (resource ?? task.resource) === task.resource;
+  return tasks.filter(matches).reduce((seconds, task) => seconds + chargeOf(task), 0);
 }

@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
-import type { Aftermath, Backend, Execution, Outcome } from "../backends/backend.js";
+import type { Aftermath, Backend, Execution, Outcome, Parcel } from "../backends/backend.js";
 import { causeOf, QrmiError, toFailure } from "../core/errors.js";
-import type { Task } from "../core/task.js";
+import { isFinal, type Task } from "../core/task.js";
 import type { Staged } from "../store/contents.js";
 import { storageError } from "../store/store.js";
 import type { Ledger } from "./ledger.js";
@@ -20,13 +20,15 @@ interface Flight {
   waitingFor: string | null;
   log: string;
   /** What the record should have, even if a full disk has kept it out so far. */
-  facts: Partial<Pick<Task, "vendorId" | "notices">>;
+  facts: Partial<Pick<Task, "vendorId" | "notices" | "usage">>;
 }
 
 /** Hands dispatched tasks to their backends, stores how they end, and has them cleaned up. */
 export class Runner {
   readonly #ledger: Ledger;
   readonly #flights = new Map<string, Flight>();
+  /** The queued tasks whose payloads have been sent ahead. */
+  readonly #ahead = new Set<string>();
 
   /** After `stop`, unfinished tasks stay as they are in the store, for the next process to resume. */
   constructor(
@@ -39,6 +41,7 @@ export class Runner {
     this.#ledger.onCommit((ids) => {
       for (const id of ids) this.#follow(id);
     });
+    for (const task of this.#ledger.tasks.values()) if (task.dispatchedAt === null) this.#follow(task.id);
   }
 
   flight(id: string): Readonly<Flight> | undefined {
@@ -61,16 +64,45 @@ export class Runner {
 
   #follow(id: string): void {
     const task = this.#ledger.tasks.get(id);
-    if (!task || task.dispatchedAt === null || this.stop.aborted) return;
+    if (!task || this.stop.aborted) return;
+    const { resources } = this.#ledger;
+    const backend = resources.byName.get(task.resource)?.backend as Backend;
+    if (task.dispatchedAt === null) {
+      if (!task.needsCleanUp || !backend || this.#ahead.has(id)) return;
+      this.#ahead.add(id);
+      void resources.using(backend, () => this.#sendAhead(task, backend));
+      return;
+    }
     const known = this.#flights.get(id);
     const flight = known ?? { cancel: new AbortController(), waitingFor: null, log: "", facts: {} };
     if (task.cancelReason !== null) flight.cancel.abort();
     if (known) return;
     this.#flights.set(id, flight);
-    const { resources } = this.#ledger;
-    const backend = resources.byName.get(task.resource)?.backend as Backend;
     // Deferred, so that a backend never calls back into the commit that started it.
     void resources.using(backend, () => Promise.resolve().then(() => this.#fly(task, flight, backend)));
+  }
+
+  /** A flight on the same backend cleans up after the upload. Where there is none, this does. */
+  async #sendAhead(task: Task, backend: Backend): Promise<void> {
+    const ledger = this.#ledger;
+    const isOver = (each: Task): boolean => each.dispatchedAt !== null || isFinal(each);
+    const left = ledger.until(task.id, ledger.task, isOver);
+    const send = (): void => {
+      if (!this.stop.aborted && ledger.tasks.get(task.id)?.dispatchedAt === null)
+        backend.sendAhead?.(this.#parcel(task));
+    };
+    ledger.store.durable().then(send, () => {});
+    const next = await left;
+    this.#ahead.delete(task.id);
+    if (next.dispatchedAt === null) {
+      if (next.needsCleanUp) await this.cleanUp(next, backend);
+    } else if (ledger.resources.byName.get(task.resource)?.backend !== backend) {
+      // Only at the task's end, as the backend that has taken over may use the same bucket.
+      await ledger.until(task.id, ledger.task, isFinal);
+      await backend.cleanUp?.(this.#aftermath(task)).catch((error: unknown) => {
+        this.log.warn({ task: task.id }, `cannot delete a payload that was sent ahead: ${causeOf(error)}`);
+      });
+    }
   }
 
   async #fly(task: Task, flight: Flight, backend: Backend): Promise<void> {
@@ -123,21 +155,34 @@ export class Runner {
     };
   }
 
+  #parcel(task: Task): Parcel {
+    const { contents } = this.#ledger.store;
+    const missing = (): QrmiError => storageError("it is missing from the store", "read the task's payload");
+    return {
+      task,
+      payload: async () =>
+        (await contents.read(task.id, "payload").catch(() => undefined)) ?? Promise.reject(missing()),
+      streamPayload: async () =>
+        (await contents.stream(task.id, "payload").catch(() => undefined)) ?? Promise.reject(missing()),
+    };
+  }
+
   #execution(task: Task, flight: Flight): Execution {
     const ledger = this.#ledger;
-    const { contents } = ledger.store;
-    const missing = (): QrmiError => storageError("it is missing from the store", "read the task's payload");
-    const record = (facts: Flight["facts"]): void => {
+    const record = (facts: Flight["facts"], put = (changed: Task): void => ledger.putTask(changed)): boolean => {
       flight.facts = { ...flight.facts, ...facts };
       try {
-        ledger.commit(() => ledger.putTask({ ...this.#current(task), ...flight.facts }));
+        ledger.commit(() => put({ ...this.#current(task), ...flight.facts }));
+        return true;
       } catch (error) {
         // The task may be running and must not fail for this. After a crash, `resume` finds it without its id.
         this.log.error({ task: task.id }, causeOf(error));
+        return false;
       }
     };
     return {
       ...this.#aftermath(task),
+      ...this.#parcel(task),
       signal: flight.cancel.signal,
       secondsLeft: () => {
         const { maxSeconds = Number.POSITIVE_INFINITY } = task.wishes;
@@ -147,10 +192,6 @@ export class Runner {
         // Slurm may let a job run over. A limit of a moment would have its task paid for and then killed.
         return left > 0 ? Math.min(Math.ceil(left / 1000), maxSeconds) : maxSeconds;
       },
-      payload: async () =>
-        (await contents.read(task.id, "payload").catch(() => undefined)) ?? Promise.reject(missing()),
-      streamPayload: async () =>
-        (await contents.stream(task.id, "payload").catch(() => undefined)) ?? Promise.reject(missing()),
       sending: async (isSending) => {
         ledger.commit(() => ledger.putTask({ ...this.#current(task), isSending }));
         await ledger.store.durable();
@@ -168,7 +209,13 @@ export class Runner {
         // Not worth a write of its own: it is stored with the outcome, and after a crash `resume` reports it anew.
         ledger.tasks.set(task.id, { ...current, state: "running", startedAt: current.startedAt ?? since });
       },
-      notice: (text) => record({ notices: [...new Set([...(flight.facts.notices ?? task.notices), text])] }),
+      completed: async (seconds) =>
+        record({ usage: { seconds, shots: null } }, (changed) => this.scheduler.vacateLane(changed)) &&
+        ledger.store.durable().then(
+          () => true,
+          () => false,
+        ),
+      notice: (text) => void record({ notices: [...new Set([...(flight.facts.notices ?? task.notices), text])] }),
       log: (text) => {
         flight.log = (flight.log + text).slice(-MAX_LOG_CHARACTERS);
       },

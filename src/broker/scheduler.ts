@@ -1,11 +1,11 @@
-import { type Entrant, nextStarts } from "../core/dispatch.js";
+import { type Entrant, type Floor, nextInLine, nextStarts, onLanes } from "../core/dispatch.js";
 import { drainOver } from "../core/drain.js";
 import { toFailure } from "../core/errors.js";
 import { answeredBy, identityOf, isPaidFor, outlivesLease } from "../core/key.js";
 import { isFinishing, LEASE_ENDS, type Lease, type LeaseEnd, nextGrants } from "../core/lease.js";
 import { type Lock, type LockEnd, type LockPlan, planLocks } from "../core/lock.js";
 import { keepsPayload } from "../core/program.js";
-import type { Task } from "../core/task.js";
+import { isCollecting, type Task } from "../core/task.js";
 import { inDedicatedSessions } from "../core/tenancy.js";
 import { inSameSession, sessionEnd } from "../core/wishes.js";
 import type { Staged } from "../store/contents.js";
@@ -77,9 +77,18 @@ export class Scheduler {
     else this.ledger.putTask({ ...task, cancelReason: reason });
   }
 
+  /** `task` has its usage, and only its result is still to come. Its lane is for the next one. */
+  vacateLane(task: Task): void {
+    this.ledger.putTask(task);
+    this.#sendToBack(task);
+    this.quotas.foresee(task);
+    this.#passOnSessionEnd(task);
+  }
+
   /** `task` is in its final state. */
   finishTask(task: Task): void {
-    if (task.dispatchedAt !== null) this.#sendToBack(task);
+    const before = this.ledger.tasks.get(task.id);
+    if (task.dispatchedAt !== null && !(before && isCollecting(before))) this.#sendToBack(task);
     this.#turns.delete(task.id);
     const finished = { ...task, finishedAt: Date.now() };
     this.ledger.putTask(finished);
@@ -193,12 +202,15 @@ export class Scheduler {
         floor?.queued.push({ task, lease: lease.id, mode: lease.mode, party: partyOf(lease), turn });
       }
     }
-    for (const [resource, { running, queued }] of floors) {
+    for (const [resource, { running: dispatched, queued }] of floors) {
       const lanes = ledger.resources.lanes.get(resource) ?? 0;
+      const running = onLanes(lanes, dispatched, isCollecting);
       const unlent = inDedicatedSessions(ledger.tenancies.values(), resource).filter(
         (id) => ledger.leases.get(id)?.state === "held" && ledger.leases.get(id)?.mode === "shared",
       );
-      for (const { task } of nextStarts({ lanes, running, queued, reservedFor: reserved.get(resource), unlent })) {
+      const floor = { lanes, running, queued, reservedFor: reserved.get(resource), unlent };
+      const starts = nextStarts(floor);
+      for (const { task } of starts) {
         if (waitsForTwin(task)) {
           // Two twins were chosen at once, and the second's lane is for another task.
           this.#startTasks(now);
@@ -213,6 +225,18 @@ export class Scheduler {
         this.#sendToBack(task);
       }
       if (running.length < lanes || queued.length === 0) this.#owed.delete(resource);
+      if (queued.length > starts.length && ledger.resources.byName.get(resource)?.backend.sendAhead) {
+        const served = [...running, ...starts.map(({ task }) => task)];
+        this.#markNext({ ...floor, queued: queued.filter((each) => !starts.includes(each)) }, served);
+      }
+    }
+  }
+
+  /** The runner sends their payloads ahead, once it is on the disk that those have to be cleaned up. */
+  #markNext(floor: Floor<Entrant & { task: Task }>, running: readonly Task[]): void {
+    const served = new Set(running.map((task) => this.#partyOf(task)));
+    for (const { task } of nextInLine(floor, (party) => served.has(party))) {
+      if (!task.needsCleanUp) this.ledger.putTask({ ...task, needsCleanUp: true });
     }
   }
 
@@ -221,7 +245,8 @@ export class Scheduler {
     const locks = [...this.ledger.locks.values()].filter(
       ({ lease }) => this.ledger.leases.get(lease)?.state !== "waiting",
     );
-    return planLocks(locks, locks.length > 0 ? this.#dispatched() : [], this.#owed);
+    const running = locks.length > 0 ? this.#dispatched().filter((task) => !isCollecting(task)) : [];
+    return planLocks(locks, running, this.#owed);
   }
 
   #dispatched(): Task[] {
@@ -230,14 +255,15 @@ export class Scheduler {
 
   /** The party of `user` has had its turn on that resource: its other tasks go behind all who are waiting now. */
   #sendToBack(user: Task): void {
-    const party = (task: Task): string | undefined => {
-      const lease = this.ledger.leases.get(task.lease);
-      return lease && partyOf(lease);
-    };
-    const [turn, served] = [++this.#lastTurn, party(user)];
+    const [turn, served] = [++this.#lastTurn, this.#partyOf(user)];
     for (const task of this.ledger.tasks.values()) {
-      if (task.resource === user.resource && party(task) === served) this.#turns.set(task.id, turn);
+      if (task.resource === user.resource && this.#partyOf(task) === served) this.#turns.set(task.id, turn);
     }
+  }
+
+  #partyOf(task: Task): string | undefined {
+    const lease = this.ledger.leases.get(task.lease);
+    return lease && partyOf(lease);
   }
 }
 

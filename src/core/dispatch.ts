@@ -54,6 +54,21 @@ export function nextStarts<E extends Entrant>({ lanes, running, queued, reserved
   return starts;
 }
 
+/** The queued tasks that would start if the running ones ended now. `isServed` tells the parties that those belong to. */
+export function nextInLine<E extends Entrant>(floor: Floor<E>, isServed: (party: string) => boolean): E[] {
+  const queued = floor.queued.map((task) => (isServed(task.party) ? { ...task, turn: Number.MAX_SAFE_INTEGER } : task));
+  return nextStarts({ ...floor, running: [], queued });
+}
+
+/**
+ * Those of a resource's dispatched tasks that take a lane. One whose result is being fetched takes none, up to one such
+ * task for each lane: where results cannot be fetched or stored, the QPU must not go on making more.
+ */
+export function onLanes<T>(lanes: number, dispatched: readonly T[], isCollecting: (task: T) => boolean): T[] {
+  let room = lanes;
+  return dispatched.filter((task) => !isCollecting(task) || room-- <= 0);
+}
+
 function precedes(one: readonly number[], other: readonly number[]): boolean {
   const index = one.findIndex((value, at) => value !== other[at]);
   return (one[index] ?? 0) < (other[index] ?? 0);

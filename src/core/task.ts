@@ -76,13 +76,19 @@ export interface Task {
   readonly notices: readonly string[];
   readonly vendorId: string | null;
   readonly calibratedAt: string | null;
+  /** A task has this before its end if the vendor has completed it, and only its result is still to come. */
   readonly usage: Usage | null;
-  /** The backend still has to delete what the vendor keeps of it. */
+  /** The backend still has to delete what the vendor keeps of it. For a queued task, that is a payload sent ahead. */
   readonly needsCleanUp: boolean;
 }
 
 export function isFinal({ state }: { readonly state: TaskState }): boolean {
   return state !== "queued" && state !== "running";
+}
+
+/** Of a live task: the resource is done with it, and its result is being fetched and stored. */
+export function isCollecting({ usage }: Pick<Task, "usage">): boolean {
+  return usage !== null;
 }
 
 export const LEFT_BEHIND: readonly ErrorCode[] = ["result_too_large", "result_unreachable"];

@@ -272,3 +272,75 @@ describe("nothing is lost or left", () => {
     await expect(rig.broker.leases.granted(waiting)).resolves.toMatchObject({ state: "held" });
   });
 });
+
+describe("between two tasks", () => {
+  const complete = async (rig: Rig, id: string) => {
+    expect(await rig.backend.running.get(id).execution.completed(2)).toBe(true);
+    await rig.quiet();
+  };
+
+  /** The ids of the tasks whose payloads a backend has been given ahead, and of those that it has cleaned up after. */
+  function watchAhead({ backend }: Rig) {
+    const [sent, cleaned] = [[], []];
+    backend.sendAhead = ({ task }) => void sent.push(task.id);
+    backend.cleanUp = async ({ task }) => void cleaned.push(task.id);
+    return { sent, cleaned };
+  }
+
+  test("the next task starts while a result is fetched, but results do not pile up", async () => {
+    await using rig = new Rig(scratch(), { a: 1 });
+    rig.request("x", "shared");
+    for (const id of ["x1", "x2", "x3"]) await rig.submit(id, "x");
+    await complete(rig, "x1");
+    expect(rig.running).toEqual(["x1", "x2"]);
+    expect(rig.broker.progress("task", "x1")).toBe("fetching the result from a");
+    await complete(rig, "x2");
+    expect(rig.running).toEqual(["x1", "x2"]);
+    await rig.backend.finish("x1");
+    expect(rig.running).toEqual(["x2", "x3"]);
+  });
+
+  test("a lock does not wait for another lease's result to be fetched", async () => {
+    await using rig = new Rig(scratch(), { a: 1 });
+    for (const token of ["x", "y"]) rig.request(token, "on-demand");
+    await rig.submit("x1", "x");
+    rig.broker.locks.request(caller("y"), { id: "lock", lease: "y", resources: ["a"] });
+    expect(rig.broker.snapshot().locks).toMatchObject([{ state: "waiting" }]);
+    await complete(rig, "x1");
+    expect(rig.broker.snapshot().locks).toMatchObject([{ state: "held" }]);
+  });
+
+  test("after a restart the backend knows that only the result is missing, and the lane is not taken back", async () => {
+    await using rig = new Rig(scratch(), { a: 1 });
+    await rig.submit("t1", null);
+    await complete(rig, "t1");
+    await rig.restart({ a: 1 });
+    await rig.submit("t2", null);
+    expect(rig.backend.calls).toEqual(["run t1", "resume t1", "run t2"]);
+    expect(rig.backend.running.get("t1").execution.task.usage).toEqual({ seconds: 2, shots: null });
+  });
+
+  test("the payload that is sent ahead is that of the task which starts next", async () => {
+    await using rig = new Rig(scratch(), { a: 1 });
+    const { sent } = watchAhead(rig);
+    for (const token of ["x", "y", "z"]) rig.request(token, "on-demand");
+    for (const id of ["x1", "y1", "x2", "x3", "z1", "y2"]) await rig.submit(id, id[0]);
+    for (const next of ["y1", "z1", "x2", "y2", "x3"]) {
+      expect(sent.at(-1)).toBe(next);
+      await rig.backend.finish(rig.running[0]);
+      expect(rig.running).toEqual([next]);
+    }
+    expect(sent).toHaveLength(5);
+  });
+
+  test.each([false, true])("a payload is cleaned up once if its task never starts (restart: %s)", async (restarts) => {
+    await using rig = new Rig(scratch(), { a: 1 });
+    const { sent, cleaned } = watchAhead(rig);
+    for (const id of ["t1", "t2"]) await rig.submit(id, null);
+    expect(sent).toEqual(["t2"]);
+    if (restarts) await rig.restart({ a: 1 });
+    await rig.broker.tasks.cancel(caller("anyone"), "t2");
+    await eventually(() => rig.store.openTasks().length === 1);
+    expect(cleaned).toEqual(["t2"]);
+  });
+});

@@ -28,6 +28,17 @@ test("tasks that were queued within a quota fail once it is used up, and a resta
   await rig.broker.tasks.submit(caller("h", "other"), { id: "t6", program: "sampler", payload: Buffer.from("x") });
 });
 
+test("a task counts against a quota while its result is fetched, and only once after that", async () => {
+  await using rig = new Rig(scratch(), { a: 1 });
+  withQuota(rig, 2);
+  for (const id of ["t1", "t2", "t3"]) await rig.submit(id, null);
+  await rig.backend.running.get("t1").execution.completed(1);
+  await rig.backend.finish("t1");
+  expect(rig.running).toEqual(["t2"]);
+  await rig.backend.running.get("t2").execution.completed(1);
+  expect((await rig.task("t3")).error?.message).toContain("has used 2 of a quota of 2");
+});
+
 test("an outcome that is stored at the second try is charged once", async () => {
   await using rig = new Rig(scratch(), { a: 1 });
   withQuota(rig, 2);

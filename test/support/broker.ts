@@ -13,6 +13,7 @@ export class ScriptedBackend implements Backend {
   >();
   readonly calls: string[] = [];
   cleanUp?: Backend["cleanUp"];
+  sendAhead?: Backend["sendAhead"];
 
   constructor(private readonly quiet: () => Promise<void>) {}
 
