@@ -1,8 +1,9 @@
 /** The time and the peak memory of a program. */
 import { readdirSync, readFileSync } from "node:fs";
 import type { Running } from "../support/processes.js";
+import { sized } from "./rounds.js";
 
-const SAMPLE_MS = 100;
+const SAMPLE_MS = sized(100, 10);
 
 /** The sum over a process and its descendants. Each one's own peak counts, so none can hide between two samples. */
 function peakMb(pid: number): number {
@@ -19,13 +20,19 @@ function peakMb(pid: number): number {
   }
 }
 
+/** What a program printed, which must succeed. */
+export async function outputOf(ending: Running["done"]) {
+  const { code, stdout, stderr } = await ending;
+  if (code !== 0) throw new Error(stderr);
+  return stdout;
+}
+
 export async function measure(running: Running) {
   const began = performance.now();
   let mb = 0;
   const sampler = setInterval(() => {
     mb = Math.max(mb, peakMb(running.child.pid ?? 0));
   }, SAMPLE_MS);
-  const { code, stderr } = await running.done.finally(() => clearInterval(sampler));
-  if (code !== 0) throw new Error(stderr);
+  await outputOf(running.done).finally(() => clearInterval(sampler));
   return { seconds: (performance.now() - began) / 1000, mb };
 }

@@ -13,8 +13,8 @@ function copyTrees(sources: string[], folder: string) {
   if (spawnSync("cp", ["-alf", ...sources, folder]).status !== 0) execFileSync("cp", ["-af", ...sources, folder]);
 }
 
-/** A root that has this machine's Python with Qiskit and pyzmq, and neither our package, nor Aer, nor Node. */
-export function pythonRoot(folder: string, files: Files = {}) {
+/** A root that has this machine's Python, by default with Qiskit and pyzmq, and neither our package, nor Aer, nor Node. */
+export function pythonRoot(folder: string, files: Files = {}, wanted = PACKAGES) {
   const [library, packages] = execFileSync(PYTHON, ["-c", ASK], { encoding: "utf8" }).trim().split("\n");
   const interpreter = realpathSync(PYTHON);
   tinyRoot(folder, { "etc/environment": "PYTHONPATH=/packages\n", ...files });
@@ -25,7 +25,7 @@ export function pythonRoot(folder: string, files: Files = {}) {
     join(folder, library),
   );
   copyTrees(
-    within(packages, (name) => PACKAGES.test(name)),
+    within(packages, (name) => wanted.test(name)),
     join(folder, "packages"),
   );
   cpSync(interpreter, join(folder, interpreter));

@@ -1,15 +1,19 @@
-/** The same Python and NumPy in a bundle and on the bare host. The host runs twice a round, which shows the noise. */
+/** The same Python and NumPy in a bundle and on the bare host, and a bundle's making and whole run beside enroot's. */
 
-import { readFileSync, statSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { containersAreMissing, Rig, squash } from "../../containers/rig.js";
-import { pythonRoot } from "../../launch/python-root.js";
+import { containersAreMissing, Rig } from "../../containers/rig.js";
 import { PYTHON } from "../../support/processes.js";
-import { median } from "../rounds.js";
-import { type Row, within } from "../row.js";
-import { addSampleFiles } from "../sample-files.js";
+import { ENROOT_ENV, enrootWorks } from "../enroot.js";
+import { outputOf } from "../measure.js";
+import { inTurns, isSmoke, median, sized, timed } from "../rounds.js";
+import { noMore, type Row, within } from "../row.js";
+import { pythonImage } from "../sample-files.js";
 
-const [ROUNDS, BEST] = [30, 5];
+const [ROUNDS, BEST, WHOLE_RUNS] = sized([9, 3, 3], [1, 1, 1]);
+const REPEATS = sized("2", "0");
+const ENV = { OPENBLAS_NUM_THREADS: "1" };
+const PASSED = ["OPENBLAS_NUM_THREADS", "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"].flatMap((name) => ["-e", name]);
 
 /** A neighbour on the machine only ever slows a run down. */
 const fastest = (times: number[]) =>
@@ -23,46 +27,55 @@ export const obstacle = containersAreMissing;
 export async function run(): Promise<Row[]> {
   const rig = await Rig.start();
   try {
-    const script = readFileSync(join(import.meta.dirname, "..", "numpy_work.py"));
-    const root = addSampleFiles(pythonRoot(join(rig.folder, "root"), { "work.py": script }));
-    rig.write({ "work.py": script });
-    const made = await rig.qrun(["container", "bundle", "-o", "work.run", squash(root, `${root}.sqsh`)]);
-    if (made.code !== 0) throw new Error(made.stderr);
+    const { file, size } = pythonImage();
+    rig.write({ "work.py": readFileSync(join(import.meta.dirname, "..", "numpy_work.py")) });
+    const tiny = rig.image("tiny.sqsh", { "etc/fstab": "", "etc/environment": "" });
+    const hasEnroot = await enrootWorks(rig, `enroot bundle ${tiny} && ./tiny.run true`);
 
-    const env = { OPENBLAS_NUM_THREADS: "1" };
-    const passed = ["OPENBLAS_NUM_THREADS", "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"].flatMap((name) => ["-e", name]);
-    const onHost = [PYTHON, "work.py"];
-    const cases = [["./work.run", ...passed, "python", "/work.py"], onHost, onHost];
-    const results = cases.map(() => ({ work: [] as number[], whole: [] as number[] }));
-    for (let round = 0; round < ROUNDS; round++) {
-      for (let turn = 0; turn < cases.length; turn++) {
-        const index = (round + turn) % cases.length;
-        await rig.user.sh("sync");
-        const began = performance.now();
-        const { code, stdout, stderr } = await rig.user.run(cases[index][0], cases[index].slice(1), env);
-        if (code !== 0) throw new Error(stderr);
-        results[index].work.push(Number(stdout));
-        results[index].whole.push((performance.now() - began) / 1000);
-      }
-    }
-    const [bundled, host, again] = results.map(({ work }) => fastest(work));
-    const noise = Math.abs(again / host - 1);
-    const megabytes = Math.round(statSync(join(rig.home, "work.run")).size / 1e6);
-    const beside = { peerTitle: "bare host", peer: host, unit: "s" } as const;
+    /** Seconds: those that it prints, if it is work.py, and those that it takes. */
+    const runOf = async ([program, ...args]: string[], env = {}) => {
+      if (!isSmoke) await rig.user.sh("sync");
+      let printed = "";
+      const ms = await timed(async () => {
+        printed = await outputOf(rig.user.run(program, args, { ...ENV, ...env }));
+      });
+      if (args.at(-1) === REPEATS && !(+printed > 0)) throw new Error(`${program} printed "${printed}"`);
+      return { work: +printed, whole: ms / 1000 };
+    };
+    const made = await runOf(["qrun", "container", "bundle", "-o", "ours.run", file]);
+    // Ours always checks itself, and enroot's only with this flag.
+    const bundling = ["enroot", "bundle", "--checksum", "-o", "enroot.run", file];
+    const madeByEnroot = hasEnroot ? await runOf(bundling, ENROOT_ENV) : undefined;
+
+    const inBundle =
+      (...bundle: string[]) =>
+      () =>
+        runOf([...bundle, ...PASSED, "python", "/work.py", REPEATS]);
+    const onHost = () => runOf([PYTHON, "work.py", REPEATS]);
+    const kept = await inTurns({ host: onHost, bundled: inBundle("./ours.run", "--keep"), again: onHost }, ROUNDS);
+    const [bundled, host, again] = [kept.bundled, kept.host, kept.again].map((runs) =>
+      fastest(runs.map(({ work }) => work)),
+    );
+    const wholeRuns = await inTurns<string, { whole: number }>(
+      { ours: inBundle("./ours.run"), ...(hasEnroot && { enroot: inBundle("./enroot.run") }) },
+      WHOLE_RUNS,
+    );
+    const wholeOf = (runs: { whole: number }[]) => median(runs.map(({ whole }) => whole));
+
+    const beside = { peerTitle: "The bare host", peer: host, unit: "s" } as const;
+    const whole = { title: `Whole run of a bundle of ${size}`, ours: wholeOf(wholeRuns.ours), unit: "s" } as const;
+    const target = { ...within(1.02 + Math.abs(again / host - 1)), text: "2% beyond noise" };
+    const rows: Row[] = [
+      { title: "NumPy in a bundle", ours: bundled, ...beside, target },
+      { title: "The noise: NumPy on the bare host once more", ours: again, ...beside },
+      { ...beside, ...whole, peer: wholeOf(kept.host) },
+    ];
+    if (!madeByEnroot) return rows;
+    const making = { title: `Making a bundle of ${size}`, ours: made.whole, unit: "s" } as const;
     return [
-      {
-        title: "NumPy in a bundle",
-        ours: bundled,
-        ...beside,
-        target: { ...within(1.02 + noise), text: "2% beyond noise" },
-      },
-      { title: "noise: the bare host again", ours: again, ...beside },
-      {
-        title: `whole run, with check and unpacking of ${megabytes} MB`,
-        ours: median(results[0].whole),
-        ...beside,
-        peer: median(results[1].whole),
-      },
+      ...rows,
+      { ...whole, peerTitle: "enroot's bundle", peer: wholeOf(wholeRuns.enroot), target: noMore("no slower") },
+      { ...making, peerTitle: "`enroot bundle`", peer: madeByEnroot.whole, target: noMore("no slower") },
     ];
   } finally {
     await rig.stop();

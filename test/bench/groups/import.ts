@@ -1,46 +1,33 @@
-/** An import from a registry on loopback, with an empty cache, beside the three tools that do the same without root. */
+/** An import from a registry on loopback, with an empty cache, beside enroot and the three tools that need no privilege. */
 
 import { execFileSync } from "node:child_process";
-import { createHash } from "node:crypto";
-import { createReadStream, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { assemble, type Blob, buildImage, OCI } from "../../containers/images.js";
+import { promisify } from "node:util";
+import { gzip } from "node:zlib";
+import { assemble, blob, buildImage, busybox, digestOf, OCI } from "../../containers/images.js";
 import { startRegistry } from "../../containers/registry.js";
 import { containersAreMissing, Rig } from "../../containers/rig.js";
-import { measure } from "../measure.js";
-import { median } from "../rounds.js";
-import { atMost, faster, type Row } from "../row.js";
-import { sampleFiles } from "../sample-files.js";
+import type { Running } from "../../support/processes.js";
+import { ENROOT_ENV, enrootWorks } from "../enroot.js";
+import { measure, outputOf } from "../measure.js";
+import { inTurns, sized } from "../rounds.js";
+import { atMost, faster, noMore, type Row } from "../row.js";
+import { COMPRESSION, filesInImage, sampleFiles, sizeText } from "../sample-files.js";
 
-const RUNS = 3;
-const SQUASH = "-comp zstd -Xcompression-level 3";
+const RUNS = sized(2, 1);
+const IMAGE = "out/image.sqsh";
 
-/** A layer from each folder of the sample. */
-async function buildLayers(folder: string) {
-  const layers: Blob[] = [];
-  const diffIds: string[] = [];
-  const { lists, bytes, files } = sampleFiles();
-  for (const names of lists) {
-    const tar = join(folder, "layer.tar");
-    execFileSync("tar", ["-cf", tar, "--null", "-T", "-"], { input: names.join("\0"), stdio: "pipe" });
-    diffIds.push(await digestOfFile(tar));
-    execFileSync("gzip", ["-f", tar]);
-    const digest = await digestOfFile(`${tar}.gz`);
-    layers.push({
-      mediaType: `${OCI}.layer.v1.tar+gzip`,
-      digest,
-      size: statSync(`${tar}.gz`).size,
-      bytes: readFileSync(`${tar}.gz`),
-    });
-  }
-  const [config] = buildImage({ layers: [], diffIds }).blobs;
-  return { image: assemble(config, layers), bytes, files };
-}
-
-async function digestOfFile(path: string) {
-  const hash = createHash("sha256");
-  for await (const chunk of createReadStream(path)) hash.update(chunk);
-  return `sha256:${hash.digest("hex")}`;
+/** A layer from each folder of the sample, at gzip's usual level. */
+async function sampleImage(lists: string[][]) {
+  const tars = lists.map((names) =>
+    execFileSync("tar", ["-c", "--null", "-T", "-"], { input: names.join("\0"), stdio: "pipe", maxBuffer: 2 ** 31 }),
+  );
+  const packed = await Promise.all(tars.map((tar) => promisify(gzip)(tar, { chunkSize: 1 << 22 })));
+  const [config] = buildImage({ layers: [], diffIds: tars.map(digestOf) }).blobs;
+  return assemble(
+    config,
+    packed.map((bytes) => blob(`${OCI}.layer.v1.tar+gzip`, bytes)),
+  );
 }
 
 export const obstacle = () => containersAreMissing(["docker-registry", "skopeo", "umoci"]);
@@ -48,45 +35,46 @@ export const obstacle = () => containersAreMissing(["docker-registry", "skopeo",
 export async function run(): Promise<Row[]> {
   const [rig, registry] = [await Rig.start(), await startRegistry()];
   try {
-    const { image, bytes, files } = await buildLayers(rig.folder);
-    const uri = await registry.push("bench", "1", image);
-    const peerScript = `set -e
+    const { lists, bytes, files } = sampleFiles();
+    const uri = await registry.push("bench", "1", await sampleImage(lists));
+    const toolsScript = `set -e
       skopeo --insecure-policy copy --quiet --src-tls-verify=false docker://${registry.host}/bench:1 oci:out/oci:1
       umoci raw unpack --rootless --image out/oci:1 out/root
-      mksquashfs out/root out/image.sqsh -all-root -no-xattrs -quiet -no-progress ${SQUASH}`;
+      mksquashfs out/root ${IMAGE} -all-root -no-xattrs -quiet -no-progress ${COMPRESSION}`;
     const env = {
       ENROOT_ALLOW_HTTP: "y",
-      ENROOT_CACHE_PATH: "out/cache",
-      ENROOT_SQUASH_OPTIONS: SQUASH,
+      ENROOT_CACHE_PATH: join(rig.home, "out/cache"),
+      ENROOT_SQUASH_OPTIONS: COMPRESSION,
       XDG_RUNTIME_DIR: rig.home,
     };
-    const contenders = [
-      () => rig.startQrun(["container", "import", "-o", "out/image.sqsh", uri], env),
-      () => rig.user.start("sh", ["-c", peerScript], env),
-    ];
-    const results = contenders.map(() => [] as Awaited<ReturnType<typeof measure>>[]);
-    for (let run = 0; run < RUNS; run++) {
-      for (const [index, start] of contenders.entries()) {
-        await rig.user.sh("rm -rf out; mkdir out; sync");
-        results[index].push(await measure(start()));
-        const listed = execFileSync("unsquashfs", ["-lc", join(rig.home, "out/image.sqsh")], { maxBuffer: 2 ** 28 });
-        if (listed.toString().split("\n").length < files) throw new Error("the image lacks files");
-      }
-    }
-    const [ours, peer] = results.map((runs) => median(runs.map(({ seconds }) => seconds)));
-    const [oursMb, peerMb] = results.map((runs) => Math.max(...runs.map(({ mb }) => mb)));
-    const peerTitle = "skopeo, umoci, mksquashfs";
-    const title = `import of ${(bytes / 1e9).toFixed(1)} GB in ${files} files`;
-    return [
-      { title, ours, peerTitle, peer, unit: "s", target: faster(2) },
+    const checked = (start: () => Running) => async () => {
+      await outputOf(rig.user.sh("rm -rf out; mkdir out; sync"));
+      const cost = await measure(start());
+      if (filesInImage(join(rig.home, IMAGE)) < files) throw new Error("the image lacks files");
+      return cost;
+    };
+    const tiny = await registry.push("tiny", "1", buildImage({ layers: [busybox()] }));
+    const hasEnroot = await enrootWorks(rig, `enroot import -o tiny.sqsh '${tiny}'`, env);
+    const enrootImport = () => rig.user.start("enroot", ["import", "-o", IMAGE, uri], { ...env, ...ENROOT_ENV });
+    const costs = await inTurns<string, Awaited<ReturnType<typeof measure>>>(
       {
-        title: "its peak memory, with children",
-        ours: oursMb,
-        peerTitle,
-        peer: peerMb,
-        unit: "MB",
-        target: atMost(300, " MB"),
+        ours: checked(() => rig.startQrun(["container", "import", "-o", IMAGE, uri], env)),
+        tools: checked(() => rig.user.start("sh", ["-c", toolsScript], env)),
+        ...(hasEnroot && { enroot: checked(enrootImport) }),
       },
+      RUNS,
+    );
+    const seconds = (who: string) => Math.min(...costs[who].map((cost) => cost.seconds));
+    const mb = (who: string) => Math.max(...costs[who].map((cost) => cost.mb));
+    const [title, peerTitle] = [`Import of ${sizeText(bytes, files)}`, "skopeo, umoci and mksquashfs"];
+    const time = { title, ours: seconds("ours"), unit: "s" } as const;
+    const memory = { title: "An import's peak memory", ours: mb("ours"), unit: "MB" } as const;
+    return [
+      { ...time, peerTitle, peer: seconds("tools"), target: faster(2) },
+      ...(hasEnroot
+        ? [{ ...time, peerTitle: "`enroot import`", peer: seconds("enroot"), target: noMore("no slower") }]
+        : []),
+      { ...memory, peerTitle, peer: mb("tools"), target: atMost(300, " MB") },
     ];
   } finally {
     await Promise.all([rig.stop(), registry.stop()]);

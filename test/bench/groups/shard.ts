@@ -5,19 +5,17 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { isolatedEnv, PYTHON, QRUN, Running } from "../../support/processes.js";
 import { measure } from "../measure.js";
-import { median } from "../rounds.js";
+import { sized } from "../rounds.js";
 import { atMost, type Row, within } from "../row.js";
 
-const MILLION = 1_000_000;
-const SHARDS = 512;
-const RUNS = 3;
-const peerTitle = "largest first, in Python";
+const [OBJECTS, LUMPY_OBJECTS, SHARDS] = sized([1_000_000, 100_000, 512], [2000, 1600, 8]);
+const peerTitle = "Largest first, in Python";
 
 /** Each gives an object's bytes from its place, and a number that is drawn evenly from 0 to 1. */
 const SIZES = {
   uneven: (_: number, drawn: number) => 2 ** (34 * drawn ** 2),
   // With two or three to a shard, there are no small objects that could fill the gaps.
-  lumpy: (at: number, drawn: number) => (at % 800 === 0 ? 1e12 * (1 + drawn) : 1e5 * drawn),
+  lumpy: (at: number, drawn: number) => (at % 80 === 0 ? 1e12 * (1 + drawn) : 1e5 * drawn),
 };
 
 /**
@@ -81,41 +79,41 @@ export async function run(): Promise<Row[]> {
   };
 
   try {
-    const [uneven, fourfold] = [MILLION, 4 * MILLION].map((objects) => writeManifest(folder, "uneven", objects));
-    const lumpy = writeManifest(folder, "lumpy", MILLION);
-    const rounds = [];
-    for (let run = 0; run < RUNS; run++)
-      rounds.push([await shard("ours", uneven), await shard("peer", uneven), await shard("ours", fourfold)]);
-    const [ours, peer, large] = [0, 1, 2].map((at) => ({
-      seconds: median(rounds.map((round) => round[at].seconds)),
-      mb: Math.max(...rounds.map((round) => round[at].mb)),
-      percent: rounds[0][at].percent,
-    }));
-    const balanceOf = (title: string, ours: number, peer: number): Row => {
-      const target = atMost(101, "%");
-      return { title: `largest shard, ${title}`, ours, peerTitle, peer, unit: "%", target };
+    const [uneven, fourfold] = [OBJECTS, 4 * OBJECTS].map((objects) => writeManifest(folder, "uneven", objects));
+    const lumpy = writeManifest(folder, "lumpy", LUMPY_OBJECTS);
+    // The two long cases run once, between two of the case that they are compared with.
+    const before = await shard("ours", uneven);
+    const [peer, large] = [await shard("peer", uneven), await shard("ours", fourfold)];
+    const after = await shard("ours", uneven);
+    const [seconds, mb] = [(before.seconds + after.seconds) / 2, Math.max(before.mb, after.mb)];
+    const balanceOf = (objects: string, ours: number, peer: number): Row => {
+      return { title: `Largest shard, ${objects}`, ours, peerTitle, peer, unit: "%", target: atMost(101, "%") };
     };
     return [
-      { title: "a million objects", ours: ours.seconds, peerTitle, peer: peer.seconds, unit: "s" },
+      { title: `A million objects into ${SHARDS} shards`, ours: seconds, peerTitle, peer: peer.seconds, unit: "s" },
       {
-        title: "its peak memory",
-        ours: ours.mb,
+        title: "Peak memory in sharding a million objects",
+        ours: mb,
         peerTitle,
         peer: peer.mb,
         unit: "MB",
         target: atMost(300, " MB"),
       },
       {
-        title: "four million objects",
+        title: `Four million objects into ${SHARDS} shards`,
         ours: large.seconds,
-        peerTitle: "four times one million",
-        peer: 4 * ours.seconds,
+        peerTitle: "Four times one million",
+        peer: 4 * seconds,
         unit: "s",
         target: within(1.1),
       },
-      { title: "its peak memory", ours: large.mb, peerTitle: "one million", peer: ours.mb, unit: "MB" },
-      balanceOf("1 B to 17 GB", ours.percent, peer.percent),
-      balanceOf("1,250 of 1 to 2 TB", (await shard("ours", lumpy)).percent, (await shard("peer", lumpy)).percent),
+      { title: "Peak memory in sharding four million", ours: large.mb, peerTitle: "One million", peer: mb, unit: "MB" },
+      balanceOf("of objects from 1 B to 17 GB", before.percent, peer.percent),
+      balanceOf(
+        "where 1,250 objects have 1 to 2 TB",
+        (await shard("ours", lumpy)).percent,
+        (await shard("peer", lumpy)).percent,
+      ),
     ];
   } finally {
     rmSync(folder, { recursive: true, force: true });

@@ -1,69 +1,36 @@
-/** A repeat create beside unsquashfs and beside that of a tiny image, and the room that ten containers take. */
+/** Creates beside unsquashfs, enroot and those of a tiny image, and the room that ten containers take. */
 
-import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { busybox } from "../../containers/images.js";
+import { tinyRoot } from "../../containers/rig.js";
 import { Depot, depotIsMissing, type Store } from "../../containers/store/depot.js";
 import type { Running } from "../../support/processes.js";
-import { median } from "../rounds.js";
-import { faster, type Row, within } from "../row.js";
-import { sampleFiles } from "../sample-files.js";
+import { ENROOT_ENV, enrootWorks } from "../enroot.js";
+import { outputOf } from "../measure.js";
+import { inTurns, isSmoke, median, sized, timed } from "../rounds.js";
+import { faster, noMore, type Row, within } from "../row.js";
+import { packWithSample, pythonImage } from "../sample-files.js";
 
-const [PEER_RUNS, CONTAINERS] = [5, 10];
+const [RUNS, CONTAINERS] = sized([3, 10], [1, 2]);
 
-async function timed(ending: Running["done"]) {
-  const began = performance.now();
-  const { code, stderr } = await ending;
-  if (code !== 0) throw new Error(stderr);
-  return performance.now() - began;
-}
+const timeOf = (ending: Running["done"]) => timed(() => outputOf(ending));
 
-function buildImage(file: string) {
-  const { lists, bytes, files } = sampleFiles();
-  const packing = `mksquashfs - "$0" -tar -quiet -no-progress -all-root -root-mode 755 -comp zstd -Xcompression-level 3`;
-  execFileSync("sh", ["-c", `tar -c --null -T - | ${packing}`, file], {
-    input: lists.flat().join("\0"),
-    stdio: "pipe",
-  });
-  return `${(bytes / 1e9).toFixed(1)} GB in ${files} files`;
-}
-
-async function rowsOf(
-  store: Store,
-  small: Store,
-  images: string[],
-  unsquashfs: Omit<Row, "title" | "ours">,
-): Promise<Row[]> {
-  const create = (which: Store, image: string, index: number) => timed(which.qrun("create", "-n", `c${index}`, image));
-  const first = await create(store, images[0], 0);
-  await create(small, images[1], 0);
+/** The store has the container c0 of the large image. It gets the others in turns with a store of the small one. */
+async function repeatRows(store: Store, large: string, small: string, peers: Peers): Promise<Row[]> {
+  const { backend, user, depot } = store;
+  const other = await depot.store(backend, { user });
+  await outputOf(other.qrun("create", "-n", "c0", small));
   const one = await store.used();
-  const [large, tiny]: number[][] = [[], []];
-  for (let index = 1; index < CONTAINERS; index++) {
-    large.push(await create(store, images[0], index));
-    tiny.push(await create(small, images[1], index));
-  }
-  const [repeat, ten, kind] = [median(large), await store.used(), store.backend];
+  const create = (which: Store, image: string) => () => timeOf(which.qrun("create", "-n", depot.fresh("c"), image));
+  const times = await inTurns({ large: create(store, large), small: create(other, small) }, CONTAINERS - 1);
+  const repeat = { title: `Repeat create in the ${backend} store`, ours: median(times.large), unit: "ms" } as const;
   return [
-    { title: `${kind}: first create`, ours: first, ...unsquashfs },
+    ...peers.map((peer) => ({ ...repeat, ...peer, target: faster(10) })),
+    { ...repeat, peerTitle: "The same of a 2 MB image", peer: median(times.small), target: within(1.15) },
     {
-      title: `${kind}: repeat create`,
-      ours: repeat,
-      ...unsquashfs,
-      target: faster(10),
-    },
-    {
-      title: `${kind}: repeat create`,
-      ours: repeat,
-      peerTitle: "the same of a 2 MB image",
-      peer: median(tiny),
-      unit: "ms",
-      target: within(1.15),
-    },
-    {
-      title: `${kind}: ${CONTAINERS} containers on disk`,
-      ours: ten / 1e6,
-      peerTitle: "one",
+      title: `${CONTAINERS} containers on disk in the ${backend} store`,
+      ours: (await store.used()) / 1e6,
+      peerTitle: "One container",
       peer: one / 1e6,
       unit: "MB",
       target: within(1.1),
@@ -71,30 +38,59 @@ async function rowsOf(
   ];
 }
 
+type Peers = Pick<Row, "peerTitle" | "peer">[];
+
 export const obstacle = depotIsMissing;
 
 export async function run(): Promise<Row[]> {
-  const depot = await Depot.start({ poolSize: "4G", isOnDisk: true });
+  const depot = await Depot.start({ poolSize: sized("4G", "256M"), isOnDisk: !isSmoke });
   try {
-    const images = [join(depot.rig.folder, "large.sqsh"), depot.image(busybox())];
-    const peerTitle = `unsquashfs of ${buildImage(images[0])}`;
-    const times: number[] = [];
-    for (let run = 0; run < PEER_RUNS; run++) {
-      // Into a new folder each time, as ext4 is slow to hand out inodes that were just freed.
-      await depot.ada.sh("sync");
-      times.push(
-        await timed(
-          depot.ada.run("unsquashfs", ["-quiet", "-no-progress", "-no-xattrs", "-d", `out${run}`, images[0]]),
-        ),
-      );
-    }
-    await depot.ada.sh("sync");
-    const rows: Row[] = [];
-    for (const backend of ["overlay", "zfs"] as const) {
+    const { rig, ada } = depot;
+    const { file, size, sampled } = isSmoke
+      ? packWithSample(tinyRoot(join(rig.folder, "root")), join(rig.folder, "large.sqsh"))
+      : pythonImage();
+    const small = depot.image(busybox());
+    const hasEnroot = await enrootWorks(rig, `enroot create ${small}`);
+
+    // Each goes into a new folder, as ext4 is slow to hand out inodes that were just freed.
+    const afterSync = async (start: () => Running["done"]) => {
+      await ada.sh("sync");
+      return timeOf(start());
+    };
+    const stores = new Map<string, Store>();
+    const firstIn = (backend: Store["backend"]) => async () => {
       // Only root reaches zfs-fuse with no stand-in.
-      const user = backend === "zfs" ? depot.root : depot.ada;
-      const [store, small] = [await depot.store(backend, { user }), await depot.store(backend, { user })];
-      rows.push(...(await rowsOf(store, small, images, { peerTitle, peer: median(times), unit: "ms" })));
+      const store = await depot.store(backend, { user: backend === "zfs" ? depot.root : ada });
+      stores.set(backend, store);
+      return afterSync(() => store.qrun("create", "-n", "c0", file));
+    };
+    const unpacking = () => ["-quiet", "-no-progress", "-no-xattrs", "-d", depot.fresh("out"), file];
+    const enroot = () => ada.run("enroot", ["create", "-n", depot.fresh("c"), file], ENROOT_ENV);
+    const times = await inTurns<string, number>(
+      {
+        unsquashfs: () => afterSync(() => ada.run("unsquashfs", unpacking())),
+        dir: firstIn("dir"),
+        ...(hasEnroot && { "`enroot create`": () => afterSync(enroot) }),
+        overlay: firstIn("overlay"),
+      },
+      RUNS,
+    );
+    times.zfs = [await firstIn("zfs")()];
+    await ada.sh("sync");
+
+    const peerTitles = ["unsquashfs", ...(hasEnroot ? ["`enroot create`"] : [])];
+    const peers = peerTitles.map((peerTitle) => ({ peerTitle, peer: median(times[peerTitle]) }));
+    const rows: Row[] = [];
+    for (const [backend, store] of stores) {
+      const found = await store.sh("c0", "find /sample -type f | wc -l");
+      if (+found !== sampled) throw new Error(`the ${backend} store has ${+found} of the sample's ${sampled} files`);
+      const first = { title: `First create of ${size} in the ${backend} store`, ours: median(times[backend]) };
+      for (const peer of peers) {
+        // Only this store does the same work as enroot.
+        const target = backend === "dir" && peer.peerTitle !== "unsquashfs" ? noMore("no slower") : undefined;
+        rows.push({ ...first, ...peer, unit: "ms", target });
+      }
+      if (backend !== "dir") rows.push(...(await repeatRows(store, file, small, peers)));
     }
     return rows;
   } finally {
