@@ -1,25 +1,26 @@
 import type { Readable } from "node:stream";
-import {
-  AbortMultipartUploadCommand,
-  DeleteObjectCommand,
-  GetObjectCommand,
-  ListMultipartUploadsCommand,
-  PutObjectCommand,
-  type S3Client,
-} from "@aws-sdk/client-s3";
+import { AbortMultipartUploadCommand, ListMultipartUploadsCommand, type S3Client } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
-import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import { QrmiError } from "../core/errors.js";
+import { sha256InSlices } from "../host/digest.js";
 import { unless } from "../http/fault.js";
 import type { Transport } from "../http/transport.js";
 import type { BucketAddress } from "./address.js";
 import type { S3Credentials } from "./credentials.js";
-import { bytesOf, createS3Client, toFault } from "./sdk.js";
+import { faultOf, refusalIn } from "./refusal.js";
+import { createS3Client, toFault } from "./sdk.js";
+import { type ObjectRequest, presigned, signed } from "./signature.js";
 
 /** The most that Signature V4 allows. A job's time limit counts QPU time, so it says nothing of how long it waits. */
 const URL_SECONDS = 7 * 24 * 3600;
 /** Two parts are in memory at a time. */
 export const PART_BYTES = 8 * 2 ** 20;
+const CONTENT_TYPE = "application/json";
+/** S3 refuses a request that was signed a quarter of an hour before or after its own time. */
+const MAX_SKEW_MS = 5 * 60_000;
+const VERBS = { PUT: "take", GET: "give", DELETE: "delete" } as const;
+
+type Method = ObjectRequest["method"];
 
 export interface BucketSettings extends BucketAddress {
   /** The store's address as the QPU's side reaches it. */
@@ -30,7 +31,9 @@ export interface BucketSettings extends BucketAddress {
 
 /** The site's bucket. Names are below its prefix. No method tries again, and each throws a VendorFault. */
 export class Bucket {
-  #clients: { readonly key: string; readonly own: S3Client; readonly remote: S3Client } | undefined;
+  /** How far the store's clock is ahead of ours, where that is enough to matter. */
+  #skewMs = 0;
+  #sdk: { readonly key: string; readonly client: S3Client } | undefined;
 
   /** `settings` is asked at each call, for credentials are rotated. */
   constructor(
@@ -40,9 +43,9 @@ export class Bucket {
 
   /** In parts, if it is larger than one. */
   async put(name: string, body: Readable | Buffer, signal?: AbortSignal): Promise<void> {
-    await this.#call("take", async (client) => {
-      const params = { ...this.#object(name), Body: body, ContentType: "application/json" };
-      if (Buffer.isBuffer(body)) return client.send(new PutObjectCommand(params), signal && { abortSignal: signal });
+    if (Buffer.isBuffer(body)) return void (await this.#send("PUT", name, body, signal));
+    await this.#withSdk("PUT", async (client) => {
+      const params = { ...this.#object(name), Body: body, ContentType: CONTENT_TYPE };
       // Not the upload's own abort, which returns while a part is still on its way and could outlast the clean-up.
       const interrupt = (): unknown => body.destroy(new QrmiError("task_cancelled", "the upload was cancelled."));
       signal?.addEventListener("abort", interrupt);
@@ -57,19 +60,17 @@ export class Bucket {
 
   /** Undefined if there is no such object. */
   get(name: string): Promise<Buffer | undefined> {
-    return this.#call("give", async (client) => {
-      return bytesOf((await client.send(new GetObjectCommand(this.#object(name)))).Body);
-    }).catch(unless(404));
+    return this.#send("GET", name).catch(unless(404));
   }
 
   async delete(name: string): Promise<void> {
-    await this.#call("delete", (client) => client.send(new DeleteObjectCommand(this.#object(name)))).catch(unless(404));
+    await this.#send("DELETE", name).catch(unless(404));
   }
 
   /** The parts of an interrupted upload take space, and show in no listing of objects. Not every key may see them. */
   async abortUploads(name: string): Promise<void> {
     const { Bucket, Key } = this.#object(name);
-    await this.#call("delete", async (client) => {
+    await this.#withSdk("DELETE", async (client) => {
       const { Uploads = [] } = await client.send(new ListMultipartUploadsCommand({ Bucket, Prefix: Key }));
       for (const { UploadId } of Uploads.filter((upload) => upload.Key === Key)) {
         await client.send(new AbortMultipartUploadCommand({ Bucket, Key, UploadId }));
@@ -78,12 +79,8 @@ export class Bucket {
   }
 
   /** A URL with which the QPU's side, or else this one, can read or write one object. It is a secret. */
-  presign(method: "GET" | "PUT", name: string, side: "remote" | "own" = "remote"): Promise<string> {
-    const object = this.#object(name);
-    const [client, options] = [this.#connect()[side], { expiresIn: URL_SECONDS }];
-    return method === "GET"
-      ? getSignedUrl(client, new GetObjectCommand(object), options)
-      : getSignedUrl(client, new PutObjectCommand(object), options);
+  async presign(method: "GET" | "PUT", name: string, side: "remote" | "own" = "remote"): Promise<string> {
+    return presigned(this.#request(method, name, side), URL_SECONDS);
   }
 
   locate(name: string): string {
@@ -96,28 +93,45 @@ export class Bucket {
     return { Bucket: bucket, Key: prefix + name };
   }
 
-  async #call<T>(verb: string, call: (client: S3Client) => Promise<T>): Promise<T> {
-    const { bucket, credentials } = this.settings();
-    try {
-      return await call(this.#connect().own);
-    } catch (error) {
-      throw toFault(
-        error,
-        `the S3 store did not ${verb} an object of the bucket ${bucket}`,
-        Object.values(credentials),
-      );
-    }
+  #request(method: Method, name: string, side: "remote" | "own" = "own"): ObjectRequest {
+    const { endpoint, remoteEndpoint, bucket, prefix, region, credentials } = this.settings();
+    const place = { endpoint: side === "own" ? endpoint : remoteEndpoint, bucket, key: prefix + name };
+    return { method, ...place, region, credentials, at: new Date(Date.now() + this.#skewMs) };
   }
 
-  #connect(): { readonly own: S3Client; readonly remote: S3Client } {
-    const { endpoint, remoteEndpoint, region, credentials } = this.settings();
-    const key = JSON.stringify([endpoint, remoteEndpoint, region, credentials]);
+  /** Not by the SDK, whose layers take some milliseconds a request, in which the QPU may be idle. */
+  async #send(method: Method, name: string, body?: Buffer, signal?: AbortSignal): Promise<Buffer> {
+    const bodySha256 = await sha256InSlices(body ?? Buffer.alloc(0));
+    const request = this.#request(method, name);
+    const call = signed(request, bodySha256, body ? { "content-type": CONTENT_TYPE } : {});
+    const answer = await this.transport.send({ method, ...call, body, signal, isVerbatim: true });
+    const date = Date.parse(String(answer.headers.date));
+    // The header was written at some time during the call, which may have been long.
+    const skewMs = date - Date.now();
+    const isOff = skewMs > MAX_SKEW_MS || date - (request.at.getTime() - this.#skewMs) < -MAX_SKEW_MS;
+    if (!Number.isNaN(date)) this.#skewMs = isOff ? skewMs : 0;
+    if (answer.status < 300) return answer.body;
+    throw faultOf(refusalIn(answer), failure(method, request.bucket), Object.values(request.credentials));
+  }
+
+  async #withSdk<T>(method: Method, call: (client: S3Client) => Promise<T>): Promise<T> {
+    const { endpoint, bucket, region, credentials } = this.settings();
     // The AWS settings of the service's own user have no say.
     const fixed = { region, forcePathStyle: true, useFipsEndpoint: false, useDualstackEndpoint: false };
-    const client = (address: string): S3Client =>
-      // A copy, as the SDK writes to it.
-      createS3Client(this.transport, { ...fixed, endpoint: address, credentials: { ...credentials } });
-    if (this.#clients?.key !== key) this.#clients = { key, own: client(endpoint), remote: client(remoteEndpoint) };
-    return this.#clients;
+    const key = JSON.stringify([endpoint, region, credentials]);
+    try {
+      if (this.#sdk?.key !== key) {
+        // A copy, as the SDK writes to it.
+        const client = createS3Client(this.transport, { ...fixed, endpoint, credentials: { ...credentials } });
+        this.#sdk = { key, client };
+      }
+      return await call(this.#sdk.client);
+    } catch (error) {
+      throw toFault(error, failure(method, bucket), Object.values(credentials));
+    }
   }
+}
+
+function failure(method: Method, bucket: string): string {
+  return `the S3 store did not ${VERBS[method]} an object of the bucket ${bucket}`;
 }

@@ -2,9 +2,9 @@
 import { Readable } from "node:stream";
 import { S3Client, type S3ClientConfig } from "@aws-sdk/client-s3";
 import { causeOf, QrmiError } from "../core/errors.js";
-import { explain, kindOf, VendorFault } from "../http/fault.js";
-import { redact } from "../http/redact.js";
 import type { Answer, Transport } from "../http/transport.js";
+import { faultOf } from "./refusal.js";
+import { encode } from "./signature.js";
 
 /** The parts of the SDK's request that we send on. */
 interface SignedRequest {
@@ -39,8 +39,6 @@ export function createS3Client(transport: Transport, config: S3ClientConfig): S3
 
 async function send(transport: Transport, request: SignedRequest, signal?: AbortSignal): Promise<{ response: object }> {
   const { method, protocol, hostname, port, path, query = {}, headers, body } = request;
-  const encode = (text: string): string =>
-    encodeURIComponent(text).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
   const search = Object.entries(query).map(([key, value]) => `${encode(key)}=${encode(String(value ?? ""))}`);
   const url = `${protocol}//${hostname}${port ? `:${port}` : ""}${path}${search.length ? "?" : ""}${search.join("&")}`;
   const answer = await transport.send({ method, url, headers, body, signal, isVerbatim: true });
@@ -54,15 +52,11 @@ export async function bytesOf(body: unknown): Promise<Buffer> {
   return chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
 }
 
-/** `what` says what went wrong, such as "the S3 store did not take an object". */
+/** An error of the SDK's as `faultOf` gives it, and any other as it is. */
 export function toFault(error: unknown, what: string, secrets: readonly string[] = []): unknown {
   if (error instanceof QrmiError || !(error instanceof Error) || !("$metadata" in error)) return error;
   const { $metadata, $response } = error as { $metadata: { httpStatusCode?: number }; $response?: Partial<Answer> };
-  const status = $metadata.httpStatusCode;
-  const reason = redact(causeOf(error), secrets).slice(0, 300);
-  const vendor = { code: /^(Unknown|Error$)/.test(error.name) ? null : error.name, reason, advice: null };
-  const isPassing = status === undefined || status < 300 || error.name === "RequestTimeout";
-  // A missing bucket must not pass for a missing object.
-  const details = { status: error.name === "NoSuchBucket" ? undefined : status, retryAfterMs: $response?.retryAfterMs };
-  return new VendorFault(isPassing ? "broken" : kindOf(status), explain(what, vendor, status), { ...details, vendor });
+  const code = /^(Unknown|Error$)/.test(error.name) ? null : error.name;
+  const refusal = { status: $metadata.httpStatusCode, code, reason: causeOf(error) };
+  return faultOf({ ...refusal, retryAfterMs: $response?.retryAfterMs }, what, secrets);
 }
