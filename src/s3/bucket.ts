@@ -1,9 +1,10 @@
+import { hash } from "node:crypto";
 import type { Readable } from "node:stream";
 import { AbortMultipartUploadCommand, ListMultipartUploadsCommand, type S3Client } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
 import { QrmiError } from "../core/errors.js";
 import { sha256InSlices } from "../host/digest.js";
-import { unless } from "../http/fault.js";
+import { unless, VendorFault } from "../http/fault.js";
 import type { Transport } from "../http/transport.js";
 import type { BucketAddress } from "./address.js";
 import type { S3Credentials } from "./credentials.js";
@@ -18,7 +19,7 @@ export const PART_BYTES = 8 * 2 ** 20;
 const CONTENT_TYPE = "application/json";
 /** S3 refuses a request that was signed a quarter of an hour before or after its own time. */
 const MAX_SKEW_MS = 5 * 60_000;
-const VERBS = { PUT: "take", GET: "give", DELETE: "delete" } as const;
+const VERBS = { PUT: "take", GET: "give", DELETE: "delete", POST: "delete" } as const;
 
 type Method = ObjectRequest["method"];
 
@@ -33,6 +34,7 @@ export interface BucketSettings extends BucketAddress {
 export class Bucket {
   /** How far the store's clock is ahead of ours, where that is enough to matter. */
   #skewMs = 0;
+  #deletesTogether = true;
   #sdk: { readonly key: string; readonly client: S3Client } | undefined;
 
   /** `settings` is asked at each call, for credentials are rotated. */
@@ -43,7 +45,8 @@ export class Bucket {
 
   /** In parts, if it is larger than one. */
   async put(name: string, body: Readable | Buffer, signal?: AbortSignal): Promise<void> {
-    if (Buffer.isBuffer(body)) return void (await this.#send("PUT", name, body, signal));
+    if (Buffer.isBuffer(body))
+      return void (await this.#send(this.#request("PUT", name), { "content-type": CONTENT_TYPE }, body, signal));
     await this.#withSdk("PUT", async (client) => {
       const params = { ...this.#object(name), Body: body, ContentType: CONTENT_TYPE };
       // Not the upload's own abort, which returns while a part is still on its way and could outlast the clean-up.
@@ -60,11 +63,13 @@ export class Bucket {
 
   /** Undefined if there is no such object. */
   get(name: string): Promise<Buffer | undefined> {
-    return this.#send("GET", name).catch(unless(404));
+    return this.#send(this.#request("GET", name)).catch(unless(404));
   }
 
-  async delete(name: string): Promise<void> {
-    await this.#send("DELETE", name).catch(unless(404));
+  /** In one request, where the store can do that. */
+  async delete(...names: string[]): Promise<void> {
+    if (names.length > 1 && this.#deletesTogether && (await this.#deleteTogether(names))) return;
+    await Promise.all(names.map((name) => this.#send(this.#request("DELETE", name)).catch(unless(404))));
   }
 
   /** The parts of an interrupted upload take space, and show in no listing of objects. Not every key may see them. */
@@ -99,11 +104,33 @@ export class Bucket {
     return { method, ...place, region, credentials, at: new Date(Date.now() + this.#skewMs) };
   }
 
+  /** Whether the store says of each that it is gone. If not, single requests will do it or get the reason. */
+  async #deleteTogether(names: readonly string[]): Promise<boolean> {
+    const escaped = (key: string): string => key.replace(/[&<>\r\n]/g, (mark) => `&#${mark.charCodeAt(0)};`);
+    const objects = names.map((name) => `<Object><Key>${escaped(this.#object(name).Key)}</Key></Object>`);
+    const body = Buffer.from(`<Delete xmlns="http://s3.amazonaws.com/doc/2006-03-01/">${objects.join("")}</Delete>`);
+    try {
+      // MD5 is the one checksum that all stores know. A host in FIPS mode refuses to compute it.
+      const headers = { "content-type": "application/xml", "content-md5": hash("md5", body, "base64") };
+      const answer = await this.#send({ ...this.#request("POST", ""), key: "" }, headers, body);
+      return answer.toString().match(/<Deleted>/g)?.length === names.length;
+    } catch (error) {
+      const isPassing = error instanceof VendorFault && ["busy", "broken"].includes(error.kind);
+      if (isPassing && error.status !== 501) throw error;
+      this.#deletesTogether = false;
+      return false;
+    }
+  }
+
   /** Not by the SDK, whose layers take some milliseconds a request, in which the QPU may be idle. */
-  async #send(method: Method, name: string, body?: Buffer, signal?: AbortSignal): Promise<Buffer> {
-    const bodySha256 = await sha256InSlices(body ?? Buffer.alloc(0));
-    const request = this.#request(method, name);
-    const call = signed(request, bodySha256, body ? { "content-type": CONTENT_TYPE } : {});
+  async #send(
+    request: ObjectRequest,
+    headers: Record<string, string> = {},
+    body?: Buffer,
+    signal?: AbortSignal,
+  ): Promise<Buffer> {
+    const { method } = request;
+    const call = signed(request, await sha256InSlices(body ?? Buffer.alloc(0)), headers);
     const answer = await this.transport.send({ method, ...call, body, signal, isVerbatim: true });
     const date = Date.parse(String(answer.headers.date));
     // The header was written at some time during the call, which may have been long.

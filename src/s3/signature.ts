@@ -1,10 +1,16 @@
-/** AWS Signature Version 4 for one object. The SDK has the same, behind layers that take five times as long. */
+/** AWS Signature Version 4 for objects. The SDK has the same, behind layers that take five times as long. */
 import { createHmac } from "node:crypto";
 import { sha256 } from "../host/digest.js";
 import type { S3Credentials } from "./credentials.js";
 
 const ALGORITHM = "AWS4-HMAC-SHA256";
-const OPERATIONS = { GET: "GetObject", PUT: "PutObject", DELETE: "DeleteObject" } as const;
+/** What names each method's operation. The POST deletes several objects, and its key is empty. */
+const OPERATIONS = {
+  GET: { "x-id": "GetObject" },
+  PUT: { "x-id": "PutObject" },
+  DELETE: { "x-id": "DeleteObject" },
+  POST: { delete: "" },
+};
 const UNSIGNED = "UNSIGNED-PAYLOAD";
 
 type Fields = Record<string, string>;
@@ -63,7 +69,7 @@ function sign(
   const { method, endpoint, bucket, key, credentials } = request;
   const { origin, pathname } = new URL(endpoint);
   const path = `${pathname.replace(/\/$/, "")}/${[bucket, ...key.split("/")].map(encode).join("/")}`;
-  const search = inOrder({ ...query, "x-id": OPERATIONS[method] })
+  const search = inOrder({ ...query, ...OPERATIONS[method] })
     .map((field) => field.map(encode).join("="))
     .join("&");
   const fields = inOrder(headers);

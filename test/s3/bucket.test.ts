@@ -1,6 +1,6 @@
 /** Our own signatures and errors, beside the SDK's. test/backends/direct-access has the bucket at work. */
 import { createServer } from "node:http";
-import { DeleteObjectCommand, GetObjectCommand, PutObjectCommand } from "@aws-sdk/client-s3";
+import { DeleteObjectCommand, DeleteObjectsCommand, GetObjectCommand, PutObjectCommand } from "@aws-sdk/client-s3";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
@@ -9,26 +9,33 @@ import { Bucket } from "../../src/s3/bucket.js";
 import { createS3Client } from "../../src/s3/sdk.js";
 import { presigned, signed } from "../../src/s3/signature.js";
 
-const COMMANDS = { GET: GetObjectCommand, PUT: PutObjectCommand, DELETE: DeleteObjectCommand };
+const COMMANDS = {
+  GET: GetObjectCommand,
+  PUT: PutObjectCommand,
+  DELETE: DeleteObjectCommand,
+  POST: DeleteObjectsCommand,
+};
 const secret = fc.stringMatching(/^[!-~]{1,30}$/);
-const requests = fc.record({
-  method: fc.constantFrom("GET", "PUT", "DELETE"),
-  endpoint: fc.constantFrom(
-    "https://s3.invalid",
-    "http://127.0.0.1:9000/",
-    "https://s3.invalid:443/a/b",
-    "http://[::1]:81",
-  ),
-  bucket: fc.constantFrom("tasks", "My_Bucket", "a.b"),
-  key: fc
-    .array(fc.oneof(fc.string({ minLength: 1 }), fc.string({ minLength: 1, unit: "grapheme" }), fc.constant("..")))
-    .map((parts) => [...parts, "input.json"].join("/")),
-  region: fc.constantFrom("us-east-1", "eu"),
-  credentials: fc.record(
-    { accessKeyId: secret, secretAccessKey: secret, sessionToken: secret },
-    { requiredKeys: ["accessKeyId", "secretAccessKey"] },
-  ),
-});
+const requests = fc
+  .record({
+    method: fc.constantFrom("GET", "PUT", "DELETE", "POST"),
+    endpoint: fc.constantFrom(
+      "https://s3.invalid",
+      "http://127.0.0.1:9000/",
+      "https://s3.invalid:443/a/b",
+      "http://[::1]:81",
+    ),
+    bucket: fc.constantFrom("tasks", "My_Bucket", "a.b"),
+    key: fc
+      .array(fc.oneof(fc.string({ minLength: 1 }), fc.string({ minLength: 1, unit: "grapheme" }), fc.constant("..")))
+      .map((parts) => [...parts, "input.json"].join("/")),
+    region: fc.constantFrom("us-east-1", "eu"),
+    credentials: fc.record(
+      { accessKeyId: secret, secretAccessKey: secret, sessionToken: secret },
+      { requiredKeys: ["accessKeyId", "secretAccessKey"] },
+    ),
+  })
+  .map((request) => (request.method === "POST" ? { ...request, key: "" } : request));
 const timeOf = (stamp: string) => new Date(stamp.replace(/^(....)(..)(..T..)(..)/, "$1-$2-$3:$4:"));
 
 test("requests and URLs are signed as the SDK signs them", async () => {
@@ -44,11 +51,14 @@ test("requests and URLs are signed as the SDK signs them", async () => {
       { send },
       { endpoint, region, credentials: { ...credentials }, forcePathStyle: true },
     );
-    const command = (Body?: string) => new COMMANDS[method]({ Bucket: request.bucket, Key: request.key, Body });
+    const command = (Body?: string) =>
+      new COMMANDS[method]({ Bucket: request.bucket, Key: request.key, Body, Delete: { Objects: [] } });
 
-    const url = await getSignedUrl(client, command(), { expiresIn: 900 });
-    const at = timeOf(new URL(url).searchParams.get("X-Amz-Date"));
-    expect(partsOf(presigned({ ...request, at }, 900))).toEqual(partsOf(url));
+    if (method !== "POST") {
+      const url = await getSignedUrl(client, command(), { expiresIn: 900 });
+      const at = timeOf(new URL(url).searchParams.get("X-Amz-Date"));
+      expect(partsOf(presigned({ ...request, at }, 900))).toEqual(partsOf(url));
+    }
 
     await client.send(command("{}"));
     const { authorization, ...headers } = theirs.headers;
@@ -100,4 +110,18 @@ test.each([1, -1])("a store whose clock is %i h off gets the next request signed
   });
   await expect(bucket.get("x")).rejects.toThrow("RequestTimeTooSkewed");
   for (let again = 0; again < 2; again++) expect(String(await bucket.get("x"))).toBe("{}");
+});
+
+test.each([
+  ["does it", 200, "<Deleted></Deleted>".repeat(2), "POST POST"],
+  ["keeps one", 200, `<Deleted></Deleted>${error("InternalError", "Oops")}`, "POST DELETE DELETE POST DELETE DELETE"],
+  ["cannot", 501, "", "POST DELETE DELETE DELETE DELETE"],
+])("objects are deleted together, or else one by one: the store %s", async (_, status, body, expected) => {
+  const methods = [];
+  const bucket = await bucketAt(({ method }, reply) => {
+    methods.push(method);
+    reply.writeHead(method === "POST" ? status : 204).end(body);
+  });
+  for (let again = 0; again < 2; again++) await bucket.delete("a", "b");
+  expect(methods.join(" ")).toBe(expected);
 });
