@@ -6,4 +6,4 @@ import sys
 
 def play(one_round):
     for line in sys.stdin:
-        print("round", json.dumps(one_round(json.loads(line))), flush=True)
+        print(f"round {json.dumps(one_round(json.loads(line)))} end", flush=True)

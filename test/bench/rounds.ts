@@ -37,3 +37,6 @@ export async function timed(work: () => Promise<unknown>) {
   await work();
   return performance.now() - began;
 }
+
+export const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
+export const mean = (values: readonly number[]) => sum(values) / values.length;

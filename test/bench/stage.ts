@@ -3,6 +3,7 @@ import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
+import { Emulator } from "../support/emulator.js";
 import { isolatedEnv, PYTHON, QRUN, Running } from "../support/processes.js";
 
 /** The Pythons that have the peers: upstream's qrmi, and qiskit-ibm-runtime. */
@@ -24,6 +25,12 @@ export class Stage {
     const running = new Running(command, args, this.folder, { ...this.env, ...env });
     this.#running.push(running);
     return running;
+  }
+
+  async emulate(type: string, ...args: (string | number)[]) {
+    const emulator = await Emulator.start(type, ...args);
+    this.#running.push(emulator.process);
+    return emulator;
   }
 
   /** `qrun serve`, with `name` for its state folder. The first one is where this stage's clients go. */
@@ -53,7 +60,7 @@ export class Stage {
     return async (request: unknown = null) => {
       running.stdout = "";
       running.child.stdin?.write(`${JSON.stringify(request)}\n`);
-      return JSON.parse((await running.printed(/^round (.*)\n/m))[1]);
+      return JSON.parse((await running.printed(/^round (.*) end/m))[1]);
     };
   }
 
