@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
-import { assemble, blob, buildImage, busybox, digestOf, OCI } from "../../containers/images.js";
+import { ARCHITECTURE, blob, busybox, descriptor, digestOf, type Image, tar } from "../../containers/images.js";
 import { startRegistry } from "../../containers/registry.js";
 import { containersAreMissing, Rig } from "../../containers/rig.js";
 import type { Running } from "../../support/processes.js";
@@ -16,19 +16,25 @@ import { COMPRESSION, filesInImage, sampleFiles, sizeText } from "../sample-file
 
 const RUNS = sized(2, 1);
 const IMAGE = "out/image.sqsh";
+const DOCKER = "application/vnd.docker";
 
-/** A layer from each folder of the sample, at gzip's usual level. */
-async function sampleImage(lists: string[][]) {
-  const tars = lists.map((names) =>
-    execFileSync("tar", ["-c", "--null", "-T", "-"], { input: names.join("\0"), stdio: "pipe", maxBuffer: 2 ** 31 }),
-  );
-  const packed = await Promise.all(tars.map((tar) => promisify(gzip)(tar, { chunkSize: 1 << 22 })));
-  const [config] = buildImage({ layers: [], diffIds: tars.map(digestOf) }).blobs;
-  return assemble(
-    config,
-    packed.map((bytes) => blob(`${OCI}.layer.v1.tar+gzip`, bytes)),
-  );
+/** At gzip's usual level. enroot's first request to docker-registry fails without Docker's media types and a history. */
+async function imageOf(tars: Buffer[]): Promise<Image> {
+  const packed = await Promise.all(tars.map((each) => promisify(gzip)(each, { chunkSize: 1 << 22 })));
+  const layers = packed.map((bytes) => blob(`${DOCKER}.image.rootfs.diff.tar.gzip`, bytes));
+  const config = blob(`${DOCKER}.container.image.v1+json`, {
+    architecture: ARCHITECTURE,
+    os: "linux",
+    rootfs: { type: "layers", diff_ids: tars.map(digestOf) },
+    history: tars.map(() => ({ created_by: "tar" })),
+  });
+  const mediaType = `${DOCKER}.distribution.manifest.v2+json`;
+  const manifest = { schemaVersion: 2, mediaType, config: descriptor(config), layers: layers.map(descriptor) };
+  return { ...blob(mediaType, manifest), blobs: [config, ...layers], children: [] };
 }
+
+const tarOf = (names: string[]) =>
+  execFileSync("tar", ["-c", "--null", "-T", "-"], { input: names.join("\0"), stdio: "pipe", maxBuffer: 2 ** 31 });
 
 export const obstacle = () => containersAreMissing(["docker-registry", "skopeo", "umoci"]);
 
@@ -36,7 +42,7 @@ export async function run(): Promise<Row[]> {
   const [rig, registry] = [await Rig.start(), await startRegistry()];
   try {
     const { lists, bytes, files } = sampleFiles();
-    const uri = await registry.push("bench", "1", await sampleImage(lists));
+    const uri = await registry.push("bench", "1", await imageOf(lists.map(tarOf)));
     const toolsScript = `set -e
       skopeo --insecure-policy copy --quiet --src-tls-verify=false docker://${registry.host}/bench:1 oci:out/oci:1
       umoci raw unpack --rootless --image out/oci:1 out/root
@@ -53,7 +59,7 @@ export async function run(): Promise<Row[]> {
       if (filesInImage(join(rig.home, IMAGE)) < files) throw new Error("the image lacks files");
       return cost;
     };
-    const tiny = await registry.push("tiny", "1", buildImage({ layers: [busybox()] }));
+    const tiny = await registry.push("tiny", "1", await imageOf([tar(busybox())]));
     const hasEnroot = await enrootWorks(rig, `enroot import -o tiny.sqsh '${tiny}'`, env);
     const enrootImport = () => rig.user.start("enroot", ["import", "-o", IMAGE, uri], { ...env, ...ENROOT_ENV });
     const costs = await inTurns<string, Awaited<ReturnType<typeof measure>>>(
