@@ -10,12 +10,11 @@ export { report };
 bearClosedOutput();
 
 export async function runCommand(): Promise<void> {
-  const program = createProgram();
+  const args = withEnvironmentMoved(process.argv.slice(2));
+  const program = createProgram(args[0]);
   let wantsJson = false;
   program.hook("preAction", (_, command) => {
     wantsJson = command.opts().json === true;
   });
-  await program
-    .parseAsync(withEnvironmentMoved(process.argv.slice(2)), { from: "user" })
-    .catch((error) => report(error, wantsJson));
+  await program.parseAsync(args, { from: "user" }).catch((error) => report(error, wantsJson));
 }

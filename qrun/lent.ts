@@ -6,4 +6,4 @@ const { existsSync } = fs;
 const isOnMusl = process.env.QRMI_LENT_LOADER?.includes("musl") === true;
 fs.existsSync = (path) => (path === "/etc/alpine-release" ? isOnMusl : existsSync(path));
 
-await import("./main.js");
+await import("./main.cjs");

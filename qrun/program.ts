@@ -15,7 +15,8 @@ const OUT_HELP = "the folder for the results, or s3://BUCKET/PREFIX; in a job, p
 const QPU_HELP = "a name, a pool or a selector such as 'qubits>=100' (default: the job's first, or the only one)";
 const JSON_HELP = "print JSON, for scripts";
 
-export function createProgram(): Command {
+/** With the first word of a command line, it may leave out the commands that this is not. */
+export function createProgram(firstWord?: string): Command {
   const program = new Command("qrun")
     .description("Run quantum circuits on a cluster's QPUs, or on a simulator if there are none.")
     .version(packageVersion())
@@ -121,20 +122,16 @@ export function createProgram(): Command {
     .addOption(new Option("--embedded", "exit when idle").hideHelp())
     .action(async (options) => (await import("./commands/serve.js")).serve(options));
 
-  addWorkflows(program);
-  addSweep(program);
-  addXfer(program);
-  addAdmin(program);
-  addContainer(program);
-  addVenv(program);
-  addEmulate(program);
+  for (const add of [addWorkflows, addSweep, addXfer, addAdmin, addContainer, addVenv, addEmulate, addEndpoint])
+    if (!program.commands.some((command) => command.name() === firstWord)) add(program);
+  return program;
+}
 
-  // The Python package calls this, so that the embedded service is started in one way only.
+/** The Python package calls this, so that the embedded service is started in one way only. */
+function addEndpoint(program: Command): void {
   program
     .command("endpoint")
     .description("print the service's endpoint, starting the embedded service if that is the one in use")
     .option("--embedded", "start and name the embedded service, even where a site has its own")
     .action(async (options) => (await import("./commands/endpoint.js")).endpoint(options));
-
-  return program;
 }

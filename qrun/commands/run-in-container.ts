@@ -17,7 +17,7 @@ export async function runInContainer(environment: string, payload: string, out: 
       placeInContainer(expandPath(out, process.env), "output", request, cwd),
     ];
     const qrun =
-      request.root.kind === "host" ? [process.execPath, `${PACKAGE_ROOT}/dist/qrun/main.js`] : lentQrun().command;
+      request.root.kind === "host" ? [process.execPath, `${PACKAGE_ROOT}/dist/qrun/main.cjs`] : lentQrun().command;
     const env = {
       QRMI_PLACED: JSON.stringify(placed.map(({ path }) => path)),
       NODE_OPTIONS: undefined,

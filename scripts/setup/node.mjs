@@ -51,7 +51,7 @@ async function build() {
   rmSync("dist", { recursive: true, force: true });
   await run(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"]);
   await bundle();
-  chmodSync("dist/qrun/main.js", 0o755);
+  for (const name of ["main.cjs", "main.js"]) chmodSync(`dist/qrun/${name}`, 0o755);
 }
 
 /**
@@ -66,7 +66,7 @@ export async function setUpNode(isForCi, systemPackages) {
     rmSync(UNOPTIMISED);
   }
   const inputs = [
-    ...filesIn(["src", "qrun"], /\.ts$/),
+    ...filesIn(["src", "qrun"], /\.c?ts$/),
     "package-lock.json",
     "tsconfig.json",
     "tsconfig.build.json",

@@ -1,12 +1,15 @@
-// qrun as it runs: its commands in a few large parts, each with V8's compiled code. qrun/main.ts loads them.
+// qrun as it runs: its commands in a few large parts, each with V8's compiled code. qrun/main.cts loads them.
 import { mkdirSync, writeFileSync } from "node:fs";
-import { dirname } from "node:path";
+import { basename, resolve } from "node:path";
 import { setFlagsFromString } from "node:v8";
 import { Script } from "node:vm";
 
 const FOLDER = "dist/qrun/parts";
-/** All that main.js and the quick start import from dist/qrun. */
+/** All that main.cjs and the quick start import from dist/qrun. */
 const COMMANDS = ["command-line", "commands/container-start-environment"].map((name) => `dist/qrun/${name}.js`);
+
+/** A larger module is not copied into the parts that need it: beside its size, two more files cost nothing. */
+const MAX_COPIED_BYTES = 128 * 1024;
 
 /** undici's index also loads fetch, WebSocket and mocks. To import more of it than this fails the build. */
 const UNDICI = `
@@ -14,6 +17,12 @@ const UNDICI = `
   import Dispatcher from "./lib/dispatcher/dispatcher.js";
   Object.assign(Dispatcher.prototype, api);
   export { default as EnvHttpProxyAgent } from "./lib/dispatcher/env-http-proxy-agent.js";`;
+
+/** zeromq looks for its binaries beside the file that asks, which is no longer in its folder. */
+const ZEROMQ_ADDON = `
+  const { join } = require("node:path");
+  exports.__esModule = true;
+  exports.default = require("cmake-ts/build/loader").loadAddon(join(require.resolve("zeromq"), "..", "..", "build"));`;
 
 /**
  * Leaves out what a bundler cannot tell is unused.
@@ -23,6 +32,7 @@ const trimmed = {
   name: "trimmed",
   setup(build) {
     build.onLoad({ filter: /node_modules\/undici\/index\.js$/ }, () => ({ contents: UNDICI }));
+    build.onLoad({ filter: /node_modules\/zeromq\/lib\/load-addon\.js$/ }, () => ({ contents: ZEROMQ_ADDON }));
     // Messages in sixty languages.
     build.onLoad({ filter: /node_modules\/zod\/v4\/locales\/index\.js$/ }, () => ({ contents: "export {}" }));
   },
@@ -37,12 +47,44 @@ function compiled(source, filename) {
   return script.createCachedData();
 }
 
-/** @type {(path: string, commonJs: string) => void} */
-function writePart(path, commonJs) {
-  const source = `(function (module, require, importOnDemand, mainUrl) {"use strict";${commonJs}})`;
-  mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(path, source);
-  writeFileSync(`${path}.cache`, compiled(source, path));
+/**
+ * A part is named after its first module.
+ * @param {[path: string, commonJs: string][]} modules
+ */
+function writePart(modules) {
+  const functions = modules.map(
+    ([path, code]) => `"${basename(path)}": function (module, require, importOnDemand, mainUrl) {${code}}`,
+  );
+  const source = `"use strict";({${functions.join(",\n")}})`;
+  const file = resolve(modules[0]?.[0] ?? "");
+  writeFileSync(file, source);
+  writeFileSync(`${file}.cache`, compiled(source, file));
+}
+
+/**
+ * The module at `path`, and then all that is loaded with it.
+ * @param {string} path
+ * @param {import("esbuild").Metafile["outputs"]} outputs
+ */
+function withImports(path, outputs) {
+  const found = new Set([path]);
+  for (const each of found)
+    for (const { path, kind, external } of outputs[each]?.imports ?? [])
+      if (kind === "import-statement" && !external) found.add(path);
+  return [...found];
+}
+
+/**
+ * Splitting leaves dozens of small modules to a command, so its part has copies of those that the command line lacks.
+ * @param {string} path
+ * @param {import("esbuild").Metafile["outputs"]} outputs
+ */
+function companions(path, outputs) {
+  const entry = outputs[path]?.entryPoint ?? "";
+  if (!/^dist\/(qrun|src\/server)\//.test(entry)) return [];
+  const loaded = COMMANDS.includes(entry) ? [] : withImports(`${FOLDER}/command-line.js`, outputs);
+  const [, ...imported] = withImports(path, outputs);
+  return imported.filter((each) => !loaded.includes(each) && (outputs[each]?.bytes ?? 0) <= MAX_COPIED_BYTES);
 }
 
 /**
@@ -57,22 +99,27 @@ export async function writeParts(common, onDemand) {
     build({
       ...options,
       write: false,
+      metafile: true,
       entryPoints: COMMANDS,
       // Only ES modules can be split, so that each command is still loaded on demand.
       format: "esm",
       splitting: true,
-      // These find files of their own by their place.
-      external: ["zeromq", "better-sqlite3"],
+      // It finds files of its own by its place.
+      external: ["better-sqlite3"],
       // The AWS SDK's ES modules, from which the commands that we never send drop out.
       mainFields: ["module", "main"],
       plugins: [trimmed],
     }),
   ]);
+  mkdirSync(FOLDER, { recursive: true });
   // A script from a cache cannot call import() itself.
   for (const { path, text } of quickStart.outputFiles)
-    writePart(path, text.replaceAll(/\bimport\("/g, 'importOnDemand("'));
+    writePart([[path, text.replaceAll(/\bimport\("/g, 'importOnDemand("')]]);
+  const modules = new Map();
   for (const { path, text } of commands.outputFiles) {
     const { code } = await transform(text, { format: "cjs", target: "node20", supported: { "dynamic-import": false } });
-    writePart(path, code);
+    modules.set(`${FOLDER}/${basename(path)}`, code);
   }
+  for (const path of modules.keys())
+    writePart([path, ...companions(path, commands.metafile.outputs)].map((each) => [each, modules.get(each)]));
 }

@@ -74,6 +74,6 @@ export async function setUpPython(isDev) {
   // So that activating .venv gives both `qrun` and `import qrmi`.
   if (!existsSync(".venv/bin/qrun")) {
     rmSync(".venv/bin/qrun", { force: true });
-    symlinkSync("../../dist/qrun/main.js", ".venv/bin/qrun");
+    symlinkSync("../../dist/qrun/main.cjs", ".venv/bin/qrun");
   }
 }

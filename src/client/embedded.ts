@@ -86,7 +86,7 @@ function start(env: Environment, folder: string, logFile: string): Attempt {
   }
   const logOffset = statSync(logFile).size;
   const python = env.QRMI_PYTHON?.includes("/") ? resolve(env.QRMI_PYTHON) : env.QRMI_PYTHON;
-  const child = spawn(process.execPath, [join(PACKAGE_ROOT, "dist", "qrun", "main.js"), "serve", "--embedded"], {
+  const child = spawn(process.execPath, [join(PACKAGE_ROOT, "dist", "qrun", "main.cjs"), "serve", "--embedded"], {
     // It outlives this client, so it keeps neither its folder, its terminal nor its pipes.
     cwd: "/",
     detached: true,

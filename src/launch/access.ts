@@ -113,7 +113,7 @@ function embedded(env: Environment, { isImage }: Inside): Additions {
 
 /** A bundle has no simulator, and needs the machine's own QRMI for one. Empty if there is none. */
 function qrunOnHost(env: Environment): string[] {
-  const main = join(PACKAGE_ROOT, "dist", "qrun", "main.js");
+  const main = join(PACKAGE_ROOT, "dist", "qrun", "main.cjs");
   if (existsSync(main)) return [process.execPath, main];
   const found = env.QRMI_QRUN?.includes("/") ? resolve(env.QRMI_QRUN) : findProgram(env.QRMI_QRUN || "qrun", env);
   return found ? [found] : [];

@@ -1,12 +1,16 @@
 import { randomBytes } from "node:crypto";
-import { readFile, rename, rm, stat, writeFile } from "node:fs/promises";
+import { closeSync, fsync, openSync, readFileSync, renameSync, statSync, unlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { codeOf } from "../core/errors.js";
-import { makeFolder, syncFolder, writeDurably } from "../host/files.js";
+import { makeFolder } from "../host/files.js";
 import type { TaskInfo } from "../protocol/replies.js";
 import { FILES, type Output } from "./files.js";
 
-/** An output folder on a file system. */
+/**
+ * An output folder on a file system. Only the waits for the disk go to other threads: for each of the thirty other
+ * calls, the hand-over would take longer than the call.
+ */
 export class Folder implements Output {
   constructor(readonly name: string) {}
 
@@ -17,40 +21,80 @@ export class Folder implements Output {
     } catch (error) {
       throw codeOf(error) === "EEXIST" ? new Error("it is a file") : error;
     }
-    await writeFile(probe, "x").finally(() => rm(probe, { force: true }));
-    for (const name of FILES) {
-      const found = await stat(join(this.name, name)).catch(() => undefined);
-      if (found?.isDirectory()) throw new Error(`${name} is a folder`);
+    try {
+      writeFileSync(probe, "x");
+    } finally {
+      remove(probe);
     }
+    for (const name of FILES) if (isFolder(join(this.name, name))) throw new Error(`${name} is a folder`);
   }
 
-  holds(): Promise<Partial<TaskInfo> | undefined> {
-    return readFile(join(this.name, "task.json"), "utf8")
-      .then(JSON.parse)
-      .catch(() => undefined);
+  async holds(): Promise<Partial<TaskInfo> | undefined> {
+    try {
+      return JSON.parse(readFileSync(join(this.name, "task.json"), "utf8"));
+    } catch {
+      return undefined;
+    }
   }
 
   async replace(stale: readonly string[], files: ReadonlyMap<string, Buffer | string>): Promise<void> {
     const drafts = [...files].map(([name, bytes]) => ({ name, bytes, draft: this.#draftPath(name) }));
     try {
       makeFolder(this.name);
-      for (const { draft, bytes } of drafts) await writeDurably(draft, bytes);
+      // Together, so that one commit of the file system's journal can serve them all.
+      await Promise.all(drafts.map(({ draft, bytes }) => synced(draft, bytes)));
       for (const name of stale) {
         const path = join(this.name, name);
         // Ranks that share a task all write the same files, and none may take them from a rank that has gone on.
-        const found = files.has(name) ? await readFile(path, "utf8").catch((error: unknown) => codeOf(error)) : "";
-        if (found !== "ENOENT" && found !== files.get(name)) await rm(path, { force: true });
+        if (!files.has(name) || differs(path, files.get(name))) remove(path);
       }
-      for (const { draft, name } of drafts) await rename(draft, join(this.name, name));
+      for (const { draft, name } of drafts) renameSync(draft, join(this.name, name));
       // Some network file systems cannot sync a folder. The files are in place either way.
-      await syncFolder(this.name).catch(() => {});
+      await synced(this.name).catch(() => {});
     } catch (error) {
-      await Promise.allSettled(drafts.map(({ draft }) => rm(draft, { force: true })));
+      await Promise.allSettled(drafts.map(async ({ draft }) => remove(draft)));
       throw error;
     }
   }
 
   #draftPath(name: string): string {
     return join(this.name, `.${name}.${randomBytes(6).toString("hex")}.tmp`);
+  }
+}
+
+/** Resolves once a file of these bytes, or without them a folder's list of names, is on the disk. */
+async function synced(path: string, bytes?: Buffer | string): Promise<void> {
+  const descriptor = openSync(path, bytes === undefined ? "r" : "w");
+  try {
+    if (bytes !== undefined) writeFileSync(descriptor, bytes);
+    await promisify(fsync)(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** `rmSync` would load Node's code for removing trees. */
+function remove(path: string): void {
+  try {
+    unlinkSync(path);
+  } catch (error) {
+    if (codeOf(error) !== "ENOENT") throw error;
+  }
+}
+
+function isFolder(path: string): boolean {
+  try {
+    return statSync(path, { throwIfNoEntry: false })?.isDirectory() === true;
+  } catch {
+    return false;
+  }
+}
+
+/** False for a file that is absent. */
+function differs(path: string, text: Buffer | string | undefined): boolean {
+  try {
+    return readFileSync(path, "utf8") !== text;
+  } catch (error) {
+    return codeOf(error) !== "ENOENT";
   }
 }

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-QRUN = str(ROOT / "dist" / "qrun" / "main.js")
+QRUN = str(ROOT / "dist" / "qrun" / "main.cjs")
 
 
 def eventually(probe):

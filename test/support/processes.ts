@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
 
-export const QRUN = join(PACKAGE_ROOT, "dist", "qrun", "main.js");
+export const QRUN = join(PACKAGE_ROOT, "dist", "qrun", "main.cjs");
 export const PYTHON = join(PACKAGE_ROOT, ".venv", "bin", "python");
 
 /** An environment that leads to no service, site or job of the machine's. */

@@ -17,7 +17,7 @@ export interface Group {
   readonly qpu?: string;
 }
 
-export const OWN_QRUN = [process.execPath, join(PACKAGE_ROOT, "dist", "qrun", "main.js")];
+export const OWN_QRUN = [process.execPath, join(PACKAGE_ROOT, "dist", "qrun", "main.cjs")];
 
 /** `config` may have more than an array's own settings, for its worker. */
 export async function renderArray(

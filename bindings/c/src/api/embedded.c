@@ -97,7 +97,7 @@ static bool find_own_qrun(char script[static PATH_MAX]) {
   char path[PATH_MAX];
   char *build = dladdr(IPC, &library) && realpath(library.dli_fname, path) ? strstr(path, "/bindings/c/build/") : NULL;
   if (!build) return false;
-  return snprintf(script, PATH_MAX, "%.*s/dist/qrun/main.js", (int)(build - path), path) < PATH_MAX &&
+  return snprintf(script, PATH_MAX, "%.*s/dist/qrun/main.cjs", (int)(build - path), path) < PATH_MAX &&
          access(script, R_OK) == 0;
 }
 

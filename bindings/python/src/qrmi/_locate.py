@@ -154,7 +154,7 @@ def _find_qrun() -> list[str]:
         return [named]
     # An editable install lies within the checkout, whose own build is then the one to use.
     for folder in Path(__file__).resolve().parents[4:5]:
-        if (main := folder / "dist" / "qrun" / "main.js").exists():
+        if (main := folder / "dist" / "qrun" / "main.cjs").exists():
             return ["node", str(main)]
     if found := shutil.which("qrun"):
         return [found]

@@ -1,0 +1,58 @@
+import { spawnSync } from "node:child_process";
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, test } from "vitest";
+import { createProgram } from "../../qrun/program.js";
+import { packageVersion } from "../../src/host/package.js";
+import { isolatedEnv, QRUN } from "../support/processes.js";
+import { scratch, scratchFile } from "../support/scratch.js";
+
+const PARTS = join(dirname(QRUN), "parts");
+
+function node(...args: string[]) {
+  const env = { ...isolatedEnv(scratch()), QRMI_ENDPOINT: `ipc://${scratch()}/socket` };
+  return spawnSync(process.execPath, args, { encoding: "utf8", env });
+}
+
+test("a program that is made for one command has that command as the whole one does", () => {
+  const helpOf = (command) => [command.helpInformation(), ...command.commands.map(helpOf)];
+  const whole = createProgram();
+  for (const [index, command] of whole.commands.entries())
+    expect(helpOf(createProgram(command.name()).commands[index])).toEqual(helpOf(command));
+  for (const word of ["help", "--help", "swep"]) expect(helpOf(createProgram(word))).toEqual(helpOf(whole));
+});
+
+test("the entry that links and saved scripts name still runs", () => {
+  expect(node(join(dirname(QRUN), "main.js"), "--version")).toMatchObject({ stdout: `${packageVersion()}\n` });
+});
+
+test("`qrun sample` runs from two parts, whose compiled code V8 accepts, and from no package's files", () => {
+  const spy = `
+    const vm = require("node:vm");
+    const scripts = [];
+    vm.Script = new Proxy(vm.Script, { construct: (Script, args) => scripts[scripts.push(new Script(...args)) - 1] });
+    process.on("exit", () => {
+      const rejected = scripts.map((script) => script.cachedDataRejected);
+      console.log(JSON.stringify({ rejected, files: Object.keys(require.cache).slice(1) }));
+    });`;
+  const { stdout, stderr } = node("--require", scratchFile("spy.cjs", spy), QRUN, "sample", "absent.json", "out");
+  expect(stderr).toContain("cannot read absent.json");
+  expect(JSON.parse(stdout)).toEqual({ rejected: [false, false], files: [QRUN, expect.stringMatching(/\.node$/)] });
+});
+
+test("every module that a part requires has a part of its own", () => {
+  const names = readdirSync(PARTS).filter((name) => name.endsWith(".js"));
+  const required = names.flatMap((name) =>
+    [...readFileSync(join(PARTS, name), "latin1").matchAll(/\brequire\("\.\/([^"]+)"\)/g)].map(([, path]) => path),
+  );
+  expect(required.length).toBeGreaterThan(names.length);
+  expect(required.filter((name) => !names.includes(name))).toEqual([]);
+});
+
+test("a command that is left waiting for nothing does not exit as if it were done", () => {
+  const stuck = `
+    require("node:vm").Script.prototype.runInThisContext = () => ({
+      "command-line.js": (module) => (module.exports = { runCommand: () => new Promise(() => {}) }),
+    });`;
+  expect(node("--require", scratchFile("stuck.cjs", stuck), QRUN, "tasks").status).toBe(13);
+});
