@@ -29,21 +29,30 @@ class Call:
         self.body: bytes | None = None
         self.error: Exception | None = None
         self._logged = ""
-        self._done = threading.Event()
+        self._is_done = False
+        # Held until the answer. A bare lock wakes its waiter in a third of an Event's time.
+        self._latch = threading.Lock()
+        self._latch.acquire()
 
     def finish(self, result: Any = None, body: bytes | None = None, error: Exception | None = None) -> None:
         self.result, self.body, self.error, self.frames = result, body, error, []
-        self._done.set()
+        if not self._is_done:
+            self._is_done = True
+            self._latch.release()
 
     def wait(self, timeout: float | None = None) -> bool:
         """Whether it was answered in time. The request stays open if it was not."""
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
-        while not self._done.wait(max(min(deadline - time.monotonic(), _PROGRESS_SECONDS), 0)):
+        while not self._is_done:
+            if self._latch.acquire(timeout=max(min(deadline - time.monotonic(), _PROGRESS_SECONDS), 0)):
+                # For the next waiter. If a Ctrl-C comes before this, that one sees the answer at its next look.
+                self._latch.release()
+                break
             if (progress := self.progress) != self._logged:
                 self._logged = progress
                 _log(progress)
             if time.monotonic() >= deadline:
-                return False
+                return self._is_done
         return True
 
     def get(self) -> Any:

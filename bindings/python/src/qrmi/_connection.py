@@ -7,13 +7,13 @@ import itertools
 import json
 import os
 import socket
+import struct
 import threading
 import time
 from collections import deque
 from typing import Any
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from ._call import Call
 from ._errors import ConfigError, InvalidInputError, QrmiError, ServiceUnavailableError, from_reply
@@ -25,6 +25,11 @@ _MAX_HEADER_BYTES = 64 * 1024
 
 # How long a release or a cancel may keep its caller waiting.
 _FAREWELL_SECONDS = 5.0
+
+# The first frame of a monitor's message. pyzmq's reader for it would load asyncio and ssl.
+_EVENT = struct.Struct("=hi")
+# As plain numbers, since each use of pyzmq's enums costs as much as the call that it is for.
+_READABLE, _MORE_FOLLOWS, _HAS_MORE = int(zmq.POLLIN), int(zmq.SNDMORE), int(zmq.RCVMORE)
 
 # The reasons for these are in docs/protocol.md, under "Writing a client".
 _OPTIONS = {
@@ -87,16 +92,26 @@ class Connection:
         return not self._pending
 
     def send(self, op: str, args: dict[str, Any], body: bytes | None = None, *, insistent: bool = False) -> Call:
+        call = self.draft(op, args, body, insistent=insistent)
+        self.post(call)
+        return call
+
+    def draft(self, op: str, args: dict[str, Any], body: bytes | None = None, *, insistent: bool = False) -> Call:
+        """A request for `post`."""
         request_id, header = self._header(op, args)
         if len(header) > _MAX_HEADER_BYTES:
             raise InvalidInputError(f"the arguments of {op} are too long.", "bad_request")
-        call = Call(request_id, [header] if body is None else [header, body], insistent)
+        return Call(request_id, [header] if body is None else [header, body], insistent)
+
+    def post(self, *calls: Call) -> None:
+        """Sends them in this order. Together they wake each thread on their way only once."""
         with self._lock:
             if self._closed:
                 raise ServiceUnavailableError("the connection to the service is closed.")
-            self._pending[request_id] = call
-        self._queue(call)
-        return call
+            for call in calls:
+                self._pending[call.id] = call
+                self._unsent.append(call)
+        self._wake()
 
     def call(self, op: str, args: dict[str, Any], body: bytes | None = None) -> Any:
         call = self.send(op, args, body)
@@ -161,23 +176,22 @@ class Connection:
             self._ring.send(b"!")
 
     def _serve(self) -> None:
-        poller = zmq.Poller()
-        for source in (self._socket, self._monitor, self._doorbell):
-            poller.register(source, zmq.POLLIN)
+        doorbell = self._doorbell.fileno()
+        sources = [(source, _READABLE) for source in (self._socket, self._monitor, doorbell)]
         reason = "the connection to the service is closed."
         try:
             while not self._closed:
                 busy = self._unsent if self._away_since is None else self._pending
-                ready = dict(poller.poll(100 if busy else None))
-                if self._doorbell.fileno() in ready:
+                ready = dict(zmq.zmq_poll(sources, 100 if busy else -1))
+                if doorbell in ready:
                     self._doorbell.recv(4096)
                 if self._socket in ready:
                     self._receive()
                 if self._monitor in ready:
                     self._follow_connection()
-                if self._away_since is None:
+                if self._away_since is None and self._unsent:
                     self._flush()
-                elif self._pending:
+                elif self._away_since is not None and self._pending:
                     self._while_away(self._away_since)
         except Exception as error:
             reason = f"the connection to the service broke: {error!r}"
@@ -189,8 +203,9 @@ class Connection:
             self._context.destroy()
 
     def _receive(self) -> None:
-        first, *rest = self._socket.recv_multipart()
-        header = json.loads(first)
+        header, rest = json.loads(self._socket.recv().decode()), []
+        while self._socket.get(_HAS_MORE):
+            rest.append(self._socket.recv())
         call = self._pending.get(header.get("id"))
         if call is None:
             if self._introduction.is_completed_by(header):
@@ -209,10 +224,10 @@ class Connection:
             call.finish(header["result"], rest[0] if rest else None)
 
     def _follow_connection(self) -> None:
-        message = recv_monitor_message(self._monitor)
-        if message["event"] == zmq.EVENT_CONNECTED:
-            self.peer = peer_of(int(message["value"])) or self.peer
-        elif message["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+        event, value = _EVENT.unpack(self._monitor.recv_multipart()[0])
+        if event == zmq.EVENT_CONNECTED:
+            self.peer = peer_of(value) or self.peer
+        elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             if self.service.key is None:
                 self._begin()
             else:
@@ -234,7 +249,10 @@ class Connection:
         with contextlib.suppress(zmq.Again):
             while self._unsent:
                 if self._unsent[0].id in self._pending:
-                    self._socket.send_multipart(self._unsent[0].frames)
+                    *leading, last = self._unsent[0].frames
+                    for frame in leading:
+                        self._socket.send(frame, _MORE_FOLLOWS)
+                    self._socket.send(last)
                 self._unsent.popleft()
 
     def _while_away(self, away_since: float) -> None:

@@ -177,12 +177,13 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
     def _submit(self, request: dict[str, Any], payload: bytes) -> dict[str, Any]:
         self._token, self._resource = request.get("lease"), request["resource"]
         link = connection(self._service)
-        is_alone = link.is_quiet
-        call = link.send("task.submit", request, payload)
+        call = link.draft("task.submit", request, payload)
         # A loop that runs one task at a time asks for the result next. Asking now saves it a round trip.
         # A key may bring another task's id.
-        if is_alone and "key" not in request:
-            self._wait()
+        if link.is_quiet and "key" not in request:
+            self._wait(call)
+        else:
+            link.post(call)
         try:
             info: dict[str, Any] = call.get()
         finally:
@@ -190,11 +191,13 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         self._job_id = info["id"]
         return info
 
-    def _wait(self) -> Call:
+    def _wait(self, *ahead: Call) -> Call:
         call = self._waits.get(os.getpid())
         if call is None or call.error is not None:
-            request = {"task": self.job_id(), "result": True, "progress": True}
-            call = self._waits[os.getpid()] = connection(self._service).send("task.wait", request)
+            link = connection(self._service)
+            call = link.draft("task.wait", {"task": self.job_id(), "result": True, "progress": True})
+            link.post(*ahead, call)
+            self._waits[os.getpid()] = call
         return call
 
     def _state(self) -> str:

@@ -170,13 +170,13 @@ class Section:
     def _given(self) -> dict[str, Any]:
         """The options that have been set, as nested dicts."""
         given: dict[str, Any] = {}
-        for each in fields(self):
-            value = getattr(self, each.name)
+        for name, value in vars(self).items():
             if isinstance(value, Section):
-                given |= {each.name: inner} if (inner := value._given()) else {}
-            elif each.name in vars(self) and value != each.metadata["unset"]:
+                if inner := value._given():
+                    given[name] = inner
+            elif value != self._field(name).metadata["unset"]:
                 # A list may have been changed in place.
-                given[each.name] = self._checked(each.name, value)
+                given[name] = self._checked(name, value)
         return given
 
     def _field(self, name: str) -> Field[Any]:
