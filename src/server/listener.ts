@@ -22,12 +22,12 @@ export class Listener {
     // A client that reconnects takes its name back, even if we have not yet seen the old connection close.
     handover: true,
     sendHighWaterMark: 0,
+    // With this a send is over when it returns, so none has to queue behind another.
     sendTimeout: 0,
     maxMessageSize: MAX_BODY_BYTES,
     backlog: 1024,
     linger: 200,
   });
-  #sending: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly keys: Pick<Keys, "publicKey" | "secretKey">) {}
 
@@ -49,26 +49,21 @@ export class Listener {
     return [...this.#socketFiles.keys()].every((path) => this.#isOurs(path));
   }
 
-  async *messages(): AsyncGenerator<{ peer: string; frames: Buffer[] }> {
-    for await (const [peer, ...frames] of this.#socket) if (peer) yield { peer: peer.toString("hex"), frames };
+  /** Resolves when it is closed. */
+  async receive(onMessage: (peer: string, frames: Buffer[]) => void): Promise<void> {
+    for await (const frames of this.#socket) onMessage((frames.shift() as Buffer).toString("hex"), frames);
   }
 
   /** Resolves with whether the peer is connected. */
-  send(peer: string, header: Omit<ServiceHeader, "v">, body?: Buffer): Promise<boolean> {
-    const frames = [
-      Buffer.from(peer, "hex"),
-      JSON.stringify({ v: PROTOCOL_VERSION, ...header }),
-      ...(body ? [body] : []),
-    ];
-    // The socket takes one send at a time.
-    const sent = this.#sending
-      .then(() => this.#socket.send(frames))
-      .then(
-        () => true,
-        (error: unknown) => codeOf(error) !== "EHOSTUNREACH",
-      );
-    this.#sending = sent;
-    return sent;
+  async send(peer: string, header: Omit<ServiceHeader, "v">, body?: Buffer): Promise<boolean> {
+    const frames = [Buffer.from(peer, "hex"), JSON.stringify({ v: PROTOCOL_VERSION, ...header })];
+    if (body) frames.push(body);
+    try {
+      await this.#socket.send(frames);
+      return true;
+    } catch (error) {
+      return codeOf(error) !== "EHOSTUNREACH";
+    }
   }
 
   close(): void {

@@ -41,8 +41,8 @@ export class Requests {
   ) {}
 
   /** Resolves when the listener is closed. */
-  async serve(): Promise<void> {
-    for await (const { peer, frames } of this.listener.messages()) void this.#answer(peer, frames);
+  serve(): Promise<void> {
+    return this.listener.receive((peer, frames) => void this.#answer(peer, frames));
   }
 
   async #answer(peer: string, frames: Buffer[]): Promise<void> {

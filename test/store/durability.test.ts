@@ -62,6 +62,34 @@ test("a commit made during a sync waits for one of its own", async () => {
   await waiting;
 });
 
+test("two syncs overlap, each on its own opening of the log, and the later is not trusted before the earlier", async () => {
+  await using rig = new Rig(scratch(), { a: 4 });
+  await rig.quiet();
+  vi.mocked(fdatasync).mockClear();
+  const [first, second, third] = [holdNextSync(), holdNextSync(), holdNextSync()];
+  rig.request("one", "shared");
+  const endFirst = await first;
+  rig.request("two", "shared");
+  const durable = vi.fn();
+  const waiting = rig.store.durable().then(durable);
+  const endSecond = await second;
+  rig.request("three", "shared");
+  rig.request("four", "shared");
+  endSecond();
+  await nextTurn();
+  await nextTurn();
+  expect(durable).not.toHaveBeenCalled();
+  const files = vi.mocked(fdatasync).mock.calls.map(([file]) => file);
+  expect(new Set(files).size).toBe(2);
+  expect(files).toHaveLength(2);
+
+  endFirst();
+  await waiting;
+  (await third)();
+  await rig.store.durable();
+  expect(fdatasync).toHaveBeenCalledTimes(3);
+});
+
 test("a client hears of no change that is not on the disk, and a disk that fails stops the service", async () => {
   const folder = scratch();
   const [env, endpoint] = [isolatedEnv(folder), `ipc://${folder}/socket`];
