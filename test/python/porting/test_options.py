@@ -138,6 +138,17 @@ def test_a_mistake_is_named_and_changes_nothing(values, message):
     assert options == EstimatorOptions()
 
 
+def test_options_compare_and_print_as_dataclasses_do():
+    options = SamplerOptions(twirling={"enable_gates": True})
+    assert options == SamplerOptions(twirling={"enable_gates": "yes"}, default_shots=4096)
+    assert options != SamplerOptions()
+    assert options.execution != EstimatorOptions().execution
+    names = [each.name for each in dataclasses.fields(options)]
+    plain = dataclasses.make_dataclass("SamplerOptions", names)(*(getattr(options, name) for name in names))
+    assert repr(options) == repr(plain)
+    assert "twirling=TwirlingOptions(enable_gates=True, enable_measure=None, " in repr(options)
+
+
 def test_options_that_clash_are_refused_before_anything_is_sent():
     branching = QuantumCircuit(1, 1)
     with branching.if_test((0, 1)):

@@ -9,7 +9,7 @@ import numbers
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import MISSING, Field, asdict, dataclass, field, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -122,7 +122,15 @@ def section(kind: type[Section]) -> Any:
     return field(default_factory=kind, metadata={"section": kind})
 
 
-@dataclass(init=False)
+_Kind = TypeVar("_Kind", bound="Section")
+
+
+def declared(kind: type[_Kind]) -> type[_Kind]:
+    """A dataclass with the methods of `Section`. Compiling its own would take each class a millisecond at import."""
+    return dataclass(init=False, repr=False, eq=False)(kind)
+
+
+@dataclass(init=False, repr=False, eq=False)
 class Section:
     """An option that has not been set shows IBM's default, and is not sent."""
 
@@ -134,6 +142,15 @@ class Section:
 
     def __setattr__(self, name: str, value: Any) -> None:
         vars(self)[name] = self._checked(name, value)
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        return all(getattr(self, each.name) == getattr(other, each.name) for each in fields(self))
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{each.name}={getattr(self, each.name)!r}" for each in fields(self))
+        return f"{type(self).__qualname__}({shown})"
 
     def update(self, **values: Any) -> None:
         """Sets all of these or none. A dict for a section changes only the options that it names."""

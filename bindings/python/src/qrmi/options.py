@@ -14,7 +14,6 @@ qrmi._option_rules.OptionError: unknown option 'enable_gate' of TwirlingOptions.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from ._option_rules import (
@@ -25,6 +24,7 @@ from ._option_rules import (
     POSITIVE,
     Section,
     at_least,
+    declared,
     fixed,
     list_of,
     one_of,
@@ -41,7 +41,7 @@ _EXTRAPOLATOR = one_of(
 )
 
 
-@dataclass(init=False)
+@declared
 class DynamicalDecouplingOptions(Section):
     enable: bool = option(False, FLAG)
     sequence_type: str = option("XX", one_of("XX", "XpXm", "XY4"))
@@ -50,7 +50,7 @@ class DynamicalDecouplingOptions(Section):
     skip_reset_qubits: bool = option(False, FLAG)
 
 
-@dataclass(init=False)
+@declared
 class TwirlingOptions(Section):
     enable_gates: bool | None = option(None, FLAG | NONE, means_unset=None)
     enable_measure: bool | None = option(None, FLAG | NONE, means_unset=None)
@@ -60,7 +60,7 @@ class TwirlingOptions(Section):
     strategy: str = option("active-accum", one_of("active", "active-accum", "active-circuit", "all"))
 
 
-@dataclass(init=False)
+@declared
 class ExecutionOptions(Section):
     init_qubits: bool = option(True, FLAG)
     rep_delay: float | None = option(None, at_least(0) | NONE, means_unset=None)
@@ -68,12 +68,12 @@ class ExecutionOptions(Section):
     stretch_values: bool = option(False, FLAG, means_unset=False)
 
 
-@dataclass(init=False)
+@declared
 class SamplerExecutionOptions(ExecutionOptions):
     meas_type: str = option("classified", one_of("classified", "kerneled", "avg_kerneled"))
 
 
-@dataclass(init=False)
+@declared
 class EnvironmentOptions(Section):
     log_level: str = option("WARNING", one_of("DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL"))
     # IBM takes eight, and the service needs two to find the job again.
@@ -83,7 +83,7 @@ class EnvironmentOptions(Section):
     image: str | None = fixed(None, "the service runs IBM's default image")
 
 
-@dataclass(init=False)
+@declared
 class SimulatorOptions(Section):
     seed_simulator: int | None = option(None, whole(0) | NONE, means_unset=None)
     noise_model: None = fixed(None, _SITE_DEVICE)
@@ -94,13 +94,13 @@ class SimulatorOptions(Section):
     warn_absent: bool = fixed(True, _EXECUTOR_ONLY)
 
 
-@dataclass(init=False)
+@declared
 class MeasureNoiseLearningOptions(Section):
     num_randomizations: int | str = option("auto", whole(1) | AUTO, means_unset="auto")
     shots_per_randomization: str = option("auto", AUTO)
 
 
-@dataclass(init=False)
+@declared
 class LayerNoiseLearningOptions(Section):
     max_layers_to_learn: int | None = option(4, whole(0) | NONE)
     shots_per_randomization: int = option(128, whole(1))
@@ -108,7 +108,7 @@ class LayerNoiseLearningOptions(Section):
     layer_pair_depths: Sequence[int] = option((0, 1, 2, 4, 16, 32), list_of(whole(0)))
 
 
-@dataclass(init=False)
+@declared
 class ZneOptions(Section):
     amplifier: str = option("gate_folding", one_of("gate_folding", "gate_folding_front", "gate_folding_back", "pea"))
     noise_factors: Sequence[float] | str = option("auto", list_of(at_least(1), least=2) | AUTO, means_unset="auto")
@@ -116,13 +116,13 @@ class ZneOptions(Section):
     extrapolated_noise_factors: Sequence[float] | str = option("auto", list_of(at_least(0)) | AUTO, means_unset="auto")
 
 
-@dataclass(init=False)
+@declared
 class PecOptions(Section):
     max_overhead: float | None = option(100, POSITIVE | NONE)
     noise_gain: float | str = option("auto", at_least(0) | AUTO)
 
 
-@dataclass(init=False)
+@declared
 class ResilienceOptions(Section):
     measure_mitigation: bool | None = option(None, FLAG | NONE, means_unset=None)
     measure_noise_learning: MeasureNoiseLearningOptions = section(MeasureNoiseLearningOptions)
@@ -134,7 +134,7 @@ class ResilienceOptions(Section):
     layer_noise_model: None = fixed(None, "QRMI cannot send a learnt noise model")
 
 
-@dataclass(init=False)
+@declared
 class OptionsV2(Section):
     """What both primitives have."""
 
@@ -148,13 +148,13 @@ class OptionsV2(Section):
     experimental: dict[str, Any] = option({}, MAPPING)
 
 
-@dataclass(init=False)
+@declared
 class SamplerOptions(OptionsV2):
     default_shots: int | None = option(4096, whole(1) | NONE, means_unset=None)
     execution: SamplerExecutionOptions = section(SamplerExecutionOptions)
 
 
-@dataclass(init=False)
+@declared
 class EstimatorOptions(OptionsV2):
     default_precision: float = option(0.015625, POSITIVE)
     #: It wins over `default_precision`.
