@@ -8,9 +8,6 @@ Traceback (most recent call last):
 qrmi._option_rules.OptionError: unknown option 'enable_gate' of TwirlingOptions. Did you mean enable_gates?
 """
 
-# `option`, `fixed` and `section` make fields.
-# ruff: noqa: RUF009
-
 from __future__ import annotations
 
 from collections.abc import Sequence
