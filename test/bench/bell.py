@@ -1,4 +1,4 @@
-"""Times a Bell task through the service and in this process, in turns. Prints each round's time in milliseconds."""
+"""Times a Bell task through the service and in this process. Prints each task's time in milliseconds."""
 
 import json
 import sys
@@ -10,7 +10,7 @@ from qiskit_aer.primitives import SamplerV2 as AerSamplerV2
 
 from qrmi import SamplerV2
 
-WARM_UP, ROUNDS = map(int, sys.argv[1:])
+WARM_UP, TASKS, IN_A_ROW = map(int, sys.argv[1:])
 SHOTS = 1024
 
 bell = QuantumCircuit(2)
@@ -25,14 +25,22 @@ cases = {
     "aer": lambda: aer.run(bell, shots=SHOTS).result().get_counts(),
     "aer_sampler": lambda: aer_sampler.run([bell], shots=SHOTS).result()[0].data.meas,
 }
-times = {name: [] for name in cases}
-for _ in range(WARM_UP + ROUNDS):
-    for name, case in cases.items():
-        began = time.perf_counter()
-        answer = case()
-        times[name].append((time.perf_counter() - began) * 1000)
-        counts = answer if name == "aer" else answer.get_counts()
-        assert sorted(counts) == ["00", "11"], counts
-        assert sum(counts.values()) == SHOTS, counts
 
-print(json.dumps({name: each[WARM_UP:] for name, each in times.items()}))
+
+def in_turns(tasks, in_a_row):
+    times = {name: [] for name in cases}
+    for _ in range(tasks // in_a_row):
+        for name, case in cases.items():
+            answers = []
+            for _ in range(in_a_row):
+                began = time.perf_counter()
+                answers.append(case())
+                times[name].append((time.perf_counter() - began) * 1000)
+            for counts in answers if name == "aer" else [each.get_counts() for each in answers]:
+                assert sorted(counts) == ["00", "11"], counts
+                assert sum(counts.values()) == SHOTS, counts
+    return times
+
+
+in_turns(WARM_UP, 1)
+print(json.dumps({"singly": in_turns(TASKS, 1), "looped": in_turns(TASKS, IN_A_ROW)}))

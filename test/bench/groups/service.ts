@@ -6,7 +6,8 @@ import { atMost, type Row, within } from "../row.js";
 import { Stage } from "../stage.js";
 
 const WARM_UP = sized(100, 0);
-const ROUNDS = sized(1000, 2);
+const TASKS = sized(600, 2);
+const IN_A_ROW = sized(50, 2);
 const REST_MS = sized(3000, 0);
 
 export async function run(): Promise<Row[]> {
@@ -21,13 +22,19 @@ export async function run(): Promise<Row[]> {
   };
 
   const fresh = await memory("Idle service, without its worker");
-  const times = await stage.python("bell.py", [WARM_UP, ROUNDS]);
-  const used = await memory(`Idle service after ${(WARM_UP + ROUNDS).toLocaleString("en")} tasks`);
+  const { singly, looped } = await stage.python("bell.py", [WARM_UP, TASKS, IN_A_ROW]);
+  const used = await memory(`Idle service after ${(WARM_UP + 2 * TASKS).toLocaleString("en")} tasks`);
 
-  const bell = { title: "Bell task through the service", ours: median(times.service), unit: "ms" } as const;
+  const besideAer = (title: string, times: Record<"service" | "aer" | "aer_sampler", number[]>): Row[] => {
+    const bell = { title, ours: median(times.service), unit: "ms" } as const;
+    return [
+      { ...bell, peerTitle: "`AerSimulator.run` in the same process", peer: median(times.aer), target: within(2) },
+      { ...bell, peerTitle: "Aer's `SamplerV2` in the same process", peer: median(times.aer_sampler) },
+    ];
+  };
   return [
-    { ...bell, peerTitle: "`AerSimulator.run` in the same process", peer: median(times.aer), target: within(2) },
-    { ...bell, peerTitle: "Aer's `SamplerV2` in the same process", peer: median(times.aer_sampler) },
+    ...besideAer("Bell task through the service", singly),
+    ...besideAer(`Bell task through the service, ${IN_A_ROW} in a row`, looped),
     fresh,
     used,
   ];

@@ -28,8 +28,10 @@ def main() -> None:
         return
 
     from . import prepare
+    from .one_thread import keep_aer_on_this_thread
     from .simulator import Simulator
 
+    keep_aer_on_this_thread()
     simulator = Simulator(setup["name"], setup["memory_mb"], setup["max_result_bytes"], setup["device"])
     gc.freeze()
     gc.enable()
