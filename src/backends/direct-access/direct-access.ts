@@ -7,9 +7,9 @@ import { pause } from "../../http/backoff.js";
 import { redact } from "../../http/redact.js";
 import { shotsIn } from "../../result/shots.js";
 import { type BucketAddress, bucketAddress } from "../../s3/address.js";
-import { Bucket, PART_BYTES } from "../../s3/bucket.js";
+import { Bucket } from "../../s3/bucket.js";
 import type { S3Credentials } from "../../s3/credentials.js";
-import type { Aftermath, BackendContext, Execution, Offer, Probe } from "../backend.js";
+import type { Aftermath, BackendContext, Execution, Offer, Parcel, Probe } from "../backend.js";
 import { Api } from "../ibm/api.js";
 import { Tokens } from "../ibm/iam.js";
 import { probeIbm } from "../ibm/probe.js";
@@ -19,6 +19,7 @@ import { attempt, type Device, stateFrom } from "../vendor/device.js";
 import { markerOf, type RemoteJob } from "../vendor/remote-job.js";
 import { Secret } from "../vendor/secret.js";
 import { type Traits, VendorBackend } from "../vendor/vendor-backend.js";
+import { Inputs } from "./inputs.js";
 import { Jobs } from "./jobs.js";
 import { Lanes } from "./lanes.js";
 import { apiKeySetting, qpuEndpoint, type Settings, s3Setting } from "./settings.js";
@@ -27,14 +28,17 @@ import { apiKeySetting, qpuEndpoint, type Settings, s3Setting } from "./settings
 const DEFAULT_TASK_SECONDS = 3 * 3600;
 /** IBM writes the log after the job has ended. An object that came after the clean-up would stay for ever. */
 const LOG_LAG_MS = 10_000;
+const FIRST_LOG_GAP_MS = 50;
 
 /** IBM Direct Access: jobs by HTTP, and their input, result and log through the site's S3 bucket. */
 export class DirectAccess extends VendorBackend<Settings> {
   readonly #tokens = new Tokens(this.transport);
   readonly #lanes = new Lanes();
-  readonly #uploadedInParts = new Set<string>();
+  /** Whether each job whose deletion began before its clean-up is gone. */
+  readonly #vacated = new Map<string, Promise<boolean>>();
   readonly #jobs: Jobs;
   readonly #bucket: Bucket;
+  readonly #inputs: Inputs;
   #secrets = this.#secretsOf(this.definition);
 
   constructor(definition: ResourceDefinition, context: BackendContext) {
@@ -51,6 +55,12 @@ export class DirectAccess extends VendorBackend<Settings> {
       const remoteEndpoint = qpuEndpoint(this.settings) ?? address.endpoint;
       return { ...address, remoteEndpoint, region, credentials: this.#secrets.s3.read() };
     });
+    this.#inputs = new Inputs(this.#bucket);
+  }
+
+  sendAhead(parcel: Parcel): void {
+    this.noteUnsent(parcel.task);
+    this.#inputs.sendAhead(namesOf(parcel.task).input, parcel);
   }
 
   override adopt(definition: ResourceDefinition): void {
@@ -87,20 +97,14 @@ export class DirectAccess extends VendorBackend<Settings> {
       type: "s3_compatible",
       presigned_url: await bucket.presign(method, name),
     });
-    let isUploaded = false;
     return {
       vendor: "IBM",
       usesSiteKey: this.isSites({}),
       canResend: true,
       findMs: 0,
       prepare: async () => {
-        if (!isUploaded) {
-          execution.waiting(`sending the task to ${task.resource}`);
-          const { bytes, stream } = await execution.streamPayload();
-          if (bytes > PART_BYTES) this.#uploadedInParts.add(id);
-          await bucket.put(input, bytes > PART_BYTES ? stream : Buffer.concat(await stream.toArray()), signal);
-          isUploaded = true;
-        }
+        execution.waiting(`sending the task to ${task.resource}`);
+        await this.#inputs.send(input, execution, signal);
         await this.#lanes.take(id, this.definition.lanes);
       },
       submit: async () => {
@@ -118,6 +122,16 @@ export class DirectAccess extends VendorBackend<Settings> {
       find: async () => ((await jobs.exists(id)) ? id : undefined),
       source: () => jobs,
       cancel: () => jobs.cancel(id),
+      vacate: (isStored) => {
+        const deletion = async (): Promise<boolean> => {
+          if (await isStored) await this.#lanes.free(id, jobs.delete(id));
+          return isStored;
+        };
+        this.#vacated.set(
+          id,
+          deletion().catch(() => false),
+        );
+      },
       result: () => bucket.get(results),
       log: () => this.#log(logs),
       shotsIn: (result) => shotsIn(result, task.program),
@@ -140,20 +154,25 @@ export class DirectAccess extends VendorBackend<Settings> {
     const { task } = aftermath;
     const { id, input, results, logs } = namesOf(task);
     // First, since the job may hold one of IBM's lanes until it is deleted.
-    await this.#lanes.free(id, trace === "nothing" ? Promise.resolve() : this.#jobs.delete(id));
+    const isGone = trace === "nothing" || (await this.#vacated.get(id));
+    await this.#lanes.free(id, isGone ? Promise.resolve() : this.#jobs.delete(id));
 
-    const mayHaveRun = task.vendorId !== null || trace === "unknown";
+    // A task that another has answered has that one's job.
+    const hasJob = task.vendorId !== null && task.sameAs === null;
+    const mayHaveRun = hasJob || trace === "unknown";
     const deadline = performance.now() + LOG_LAG_MS;
-    for (let gap = 50; mayHaveRun; gap *= 2) {
-      await this.tidying.saveLog(aftermath, () => this.#log(logs));
-      if (aftermath.hasVendorLog() || task.vendorId === null || performance.now() >= deadline) break;
+    for (let gap = FIRST_LOG_GAP_MS; mayHaveRun && !aftermath.hasVendorLog(); gap *= 2) {
+      // Even the first look waits: the log is seldom there yet, and the next task needs the store just now.
       await pause(Math.min(gap, deadline - performance.now()), this.stop);
+      await this.tidying.saveLog(aftermath, () => this.#log(logs));
+      if (!hasJob || performance.now() >= deadline) break;
     }
+    const mayHaveParts = await this.#inputs.settle(input);
     const objects = [input, ...(mayHaveRun ? [logs] : []), ...(mayHaveRun && !isLeftBehind(task) ? [results] : [])];
-    await Promise.all(objects.map((name) => this.#bucket.delete(name)));
-    if (trace === "unknown" || task.interruptions > 0 || this.#uploadedInParts.has(id))
-      await this.#bucket.abortUploads(input);
-    this.#uploadedInParts.delete(id);
+    await this.#bucket.delete(...objects);
+    if (trace === "unknown" || task.interruptions > 0 || mayHaveParts) await this.#bucket.abortUploads(input);
+    this.#inputs.forget(input);
+    this.#vacated.delete(id);
   }
 
   override status(): Promise<DeviceStatus> {

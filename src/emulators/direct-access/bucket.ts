@@ -1,5 +1,8 @@
 /** The bucket that the emulator makes for its clients, and its way to the objects that they point it at. */
 import { randomBytes } from "node:crypto";
+import { setMaxListeners } from "node:events";
+import http from "node:http";
+import https from "node:https";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { encode, presign, whyRefused } from "./signature.js";
 
@@ -11,6 +14,10 @@ export class Bucket {
   /** Writes that have begun. Emptying the bucket waits for them, or one could land afterwards. */
   readonly #writes = new Set<Promise<unknown>>();
   readonly #closing = new AbortController();
+
+  constructor() {
+    setMaxListeners(0, this.#closing.signal);
+  }
 
   get url(): string {
     return this.#url;
@@ -69,13 +76,27 @@ export class Bucket {
   }
 }
 
-async function send(method: string, url: URL, stop: AbortSignal, body: Buffer | null = null): Promise<Buffer> {
-  const signal = AbortSignal.any([stop, AbortSignal.timeout(TIMEOUT_MS)]);
-  const reply = await fetch(url, { method, body, signal, redirect: "error" }).catch((error: Error) => {
-    throw new Error(`${url.host} cannot be reached (${causeOf(error.cause ?? error)})`);
+/** Not by fetch, whose own work takes longer than the store's, and would count as the QPU's idle time. */
+function send(method: string, url: URL, signal: AbortSignal, body: Buffer | null = null): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const sent = (url.protocol === "https:" ? https : http).request(url, { method, signal, timeout: TIMEOUT_MS });
+    const fail = (error: Error): void => reject(new Error(`${url.host} cannot be reached (${causeOf(error)})`));
+    sent.on("timeout", () => sent.destroy(new Error("it has stopped answering")));
+    sent.on("error", (error: NodeJS.ErrnoException) => {
+      // The store may have closed a connection that lay idle.
+      if (sent.reusedSocket && error.code === "ECONNRESET") resolve(send(method, url, signal, body));
+      else fail(error);
+    });
+    sent.on("response", (reply) => {
+      const chunks: Buffer[] = [];
+      reply.on("data", (chunk: Buffer) => chunks.push(chunk)).on("error", fail);
+      reply.on("end", () => {
+        const [status = 0, content] = [reply.statusCode, Buffer.concat(chunks)];
+        if (status >= 200 && status < 300) return resolve(content);
+        const code = /<Code>(\w+)</.exec(content.toString())?.[1];
+        reject(new Error(`the store answered ${status}${code ? ` ${code}` : ""}`));
+      });
+    });
+    sent.end(body);
   });
-  const content = Buffer.from(await reply.arrayBuffer());
-  if (reply.ok) return content;
-  const code = /<Code>(\w+)</.exec(content.toString())?.[1];
-  throw new Error(`the store answered ${reply.status}${code ? ` ${code}` : ""}`);
 }

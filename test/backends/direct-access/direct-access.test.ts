@@ -1,6 +1,7 @@
 /** What is special to Direct Access, and to S3. */
 import { describe, expect, test } from "vitest";
 import { FLIP } from "../../support/payloads.js";
+import { eventually } from "../../support/scratch.js";
 import { countsOf, FLIPPED, flip, sharedEmulator, VendorSite } from "../../support/vendor.js";
 
 const emulator = sharedEmulator("direct-access", "--lanes", 2);
@@ -34,6 +35,47 @@ test.each([2, 4])("a stream of tasks on %i lanes runs once each, where IBM has 2
   if (lanes === 2) expect(site.api.matching(/^POST \/v1\/jobs$/)).toHaveLength(8);
 });
 
+test("the next payload goes up while a task runs, once, and is deleted if its task is cancelled", async () => {
+  const site = await start({ lanes: 1 });
+  await emulator().fault({ on: "task", do: "hold" });
+  const client = site.connect();
+  const [first, dropped, last] = [await client.submit(flip), await client.submit(flip), await client.submit(flip)];
+  const inputs = () => site.s3.matching(/^PUT .*input_/).length;
+  await eventually(async () => (await emulator().objects()).length === 2);
+  await client.cancel(dropped.id);
+  await eventually(async () => inputs() === 3 && (await emulator().objects()).length === 2);
+  expect(await site.jobs()).toHaveLength(1);
+
+  await emulator().clearFaults();
+  for (const { id } of [first, last]) expect(countsOf(await client.wait(id))).toEqual(FLIPPED);
+  expect(await site.leftNothing()).toEqual([1, 1]);
+  expect(inputs()).toBe(3);
+});
+
+test("the next task runs while a result comes down, and a crash then loses neither, nor a payload sent ahead", async () => {
+  const site = await start({ lanes: 1 });
+  await emulator().fault({ on: "task", do: "hold", skip: 1 });
+  const reached = site.s3.stall(/^GET .*results_/, "before");
+  const client = site.connect();
+  const tasks = [await client.submit(flip), await client.submit(flip)];
+  const dropped = await client.submit(flip);
+  await reached;
+  expect(await site.untilJobs(2)).toMatchObject([{ status: "Completed", deleted: true }, { status: "Running" }]);
+  await eventually(async () => (await emulator().objects()).filter((name) => name.startsWith("input_")).length === 3);
+  expect((await client.status(tasks[0].id)).progress).toBe("fetching the result from emulated");
+
+  await site.service.kill();
+  await site.serve();
+  await client.cancel(dropped.id);
+  await emulator().clearFaults();
+  for (const { id } of tasks) {
+    const finished = await client.wait(id);
+    expect(countsOf(finished)).toEqual(FLIPPED);
+    expect(finished.task.usage.seconds).toBeGreaterThan(0);
+  }
+  expect(await site.leftNothing()).toEqual([1, 1]);
+});
+
 test("a paused backend is waited for, and an offline one fails the task, each with IBM's reason", async () => {
   const site = await start();
   const client = site.connect();
@@ -53,7 +95,7 @@ test("a paused backend is waited for, and an offline one fails the task, each wi
 
 test("a store that fails for a while is waited for, and a missing bucket is named before IBM is called", async () => {
   const site = await start();
-  for (const match of [/^PUT/, /^GET .*results_/, /^DELETE/]) site.s3.answer(match, 503, "", 2);
+  for (const match of [/^PUT/, /^GET .*results_/, /^POST .*\?delete/]) site.s3.answer(match, 503, "", 2);
   const client = site.connect();
   expect(countsOf(await client.run(flip))).toEqual(FLIPPED);
   expect(await site.leftNothing()).toEqual([1]);
