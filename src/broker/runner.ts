@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import type { Aftermath, Backend, Execution, Outcome, Parcel } from "../backends/backend.js";
 import { causeOf, QrmiError, toFailure } from "../core/errors.js";
@@ -13,6 +14,8 @@ import type { Tenancies } from "./tenancies.js";
 const MAX_LOG_CHARACTERS = 200_000;
 /** A clean-up that fails for this long is given up, so that the user's key is not kept for ever. */
 const MAX_CLEAN_UP_MS = 7 * 24 * 3600_000;
+/** If nobody waits for a lane, a result that arrives within this time saves the write that would give it back. */
+const VACATE_DELAY_MS = 20;
 
 /** What is known of a dispatched task beyond its record. */
 interface Flight {
@@ -209,12 +212,20 @@ export class Runner {
         // Not worth a write of its own: it is stored with the outcome, and after a crash `resume` reports it anew.
         ledger.tasks.set(task.id, { ...current, state: "running", startedAt: current.startedAt ?? since });
       },
-      completed: async (seconds) =>
-        record({ usage: { seconds, shots: null } }, (changed) => this.scheduler.vacateLane(changed)) &&
-        ledger.store.durable().then(
-          () => true,
-          () => false,
-        ),
+      completed: async (seconds) => {
+        flight.facts = { ...flight.facts, usage: { seconds, shots: null } };
+        const isAnyoneWaiting = ledger.tasks.size > this.#flights.size || ledger.locks.size > 0;
+        if (!isAnyoneWaiting) await Promise.race([sleep(VACATE_DELAY_MS), ledger.until(task.id, ledger.task, isFinal)]);
+        const isLive = !this.stop.aborted && ledger.tasks.has(task.id);
+        if (isLive && !record({}, (changed) => this.scheduler.vacateLane(changed))) return false;
+        return (
+          !this.stop.aborted &&
+          ledger.store.durable().then(
+            () => true,
+            () => false,
+          )
+        );
+      },
       notice: (text) => void record({ notices: [...new Set([...(flight.facts.notices ?? task.notices), text])] }),
       log: (text) => {
         flight.log = (flight.log + text).slice(-MAX_LOG_CHARACTERS);

@@ -11,6 +11,9 @@ export interface Group {
 
 export const GROUPS = readdirSync(join(import.meta.dirname, "groups")).map((file) => file.replace(/\.ts$/, ""));
 
+/** Where their figures stand. */
+export const [PAGE, CHART] = ["md", "svg"].map((kind) => join(import.meta.dirname, `../../docs/performance.${kind}`));
+
 export function loadGroup(name: string): Promise<Group> {
   return import(`./groups/${name}.ts`);
 }

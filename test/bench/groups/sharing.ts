@@ -5,9 +5,11 @@ import { slurmIsMissing } from "../../slurm/cluster.js";
 import { SlurmSite } from "../../slurm/site.js";
 import { Emulator } from "../../support/emulator.js";
 import { configFor } from "../../support/vendor.js";
+import { isSmoke, sized } from "../rounds.js";
 import { atLeast, type Row } from "../row.js";
+import { busyShare } from "../vendor.js";
 
-const [PROGRAMS, ROUNDS, TASK_MS] = [8, 5, 500];
+const [PROGRAMS, ROUNDS, TASK_MS] = sized([8, 4, 500], [1, 1, 20]);
 
 export const obstacle = slurmIsMissing;
 
@@ -17,26 +19,24 @@ export async function run(): Promise<Row[]> {
   const site = await SlurmSite.start({ config: `${line("one", 1)}\n${line("two", 2)}`, pollSeconds: 5 });
   const user = site.as("nobody");
 
-  /** In percent, from the start of the first task to the end of the last. */
-  async function busyShare(qpu: string, mode: string) {
+  async function shareIn(qpu: string, mode: string) {
     await emulator.reset();
     const program = `python ${join(import.meta.dirname, "..", "hybrid.py")} ${TASK_MS / 1000} ${ROUNDS}`;
     const submit = () => user.sbatch([`--qpu=${qpu}`, `--qpu-mode=${mode}`, "--wait"], program);
     await Promise.all(Array.from({ length: PROGRAMS }, submit));
     const { jobs } = await emulator.state();
     if (jobs.length !== PROGRAMS * ROUNDS) throw new Error(`the QPU ran ${jobs.length} tasks`);
-    const runs = jobs.map((job) => ({ start: Date.parse(job.started_at), ms: job.qpu_seconds * 1000 }));
-    const span = Math.max(...runs.map(({ start, ms }) => start + ms)) - Math.min(...runs.map(({ start }) => start));
-    return (100 * runs.reduce((sum, { ms }) => sum + ms, 0)) / span;
+    return busyShare(jobs);
   }
 
   try {
     // The emulator's first job waits for its simulator to start.
-    await user.sbatch(["--qpu=two", "--wait"], `python ${join(import.meta.dirname, "..", "hybrid.py")} 0 2`);
-    const peer = await busyShare("two", "exclusive");
+    if (!isSmoke)
+      await user.sbatch(["--qpu=two", "--wait"], `python ${join(import.meta.dirname, "..", "hybrid.py")} 0 2`);
+    const peer = await shareIn("two", "exclusive");
     const rows: Row[] = [];
     for (const [qpu, lanes] of Object.entries({ two: "two lanes", one: "one lane" })) {
-      const ours = await busyShare(qpu, "on-demand");
+      const ours = await shareIn(qpu, "on-demand");
       const target = atLeast(90, "%");
       rows.push({ title: `QPU busy, on demand, ${lanes}`, ours, peerTitle: "exclusive jobs", peer, unit: "%", target });
     }
