@@ -5,13 +5,14 @@ import { causeOf, QrmiError } from "../../core/errors.js";
 import { BLOCKING, INHERITED } from "../../host/descriptors.js";
 import { PACKAGE_ROOT } from "../../host/package.js";
 import type { Environment } from "../../host/settings.js";
-import { encodePlan, planWords, type Step } from "./plan.js";
+import { encodePlan, planWords, type Step, step } from "./plan.js";
 
 const LAUNCHER = join(PACKAGE_ROOT, "native", "build", "qrmi-launcher");
 const ADDON = join(PACKAGE_ROOT, "native", "build", "addon.node");
 
 interface Addon {
   become(launcher: string, plan: Buffer, kept: readonly number[], blocking: readonly number[]): never;
+  visit(launcher: string, plan: Buffer, look: (pid: number) => void): string;
   lock(fd: number): void;
   /** These two give 0 or errno. */
   tryLock(fd: number, isShared: boolean): number;
@@ -51,6 +52,27 @@ export function become(steps: readonly Step[], descriptors: readonly number[] = 
   } catch (error) {
     throw new QrmiError("containers_unavailable", `cannot run ${path}: ${causeOf(error)}.`);
   }
+}
+
+/**
+ * Runs `steps` in a child, and `look` while that still lives. `look` gets its folder in /proc, and what it opens there
+ * outlasts it. `title` is what the steps mount.
+ */
+export function visit<T>(steps: readonly Step[], title: string, look: (folder: string) => T): T {
+  const plan = encodePlan([...steps, step("pause", [], "cannot report the mount")]);
+  const [native, path] = [addon(), launcherPath()];
+  const found: T[] = [];
+  let [said, doing] = ["", `run ${path}`];
+  try {
+    said = native.visit(path, plan, (pid) => {
+      doing = `read ${title}`;
+      found.push(look(`/proc/${pid}`));
+    });
+  } catch (error) {
+    said = `cannot ${doing}: ${causeOf(error)}.`;
+  }
+  if (found.length > 0) return found[0] as T;
+  throw new QrmiError("containers_unavailable", said.trim().replace(/^qrun: /gm, "") || `cannot mount ${title}.`);
 }
 
 export interface CommandLine {

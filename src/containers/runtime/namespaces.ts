@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { launcherPath } from "./launcher.js";
 import { mountSteps, propagationStep } from "./mounts.js";
-import { folder, type Step, step, within } from "./plan.js";
+import { folder, quietly, type Step, step, within } from "./plan.js";
 
 const CLONE = { mnt: 0x20000, cgroup: 0x2000000, uts: 0x4000000, ipc: 0x8000000, pid: 0x20000000, net: 0x40000000 };
 
@@ -54,8 +54,38 @@ export function unshare(...names: (keyof typeof CLONE)[]): Step {
 
 export const hideStage = (): Step => propagationStep(STAGE_COVER, "unbindable");
 
+type Optional = "net" | "ipc" | "uts";
+
+const settlingSteps = (others: readonly Optional[]): Step[] => [
+  ...(others.includes("net") ? [step("loopback", [], "cannot bring the loopback interface up")] : []),
+  step("remember-proc", [], "cannot open /proc"),
+];
+
+/** Descriptors, in the order in which they are joined. */
+export type Namespaces = readonly number[];
+
+function workingFolder(): string {
+  try {
+    return process.cwd();
+  } catch {
+    // It has been deleted.
+    return "/";
+  }
+}
+
+/** In the place of `openingSteps`, where another launcher has made the namespaces and the stage. */
+export function resumingSteps(home: Namespaces, others: readonly Optional[]): Step[] {
+  return [
+    ...home.map((fd) => step("join", [fd], "cannot join the namespace in which the image is mounted")),
+    // To join is to move to the root, and hooks start in the caller's folder.
+    quietly(step("chdir", [workingFolder()], "")),
+    ...(others.length > 0 ? [unshare(...others)] : []),
+    ...settlingSteps(others),
+  ];
+}
+
 /** New user and mount namespaces, and the stage. With no identity, root keeps its real privileges. */
-export function openingSteps(inside: Identity | undefined, others: readonly ("net" | "ipc" | "uts")[] = []): Step[] {
+export function openingSteps(inside: Identity | undefined, others: readonly Optional[] = []): Step[] {
   const advice = userNamespaceAdvice();
   const inMemory = (target: string): Step[] =>
     mountSteps({ source: "qrmi", target, type: "tmpfs", options: ["x-create=dir", "mode=755"] });
@@ -64,8 +94,7 @@ export function openingSteps(inside: Identity | undefined, others: readonly ("ne
     unshare("mnt", ...others),
     // What the machine mounts later, such as an automounted folder, still reaches the binds.
     { ...propagationStep("/", "rslave"), advice },
-    ...(others.includes("net") ? [step("loopback", [], "cannot bring the loopback interface up")] : []),
-    step("remember-proc", [], "cannot open /proc"),
+    ...settlingSteps(others),
     ...inMemory(STAGE_COVER),
     ...inMemory(STAGE),
     hideStage(),

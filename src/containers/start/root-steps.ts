@@ -44,11 +44,13 @@ export function layeredRoot(
   const { stack, title } = files;
   const folders = foreignFolders(files, touched);
   if (!stack) {
+    const upper = memorySteps({ lowers: 1, folders }, title, settings);
+    if (files.home) return { ...PLAIN, mounting: upper, descriptors: files.home };
     const lower =
       root.kind === "squashfs"
         ? squashfsSteps(root.path, lowerPlace(0), { owner, env: settings.env })
         : lowerSteps([root.path]);
-    return { ...PLAIN, mounting: [...lower, ...memorySteps({ lowers: 1, folders }, title, settings)] };
+    return { ...PLAIN, mounting: [...lower, ...upper] };
   }
   const [mounting, lock] = [showingSteps(stack, title, settings, folders), stack.lock];
   if (!lock) return { ...PLAIN, mounting };

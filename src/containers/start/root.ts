@@ -1,15 +1,16 @@
 /** Finding a root, and reading its files before it is one. */
 import { closeSync, constants, lstatSync, openSync, readlinkSync, type Stats, statSync } from "node:fs";
 import { basename, posix, resolve } from "node:path";
-import { causeOf, QrmiError } from "../../core/errors.js";
+import { QrmiError } from "../../core/errors.js";
 import { readInput } from "../../host/files.js";
-import { launcherCommand } from "../runtime/launcher.js";
-import { callerIdentity, openingSteps, ROOTFS, STAGE } from "../runtime/namespaces.js";
-import { type Step, step } from "../runtime/plan.js";
-import { squashfsSteps } from "../runtime/squashfs.js";
+import { visit } from "../runtime/launcher.js";
+import { callerIdentity, type Namespaces, openingSteps, ROOTFS } from "../runtime/namespaces.js";
+import { lowerPlace } from "../runtime/overlay.js";
+import { squashfsSteps, whyNoFuse } from "../runtime/squashfs.js";
 import type { Settings } from "../settings.js";
 import { openCatalogue } from "../store/catalogue.js";
 import type { Root } from "./request.js";
+import type { Shape } from "./shape.js";
 import { type Stack, showingSteps, stackOf } from "./stack.js";
 
 export type ImageRoot = Exclude<Root, { kind: "host" }>;
@@ -61,6 +62,8 @@ export class RootFiles {
     readonly close = (): void => {},
     /** If it lies on a template. */
     readonly stack?: Stack,
+    /** If it is on a stage already, as its first lower layer. The start's launcher closes these. */
+    readonly home?: Namespaces,
   ) {}
 
   /** The path with no link in it. Its end need not exist. */
@@ -98,23 +101,22 @@ export class RootFiles {
   }
 }
 
-/** `isWritten` says whether the command may write to it. */
-export async function openRoot(root: ImageRoot, settings: Settings, isWritten = false): Promise<RootFiles> {
-  const [path, owner] = [resolve(root.path), callerIdentity()];
+/** How a start will use the root. */
+export type RootUse = Pick<Shape, "writable" | "owner" | "isSuperuser">;
+
+/** Without `use`, it is only looked at. */
+export async function openRoot(root: ImageRoot, settings: Settings, use?: RootUse): Promise<RootFiles> {
+  const [path, caller] = [resolve(root.path), callerIdentity()];
   const title = root.kind === "folder" ? (root.name ?? path) : path;
-  const stack = await stackOf(root, isWritten, settings);
+  const stack = await stackOf(root, use?.writable ?? false, settings);
   const [only, second] = stack?.layers ?? [];
   if (only && !second && !stack?.container) return new RootFiles(only, title, undefined, stack);
-  if (stack) return openMounted(showingSteps(stack, title, settings), ROOTFS, title, settings, stack);
-  if (root.kind === "squashfs") {
-    const place = `${STAGE}/image`;
-    return openMounted(
-      squashfsSteps(path, place, { owner, env: settings.env, only: READ_AT_START }),
-      place,
-      title,
-      settings,
-    );
+  if (stack) {
+    // What fuse-overlayfs mounts as uid 0 can be read only from within the namespace.
+    const steps = [...openingSteps({ ...caller, uid: caller.uid || 1 }), ...showingSteps(stack, title, settings)];
+    return visit(steps, title, (launcher) => filesAt(`${launcher}/root${ROOTFS}`, title, stack));
   }
+  if (root.kind === "squashfs") return openSquashfs(path, settings, use);
   if (entryAt(statSync, `${path}/.`)) return new RootFiles(path, title);
   throw new QrmiError(
     "invalid_input",
@@ -122,38 +124,23 @@ export async function openRoot(root: ImageRoot, settings: Settings, isWritten = 
   );
 }
 
-/** A launcher mounts it at `place`, and ends. The open folder keeps that mount alive, in no namespace, until it is closed. */
-function openMounted(
-  mounting: Step[],
-  place: string,
-  path: string,
-  { env }: Settings,
-  stack?: Stack,
-): Promise<RootFiles> {
-  const { uid, gid } = callerIdentity();
-  const { file, args } = launcherCommand([
-    // What fuse-overlayfs mounts as uid 0 can be read only from within the namespace.
-    ...openingSteps({ uid: stack ? uid || 1 : uid, gid }),
-    ...mounting,
-    step("pause", [], "cannot report the mount"),
-  ]);
-  const child = process.getBuiltinModule("node:child_process").spawn(file, args, { env });
-  return new Promise((done, fail) => {
-    let [said, fd] = ["", -1];
-    child.stderr.on("data", (text) => (said += text));
-    child.stdin.on("error", () => {});
-    child.stdout.once("data", () => {
-      try {
-        fd = openSync(`/proc/${child.pid}/root${place}`, constants.O_RDONLY | constants.O_DIRECTORY);
-      } catch (error) {
-        said += `cannot read ${path}: ${causeOf(error)}.`;
-      }
-      child.stdin.end();
-    });
-    child.on("error", (error) => (said += `cannot run ${file}: ${causeOf(error)}.`));
-    child.on("close", () => {
-      if (fd >= 0) return done(new RootFiles(`/proc/self/fd/${fd}`, path, () => closeSync(fd), stack));
-      fail(new QrmiError("containers_unavailable", said.trim().replace(/^qrun: /gm, "")));
-    });
+/** The open folder keeps a launcher's mount alive, even in no namespace, until it is closed. */
+function filesAt(folder: string, title: string, stack?: Stack, home?: Namespaces): RootFiles {
+  const fd = openSync(folder, constants.O_RDONLY | constants.O_DIRECTORY);
+  return new RootFiles(`/proc/self/fd/${fd}`, title, () => closeSync(fd), stack, home);
+}
+
+/** A start mounts the file only once: its container is built in the namespaces that are made here. */
+function openSquashfs(path: string, { env }: Settings, use: RootUse | undefined): RootFiles {
+  const kept = whyNoFuse("squashfuse", env) ? undefined : use;
+  const [owner, place] = [kept?.owner ?? callerIdentity(), lowerPlace(0)];
+  const steps = [
+    ...openingSteps(kept?.isSuperuser ? undefined : owner),
+    ...squashfsSteps(path, place, { owner, env, only: READ_AT_START }),
+  ];
+  return visit(steps, path, (launcher) => {
+    const pin = (name: string): number => openSync(`${launcher}/ns/${name}`, "r");
+    const home = kept && (kept.isSuperuser ? ["mnt"] : ["user", "mnt"]).map(pin);
+    return filesAt(`${launcher}/root${place}`, path, undefined, home);
   });
 }

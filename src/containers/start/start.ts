@@ -6,7 +6,16 @@ import { type Hook, hookEnvironment, hookStage, hooksToRun, siteFiles } from "..
 import { stockHooks, stockMounts } from "../hooks/stock.js";
 import { become } from "../runtime/launcher.js";
 import { mountSteps, readOnlyStep } from "../runtime/mounts.js";
-import { execStep, limitSteps, openingSteps, pivotSteps, privilegeSteps, ROOTFS } from "../runtime/namespaces.js";
+import {
+  execStep,
+  limitSteps,
+  type Namespaces,
+  openingSteps,
+  pivotSteps,
+  privilegeSteps,
+  ROOTFS,
+  resumingSteps,
+} from "../runtime/namespaces.js";
 import { type Step, within } from "../runtime/plan.js";
 import type { Settings } from "../settings.js";
 import { commandSteps, enterStep } from "./command.js";
@@ -53,7 +62,7 @@ export function planOf(draft: Draft, { env }: Settings): Step[] {
 
 export async function draftOf(request: StartRequest, settings: Settings, key?: string): Promise<Draft> {
   const { root } = request;
-  const files = root.kind === "host" ? undefined : await openRoot(root, settings, shapeOf(request, settings).writable);
+  const files = root.kind === "host" ? undefined : await openRoot(root, settings, shapeOf(request, settings));
   try {
     const draft = draftFrom(files, request, settings, key);
     const opening = draft.opening();
@@ -76,11 +85,9 @@ export function draftFrom(
   return imageDraft(request, root, files, shape, settings, key);
 }
 
-function namespaceSteps({ owner, isSuperuser, namespaces }: Shape): Step[] {
-  return openingSteps(
-    isSuperuser ? undefined : owner,
-    namespaces.filter((name) => name !== "pid"),
-  );
+function namespaceSteps({ owner, isSuperuser, namespaces }: Shape, home?: Namespaces): Step[] {
+  const others = namespaces.filter((name) => name !== "pid");
+  return home ? resumingSteps(home, others) : openingSteps(isSuperuser ? undefined : owner, others);
 }
 
 function switchingSteps({ owner, isSuperuser, namespaces }: Shape): Step[] {
@@ -169,7 +176,7 @@ function imageDraft(
         : layeredRoot(root, files, shape.owner, touched, settings);
     const steps = [
       ...outside,
-      ...namespaceSteps(shape),
+      ...namespaceSteps(shape, files.home),
       ...mounting,
       within(ROOTFS),
       ...labelSteps({ name: root.name, root: resolve(root.path), key, ...label }, rest.stubMode),

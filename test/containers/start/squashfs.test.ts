@@ -1,6 +1,7 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { User } from "../../slurm/cluster-user.js";
 import { eventually } from "../../support/scratch.js";
 import { containersAreMissing, Rig } from "../rig.js";
 
@@ -46,6 +47,40 @@ describe.skipIf(containersAreMissing(["fuse-overlayfs"]))("a squashfs file", () 
     running.child.stdin.write("\n");
     await running.printed(/old/);
     await running.kill();
+    await eventually(() => daemons().length === 0);
+  });
+
+  test("is mounted once, and the command gets no descriptor or child from that", async () => {
+    rig.write({
+      "counting/squashfuse": `#!/bin/sh\necho mount >> ${rig.home}/mounts\nexec /usr/bin/squashfuse "$@"\n`,
+      "counting/squashfuse_ll": "#!/bin/sh\nexit 1\n",
+    });
+    const script = "read children < /proc/$$/task/$$/children; echo $FROM $children; exec ls /proc/self/fd";
+    const { stdout } = await sh([image], script, { PATH: `${rig.home}/counting:${rig.user.env.PATH}` });
+    const outside = await rig.user.run("busybox", ["ls", "/proc/self/fd"]);
+    expect(stdout).toBe(`image\n${outside.stdout}`);
+    expect(rig.user.read("mounts")).toBe("mount\n");
+  });
+
+  test("starts as a folder does, with --root, more namespaces, and a hook that uses the caller's folder", async () => {
+    rig.write({ "hook.conf": 'hooks() { echo "FOLDER=$PWD" >> "$ENROOT_ENVIRON"; }\n' });
+    const flags = ["--root", "--net", "--ipc", "--uts", "--pid", "--conf", "hook.conf"];
+    const script = "hostname other; echo $$ $(id -u) $(stat -c %u /bin) $(hostname) $(ls /sys/class/net) $FOLDER";
+    const [packed, named] = await Promise.all([image, "box"].map((root) => sh([...flags, root], script)));
+    expect(packed).toEqual(named);
+    expect(packed.stdout).toMatch(new RegExp(`^1 0 0 other .*lo.* ${rig.home}\n$`));
+  });
+
+  test.runIf(process.getuid?.() === 0)("starts for real root, with no user namespace", async () => {
+    const root = new User("root", rig.folder, { ENROOT_ALLOW_SUPERUSER: "y" }, rig.view);
+    const script = "echo $FROM; readlink /proc/self/ns/user";
+    const { stdout } = await root.run("qrun", ["container", "start", image, "sh", "-c", script]);
+    expect(stdout).toBe(`image\n${readlinkSync("/proc/self/ns/user")}\n`);
+  });
+
+  test("its daemon ends if the start fails after the mount", async () => {
+    rig.write({ "wrong.conf": "environ() { exit 1; }\n" });
+    expect((await sh(["--conf", "wrong.conf", image], "true")).stderr).toContain("wrong.conf");
     await eventually(() => daemons().length === 0);
   });
 
