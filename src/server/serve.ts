@@ -21,8 +21,17 @@ export async function serve(options: ServeOptions): Promise<void> {
   const claim = claimState(stateFolder);
   try {
     const { runService } = await import("./service.js");
+    optimiseSooner();
     await runService({ ...options, stateFolder, cacheFolder, claim });
   } finally {
     claim.release();
   }
+}
+
+/**
+ * Most of the code runs once a task, and Node 20 would optimise it only after thousands. Until then a task costs a third
+ * more. Later releases lack this flag, and would print an error.
+ */
+function optimiseSooner(): void {
+  if (process.versions.node.startsWith("20.")) setFlagsFromString("--interrupt-budget=3000");
 }
