@@ -12,6 +12,7 @@ const MAY_IMPORT = {
   backends: ["host", "config", "http", "s3", "result", "containers"],
   broker: ["host", "backends", "store"],
   slurm: ["host", "protocol", "store", "broker"],
+  day: ["slurm"],
   server: ["host", "config", "protocol", "store", "backends", "broker", "slurm"],
   client: ["host", "protocol"],
   emulators: ["host", "backends"],
@@ -35,6 +36,7 @@ module.exports = {
     rule("folder-has-no-rule", { path: "^src/", pathNot: folders(Object.keys(MAY_IMPORT)) }, {}),
     rule("core-does-no-io", { path: "^src/core/" }, { dependencyTypes: ["core"], pathNot: "^(module|zlib)$" }),
     rule("broker-knows-no-vendor", { path: "^src/broker/" }, { path: "^src/backends/", pathNot: "/backend\\.ts$" }),
+    rule("day-needs-no-slurm", { path: "^src/day/" }, { path: "^src/slurm/", pathNot: "/licenses\\.ts$" }),
     // A mistake in code that both sides share would pass on both.
     rule("emulators-share-no-vendor-code", { path: "^src/emulators/" }, { path: "^src/backends/(?!simulator/)" }),
     rule(

@@ -2,6 +2,7 @@ import { type Command, Option } from "commander";
 import { AUDIT_EVENTS } from "../../src/core/audit.js";
 import { USAGE_KEYS } from "../../src/core/usage.js";
 import * as parse from "../arguments.js";
+import { addSimulate } from "./simulate.js";
 
 const JSON_HELP = "print JSON, for scripts";
 
@@ -30,6 +31,8 @@ export function addAdmin(program: Command): void {
     .option("--endpoint <endpoint>", "where jobs find the service (default: where this command would)")
     .option("--json", JSON_HELP)
     .action(async (file, options) => (await import("../commands/admin-slurm-config.js")).slurmConfig(file, options));
+
+  addSimulate(admin).option("--json", JSON_HELP);
 
   admin
     .command("status")

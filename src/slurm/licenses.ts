@@ -1,10 +1,13 @@
 /** Lanes as Slurm's licences. */
 import { QrmiError } from "../core/errors.js";
 import type { Mode } from "../core/lease.js";
-import type { ResourceDefinition } from "../core/resource.js";
+import type { Policy, ResourceDefinition } from "../core/resource.js";
 
 /** Counts by name. */
 export type Licenses = ReadonlyMap<string, number>;
+
+/** All that its licences depend on. */
+type Licensed = Pick<ResourceDefinition, "name" | "lanes"> & { readonly policy: Pick<Policy, "onDemandJobs"> };
 
 export function onDemandLicense(resource: string): string {
   return `${resource}_ondemand`;
@@ -15,7 +18,7 @@ export function licenseNames(resource: string): string[] {
 }
 
 /** What slurm.conf should have for a resource. */
-export function licensesFor({ name, lanes, policy }: ResourceDefinition): Licenses {
+export function licensesFor({ name, lanes, policy }: Licensed): Licenses {
   return new Map([[name, lanes] as const, [onDemandLicense(name), policy.onDemandJobs] as const].filter(([, n]) => n));
 }
 
@@ -43,8 +46,8 @@ export function allOf(resource: string, offered: Licenses): Licenses {
 }
 
 /** What a job must hold to use resources in a mode. */
-export function licensesToHold(resources: readonly ResourceDefinition[], mode: Mode, offered: Licenses): Licenses {
-  const of = ({ name, policy }: ResourceDefinition): (readonly [string, number])[] => {
+export function licensesToHold(resources: readonly Licensed[], mode: Mode, offered: Licenses): Licenses {
+  const of = ({ name, policy }: Licensed): (readonly [string, number])[] => {
     if (!offered.get(name)) {
       throw new QrmiError(
         "invalid_config",
