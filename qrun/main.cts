@@ -37,7 +37,19 @@ function requirePart(path: string): unknown {
   }
   return module.exports;
 }
-requirePart.resolve = require.resolve;
+
+/** Where packages may lie. */
+requirePart.folders = module.paths;
+
+/** One of Node's own modules, loaded when a member is first read. */
+requirePart.onUse = (name: string): unknown => {
+  let loaded: Record<PropertyKey, unknown> | undefined;
+  const get = (_: unknown, key: PropertyKey): unknown => {
+    loaded ??= require(name);
+    return loaded?.[key];
+  };
+  return new Proxy({}, { get });
+};
 
 async function load<T>(path: string): Promise<T> {
   return existsSync(partFile(nameOf(path))) ? (requirePart(path) as T) : import(path);

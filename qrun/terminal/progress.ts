@@ -1,3 +1,4 @@
+import { uptimeMs } from "../../src/host/clock.js";
 import { harmless, notice } from "./print.js";
 
 const ERASE_LINE = "\r\x1b[K";
@@ -5,10 +6,10 @@ const ERASE_LINE = "\r\x1b[K";
 /** Runs `work` while showing what it waits for: on one changing line of a terminal, or as lines in a job's log. */
 export async function withProgress<T>(work: (onProgress: (progress: string) => void) => Promise<T>): Promise<T> {
   const { stderr } = process;
-  const began = performance.now();
+  const began = uptimeMs();
   let current = "";
   const draw = (): void => {
-    const line = `qrun: ${harmless(current)} (${Math.floor((performance.now() - began) / 1000)} s)`;
+    const line = `qrun: ${harmless(current)} (${Math.floor((uptimeMs() - began) / 1000)} s)`;
     if (current) stderr.write(ERASE_LINE + line.slice(0, (stderr.columns || 80) - 1));
   };
   const live = stderr.isTTY && process.env.TERM !== "dumb";

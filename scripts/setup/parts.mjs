@@ -11,6 +11,13 @@ const COMMANDS = ["command-line", "commands/container-start-environment"].map((n
 /** A larger module is not copied into the parts that need it: beside its size, two more files cost nothing. */
 const MAX_COPIED_BYTES = 128 * 1024;
 
+/**
+ * Each of these takes Node up to 3 ms to load, and most runs of a command that imports it never call it. This matches
+ * esbuild's form of named imports, and commander's own line. Both only ever read the variable's properties.
+ */
+const SELDOM_CALLED =
+  /^( *var (?:import_\w+|childProcess) = ).*require\)?(\("node:(?:child_process|fs\/promises|module|net|os|zlib)"\);)$/gm;
+
 /** undici's index also loads fetch, WebSocket and mocks. To import more of it than this fails the build. */
 const UNDICI = `
   import api from "./lib/api/index.js";
@@ -20,9 +27,9 @@ const UNDICI = `
 
 /** zeromq looks for its binaries beside the file that asks, which is no longer in its folder. */
 const ZEROMQ_ADDON = `
-  const { join } = require("node:path");
+  const builds = require.folders.map((folder) => folder + "/zeromq/build");
   exports.__esModule = true;
-  exports.default = require("cmake-ts/build/loader").loadAddon(join(require.resolve("zeromq"), "..", "..", "build"));`;
+  exports.default = require("cmake-ts/build/loader").loadAddon(builds.find(require("node:fs").existsSync) ?? builds[0]);`;
 
 /**
  * Leaves out what a bundler cannot tell is unused.
@@ -52,9 +59,10 @@ function compiled(source, filename) {
  * @param {[path: string, commonJs: string][]} modules
  */
 function writePart(modules) {
-  const functions = modules.map(
-    ([path, code]) => `"${basename(path)}": function (module, require, importOnDemand, mainUrl) {${code}}`,
-  );
+  const functions = modules.map(([path, code]) => {
+    const body = code.replace(SELDOM_CALLED, "$1require.onUse$2");
+    return `"${basename(path)}": function (module, require, importOnDemand, mainUrl) {${body}}`;
+  });
   const source = `"use strict";({${functions.join(",\n")}})`;
   const file = resolve(modules[0]?.[0] ?? "");
   writeFileSync(file, source);

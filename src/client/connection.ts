@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { curveKeyPair, Dealer } from "zeromq";
 import { causeOf, QrmiError } from "../core/errors.js";
+import { uptimeMs } from "../host/clock.js";
 import { durationSetting, type Environment } from "../host/settings.js";
 import { checkServiceEndpoint, splitEndpoint } from "../protocol/address.js";
 import { toZ85 } from "../protocol/curve.js";
@@ -58,7 +59,7 @@ export class Connection {
   /** Why the last introduction failed. */
   #rebuff: unknown;
   /** Null while connected and known to the service. */
-  #awaySince: number | null = performance.now();
+  #awaySince: number | null = uptimeMs();
   readonly #closing = new AbortController();
   readonly #socket: Dealer;
   readonly #watch: NodeJS.Timeout;
@@ -90,7 +91,7 @@ export class Connection {
     this.#socket.events.on("handshake", () => (key ? void this.#introduce(key) : this.#begin()));
     this.#socket.events.on("disconnect", () => {
       this.#introduction?.abort();
-      this.#awaySince ??= performance.now();
+      this.#awaySince ??= uptimeMs();
       for (const stopWaiting of this.#farewells) stopWaiting();
     });
     this.#watch = setInterval(() => this.#whileAway(), 250);
@@ -117,7 +118,7 @@ export class Connection {
       const header = Buffer.from(JSON.stringify({ v: PROTOCOL_VERSION, id, op, args }));
       if (header.length > MAX_HEADER_BYTES) throw new QrmiError("bad_request", `the arguments of ${op} are too long.`);
       const frames = [header, ...(body ? [body] : [])];
-      this.#pending.set(id, { ...options, frames, since: performance.now(), resolve, reject });
+      this.#pending.set(id, { ...options, frames, since: uptimeMs(), resolve, reject });
       this.#unsent.add(id);
       signal?.addEventListener("abort", abort);
       if (this.isConnected) void this.#send();
@@ -249,7 +250,7 @@ export class Connection {
       ? ""
       : ` Check that it is running, and that QRMI_ENDPOINT is right${key ? ", with its key" : ""}.`;
     for (const [id, pending] of this.#pending) {
-      const waited = performance.now() - Math.max(awaySince, pending.since);
+      const waited = uptimeMs() - Math.max(awaySince, pending.since);
       if (waited > 1000) pending.onProgress?.(`waiting for the service at ${address}`);
       const isShutOut = this.#rebuff !== undefined && !this.#everConnected;
       if ((waited <= patience && !isShutOut) || pending.insistent) continue;

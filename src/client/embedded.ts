@@ -5,6 +5,7 @@ import { join, resolve } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
+import { uptimeMs } from "../host/clock.js";
 import { makeFolder } from "../host/files.js";
 import { PACKAGE_ROOT } from "../host/package.js";
 import { type Environment, embeddedStateFolder, homeFolder } from "../host/settings.js";
@@ -21,7 +22,7 @@ export async function ensureEmbedded(env: Environment, signal?: AbortSignal): Pr
   if (env.QRMI_STARTER) return askStarter(env.QRMI_STARTER, signal);
   const folder = embeddedStateFolder(env);
   const logFile = join(folder, "service.log");
-  const deadline = performance.now() + START_TIMEOUT_MS;
+  const deadline = uptimeMs() + START_TIMEOUT_MS;
   let attempt: Attempt | undefined;
 
   for (;;) {
@@ -36,9 +37,9 @@ export async function ensureEmbedded(env: Environment, signal?: AbortSignal): Pr
       const cause = /^(?:qrun|\w*Error): (.*)/m.exec(printed)?.[1] ?? `it exited with code ${exit}.`;
       throw new QrmiError("service_unavailable", `the embedded service did not start: ${cause} See ${logFile}.`);
     }
-    if (performance.now() > deadline) throw unreachable(folder, logFile);
+    if (uptimeMs() > deadline) throw unreachable(folder, logFile);
     // The loser of a race tries again after a while, since the winner may have been a service on its way out.
-    if (!attempt || (exit !== null && performance.now() > attempt.at + 1000)) attempt = start(env, folder, logFile);
+    if (!attempt || (exit !== null && uptimeMs() > attempt.at + 1000)) attempt = start(env, folder, logFile);
     await sleep(20, undefined, signal && { signal });
   }
 }
@@ -95,7 +96,7 @@ function start(env: Environment, folder: string, logFile: string): Attempt {
   });
   closeSync(log);
   child.on("error", () => {}).unref();
-  return { child, at: performance.now(), logOffset };
+  return { child, at: uptimeMs(), logOffset };
 }
 
 function unreachable(folder: string, logFile: string): QrmiError {

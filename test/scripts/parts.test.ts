@@ -26,18 +26,23 @@ test("the entry that links and saved scripts name still runs", () => {
   expect(node(join(dirname(QRUN), "main.js"), "--version")).toMatchObject({ stdout: `${packageVersion()}\n` });
 });
 
-test("`qrun sample` runs from two parts, whose compiled code V8 accepts, and from no package's files", () => {
+test("`qrun sample` runs from two parts, whose compiled code V8 accepts, and loads nothing that it does not call", () => {
   const spy = `
     const vm = require("node:vm");
     const scripts = [];
     vm.Script = new Proxy(vm.Script, { construct: (Script, args) => scripts[scripts.push(new Script(...args)) - 1] });
     process.on("exit", () => {
       const rejected = scripts.map((script) => script.cachedDataRejected);
-      console.log(JSON.stringify({ rejected, files: Object.keys(require.cache).slice(1) }));
+      const unused = process.moduleLoadList.filter((name) => / (child_process|fs.promises|perf_hooks)$/.test(name));
+      console.log(JSON.stringify({ rejected, unused, files: Object.keys(require.cache).slice(1) }));
     });`;
   const { stdout, stderr } = node("--require", scratchFile("spy.cjs", spy), QRUN, "sample", "absent.json", "out");
   expect(stderr).toContain("cannot read absent.json");
-  expect(JSON.parse(stdout)).toEqual({ rejected: [false, false], files: [QRUN, expect.stringMatching(/\.node$/)] });
+  expect(JSON.parse(stdout)).toEqual({
+    rejected: [false, false],
+    unused: [],
+    files: [QRUN, expect.stringMatching(/\.node$/)],
+  });
 });
 
 test("every module that a part requires has a part of its own", () => {
