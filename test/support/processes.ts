@@ -105,8 +105,9 @@ export function environmentOf(pid: number) {
   return procFile(pid, "environ");
 }
 
-export function residentMb(pid: number) {
-  return Number(/^VmRSS:\s+(\d+)/m.exec(procFile(pid, "status"))?.[1]) / 1000;
+/** "VmHWM" gives the most that it has ever had. */
+export function residentMb(pid: number, field = "VmRSS") {
+  return Number(new RegExp(`^${field}:\\s+(\\d+)`, "m").exec(procFile(pid, "status"))?.[1]) / 1000;
 }
 
 function allPids() {
