@@ -4,16 +4,17 @@ import type { Logger } from "pino";
 import type { Backend } from "../backends/backend.js";
 import type { Drain } from "../core/drain.js";
 import { QrmiError } from "../core/errors.js";
+import { MODES } from "../core/lease.js";
 import type { SiteRules } from "../core/resource.js";
 import { isCollecting, isFinal, isLeftBehind, type Task } from "../core/task.js";
-import { type Snapshot, whyLeaseWaits, whyLockWaits, whyTaskWaits } from "../core/waiting.js";
+import { type Standing, whyLeaseWaits, whyLockWaits, whyTaskWaits } from "../core/waiting.js";
 import type { ContentKind } from "../store/contents.js";
 import type { Keys } from "../store/keys.js";
 import type { Store } from "../store/store.js";
 import { Chooser } from "./chooser.js";
 import { type Gate, NO_RULES } from "./gate.js";
 import { Leases } from "./leases.js";
-import type { Caller, Ledger, Verdict } from "./ledger.js";
+import type { Caller, Ledger, Snapshot, Verdict } from "./ledger.js";
 import { Locks } from "./locks.js";
 import type { Quotas } from "./quotas.js";
 import { type Resource, Resources } from "./resources.js";
@@ -78,6 +79,11 @@ export class Broker {
     this.#recover();
   }
 
+  get standing(): Standing {
+    return this.#ledger.indexes;
+  }
+
+  /** Its cost grows with the queues, so it is not for every request. */
   snapshot(): Snapshot {
     return this.#ledger.snapshot();
   }
@@ -128,25 +134,26 @@ export class Broker {
 
   /** The connections that hold or wait for something. */
   holders(): Set<string> {
-    const { leases, locks } = this.snapshot();
-    const connected = leases.filter(({ endReason, holder }) => endReason === null && holder !== "");
-    return new Set([...connected, ...locks].map(({ holder }) => holder));
+    const { leasesByHolder, locksByHolder } = this.#ledger.indexes;
+    return new Set([...leasesByHolder.keys(), ...locksByHolder.keys()]);
   }
 
   /** Tells which holders have no connection now. Until the first call, that is all from before the start. */
   setAbsent(holders: ReadonlySet<string>): void {
-    const before = this.#scheduler.absent;
-    this.#scheduler.absent = holders;
+    const before = this.#scheduler.dispatcher.absent;
+    this.#scheduler.dispatcher.absent = holders;
     if ([...before].some((holder) => !holders.has(holder))) this.#tick();
   }
 
-  /** Ends all that a connection holds or waits for. */
-  dropHolder(holder: string, reason: "released" | "holder-lost"): void {
-    if (!this.holders().has(holder)) return;
-    const { leases, locks } = this.#ledger;
+  /** Ends all that these connections hold or wait for. It is one commit, so none of them is granted what another had. */
+  dropHolders(holders: readonly string[], reason: "released" | "holder-lost"): void {
+    const { leases, indexes } = this.#ledger;
+    const locks = holders.flatMap((holder) => indexes.locksByHolder.get(holder));
+    const held = holders.flatMap((holder) => indexes.leasesByHolder.get(holder));
+    if (locks.length + held.length === 0) return;
     this.#ledger.commit(() => {
-      for (const lock of locks.values()) if (lock.holder === holder) this.#scheduler.endLock(lock, reason);
-      for (const lease of leases.values()) if (lease.holder === holder) this.#scheduler.endLease(lease, reason);
+      for (const lock of locks) this.#scheduler.endLock(lock, reason);
+      for (const lease of leases.walk(held)) this.#scheduler.endLease(lease, reason);
     });
   }
 
@@ -156,14 +163,14 @@ export class Broker {
     if (kind === "task") {
       const task = tasks.get(id);
       if (!task) return null;
-      if (task.dispatchedAt === null) return whyTaskWaits(this.snapshot(), task);
+      if (task.dispatchedAt === null) return whyTaskWaits(this.standing, task);
       const waitingFor = this.#runner.flight(id)?.waitingFor;
       if (task.cancelReason !== null) return `cancelling on ${task.resource}${waitingFor ? `; ${waitingFor}` : ""}`;
       return waitingFor ?? `${isCollecting(task) ? "fetching the result from" : "running on"} ${task.resource}`;
     }
     const [lease, lock] = kind === "lease" ? [leases.get(id)] : [undefined, locks.get(id)];
-    if (lease?.state === "waiting") return whyLeaseWaits(this.snapshot(), lease);
-    return lock?.state === "waiting" ? whyLockWaits(this.snapshot(), lock) : null;
+    if (lease?.state === "waiting") return whyLeaseWaits(this.standing, lease);
+    return lock?.state === "waiting" ? whyLockWaits(this.standing, lock) : null;
   }
 
   /** Resolves once the vendor has a task, or the task has to wait. Throws if it was refused and so never ran. */
@@ -205,7 +212,7 @@ export class Broker {
   #recover(): void {
     const ledger = this.#ledger;
     const open = ledger.store.openTasks();
-    this.#scheduler.absent = this.holders();
+    this.#scheduler.dispatcher.absent = this.holders();
     ledger.commit(() => {
       for (const task of ledger.tasks.values()) {
         if (!this.#backendOf(task)) {
@@ -246,11 +253,9 @@ export class Broker {
   }
 
   #isInUse(name: string): boolean {
-    const { leases, tenancies } = this.snapshot();
-    return (
-      leases.some(({ resources }) => resources.includes(name)) ||
-      tenancies.some((each) => each.resource === name && each.session)
-    );
+    const { indexes, tenancies } = this.#ledger;
+    if (MODES.some((mode) => indexes.granted(name, mode).length + indexes.waiting(name, mode).length > 0)) return true;
+    return [...tenancies.values()].some((each) => each.resource === name && each.session);
   }
 
   /** An empty commit lets the scheduler act on what has changed outside the ledger, such as the time. */
@@ -266,10 +271,7 @@ export class Broker {
 
   #setAlarm(): void {
     clearTimeout(this.#alarm);
-    let next = Number.POSITIVE_INFINITY;
-    for (const live of [this.#ledger.leases, this.#ledger.locks]) {
-      for (const { deadline } of live.values()) next = Math.min(next, deadline ?? next);
-    }
+    const next = this.#scheduler.nextDeadline;
     if (next === Number.POSITIVE_INFINITY) return;
     this.#alarm = setTimeout(() => this.#tick(), Math.min(Math.max(next - Date.now(), 0), MAX_TIMER_MS));
   }

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { QrmiError } from "../core/errors.js";
 import { type Facts, factsOf } from "../core/facts.js";
+import type { Mode } from "../core/lease.js";
 import {
   admitsAnyProgram,
   admitsSimulators,
@@ -90,11 +91,11 @@ export class Chooser {
   }
 
   #candidate({ definition: { name, lanes }, backend }: Resource, backlog: ReadonlyMap<string, number>): Candidate {
-    let demand = backlog.get(name) ?? 0;
-    for (const { resources, mode, automatic } of this.ledger.leases.values()) {
-      if (resources.includes(name) && !automatic) demand += mode === "exclusive" ? lanes : 1;
-    }
-    for (const task of this.ledger.tasks.values()) if (task.resource === name) demand += 1;
+    const { indexes } = this.ledger;
+    const count = (mode: Mode): number => indexes.granted(name, mode).length + indexes.waiting(name, mode).length;
+    const leases =
+      lanes * count("exclusive") + count("shared") + count("on-demand") - indexes.automaticOn.get(name).length;
+    const demand = (backlog.get(name) ?? 0) + leases + indexes.queued(name).length + indexes.dispatched(name).length;
     const isUp = !this.ledger.drains.has(name) && backend.describe().trouble === null;
     return { name, isUp, load: demand / lanes, lastChosen: this.#lastChosen.get(name) ?? 0 };
   }

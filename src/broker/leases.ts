@@ -145,9 +145,11 @@ export class Leases {
     });
   }
 
-  /** The leases of Slurm's jobs that are held or waited for. */
-  ofJobs(): (Lease & { readonly job: LeasedJob })[] {
-    const live = [...this.#ledger.leases.values()].filter(({ endReason }) => endReason === null);
+  /** The leases of Slurm's jobs that are held or waited for: of all jobs, or of one. */
+  ofJobs(id?: string): (Lease & { readonly job: LeasedJob })[] {
+    const { leases, indexes } = this.#ledger;
+    const live =
+      id === undefined ? leases.inArrivalOrder(indexes.leasesByJob.groups().flat()) : indexes.leasesByJob.get(id);
     return live.filter((lease): lease is Lease & { job: LeasedJob } => lease.job !== null);
   }
 

@@ -5,9 +5,10 @@ import type { Lease } from "../core/lease.js";
 import type { Lock } from "../core/lock.js";
 import { isFinal, type Task } from "../core/task.js";
 import type { Tenancy } from "../core/tenancy.js";
-import type { Snapshot } from "../core/waiting.js";
 import { type Store, storageError } from "../store/store.js";
 import type { Table } from "../store/table.js";
+import { Indexes } from "./indexes.js";
+import { type Identified, Live } from "./live.js";
 import type { Resources } from "./resources.js";
 
 /** Who is asking. */
@@ -23,20 +24,31 @@ export interface Caller {
 export type Verdict =
   { readonly event: "granted" | "ended"; readonly lease: Lease } | { readonly event: "refused"; readonly task: Task };
 
+/** All live records, each kind in arrival order. */
+export interface Snapshot {
+  readonly leases: readonly Lease[];
+  readonly locks: readonly Lock[];
+  readonly tasks: readonly Task[];
+  readonly tenancies: readonly Tenancy[];
+}
+
 /**
  * The live leases, locks, tasks, tenancies and drains: in memory in arrival order, and written through to the store.
  */
 export class Ledger {
-  readonly leases = new Map<string, Lease>();
-  readonly locks = new Map<string, Lock>();
-  readonly tasks = new Map<string, Task>();
-  readonly tenancies = new Map<string, Tenancy>();
+  readonly leases = new Live<Lease>();
+  readonly locks = new Live<Lock>();
+  readonly tasks = new Live<Task>();
+  readonly tenancies = new Live<Tenancy>();
   readonly drains = new Map<string, Drain>();
+  readonly indexes: Indexes;
   /** Called after the commit that has made it. */
   onVerdict: (verdict: Verdict) => void = () => {};
   #verdicts: Verdict[] = [];
   /** How to store each record that this commit has changed. One that changes twice is written once. */
-  readonly #changed = new Map<string, () => void>();
+  readonly #changed = new Map<string, { readonly id: string; readonly isNew: boolean; write(): void }>();
+  /** What the last commit has put but is not live, under the same keys. Its waiters ask for it next. */
+  readonly #ended = new Map<string, unknown>();
   readonly #listeners: ((ids: readonly string[]) => void)[] = [];
   readonly #waiters = new Map<string, Set<() => void>>();
 
@@ -46,24 +58,27 @@ export class Ledger {
     /** Runs at the end of every commit, to do whatever the change has made possible. */
     private readonly settle: () => void,
   ) {
+    this.indexes = new Indexes(this, resources.lanes);
     this.#load();
   }
 
   /** Makes a change and all that follows from it in one transaction. If that fails, nothing has changed. */
   commit(change: () => void = () => {}): void {
+    this.#ended.clear();
     try {
       this.store.transaction(() => {
         change();
         this.settle();
-        for (const write of this.#changed.values()) write();
+        for (const { write } of this.#changed.values()) write();
       });
     } catch (error) {
       this.#changed.clear();
+      this.#ended.clear();
       this.#verdicts = [];
       this.#load();
       throw error instanceof QrmiError ? error : storageError(error);
     }
-    const ids = [...this.#changed.keys()].map((key) => key.slice(key.indexOf(" ") + 1));
+    const ids = [...this.#changed.values()].map(({ id }) => id);
     this.#changed.clear();
     for (const verdict of this.#verdicts.splice(0)) this.onVerdict(verdict);
     for (const listener of this.#listeners) listener(ids);
@@ -91,8 +106,7 @@ export class Ledger {
   }
 
   dropTenancy({ id }: Tenancy): void {
-    this.tenancies.delete(id);
-    this.#changed.set(`tenancies ${id}`, () => this.store.tenancies.remove(id));
+    this.#drop(this.tenancies, this.store.tenancies, id);
   }
 
   putDrain(drain: Drain): void {
@@ -100,33 +114,30 @@ export class Ledger {
   }
 
   dropDrain(id: string): void {
-    this.drains.delete(id);
-    this.#changed.set(`drains ${id}`, () => this.store.drains.remove(id));
+    this.#drop(this.drains, this.store.drains, id);
   }
 
   lease(id: string): Lease | undefined {
-    return this.leases.get(id) ?? this.store.leases.get(id);
+    return this.#find(this.leases, this.store.leases, id);
   }
 
   lock(id: string): Lock | undefined {
-    return this.locks.get(id) ?? this.store.locks.get(id);
+    return this.#find(this.locks, this.store.locks, id);
   }
 
   task(id: string): Task | undefined {
-    return this.tasks.get(id) ?? this.store.tasks.get(id);
+    return this.#find(this.tasks, this.store.tasks, id);
+  }
+
+  /** A finished task, if the last commit has changed it. */
+  lastEnded(id: string): Task | undefined {
+    return this.#ended.get(keyOf(this.store.tasks, id)) as Task | undefined;
   }
 
   snapshot(): Snapshot {
     const all = <R>(live: Map<string, R>): R[] => [...live.values()];
-    const { resources, leases, locks, tasks, tenancies } = this;
-    return {
-      lanes: resources.lanes,
-      leases: all(leases),
-      locks: all(locks),
-      tasks: all(tasks),
-      tenancies: all(tenancies),
-      drains: this.drains,
-    };
+    const { leases, locks, tasks, tenancies } = this;
+    return { leases: all(leases), locks: all(locks), tasks: all(tasks), tenancies: all(tenancies) };
   }
 
   /** Calls `listener` after each commit, with the ids of the records that it changed. */
@@ -150,11 +161,26 @@ export class Ledger {
     });
   }
 
-  #track<R extends { readonly id: string }>(live: Map<string, R>, table: Table<R>, record: R, isLive: boolean): void {
-    if (isLive) live.set(record.id, record);
-    else live.delete(record.id);
-    // Clients choose ids, so a lock and a task may have the same one.
-    this.#changed.set(`${table.name} ${record.id}`, () => table.put(record));
+  #find<R extends Identified>(live: Map<string, R>, table: Table<R>, id: string): R | undefined {
+    return live.get(id) ?? (this.#ended.get(keyOf(table, id)) as R | undefined) ?? table.get(id);
+  }
+
+  #track<R extends Identified>(live: Map<string, R>, table: Table<R>, record: R, isLive: boolean): void {
+    const { id } = record;
+    const key = keyOf(table, id);
+    const isNew = this.#changed.get(key)?.isNew ?? (isLive && !live.has(id));
+    this.#changed.set(key, { id, isNew, write: () => (isNew ? table.add(record) : table.put(record)) });
+    if (isLive) {
+      live.set(id, record);
+    } else {
+      live.delete(id);
+      this.#ended.set(key, record);
+    }
+  }
+
+  #drop<R extends Identified>(live: Map<string, R>, table: Table<R>, id: string): void {
+    live.delete(id);
+    this.#changed.set(keyOf(table, id), { id, isNew: false, write: () => table.remove(id) });
   }
 
   #load(): void {
@@ -166,3 +192,6 @@ export class Ledger {
     for (const task of this.store.openTasks()) if (!isFinal(task)) this.tasks.set(task.id, task);
   }
 }
+
+/** Clients choose ids, so a lock and a task may have the same one. */
+const keyOf = ({ name }: { readonly name: string }, id: string): string => `${name} ${id}`;

@@ -35,15 +35,15 @@ export class Locks {
 
     const chosen = named?.map((resource) => this.leases.choose(caller, { resource, lease: token }));
     const resources = [...new Set(chosen ?? this.leases.usable(caller, token))];
-    for (const other of this.#ledger.locks.values()) {
-      if (other.lease !== lease.id || String(other.resources.toSorted()) === String(resources.toSorted())) continue;
+    for (const other of this.#ledger.indexes.locksByLease.get(lease.id)) {
+      if (String(other.resources.toSorted()) === String(resources.toSorted())) continue;
       throw new QrmiError(
         "invalid_lock",
         `this lease already locks ${other.resources.join(", ")}. Locks of one lease that overlap in time must name the same resources.`,
       );
     }
-    for (const task of this.#ledger.tasks.values()) {
-      if (task.lease !== lease.id || resources.includes(task.resource)) continue;
+    for (const task of this.#ledger.indexes.tasksOf(lease.id)) {
+      if (resources.includes(task.resource)) continue;
       throw new QrmiError(
         "invalid_lock",
         `this lease has an unfinished task on ${task.resource}. Lock ${task.resource} too, or wait for that task.`,
@@ -75,8 +75,8 @@ export class Locks {
   checkTask(lease: Lease, resource: string, within: string | null | undefined): void {
     const expected = within ? this.#find(lease, within) : undefined;
     if (expected?.endReason) throw this.#ended(expected, expected.endReason);
-    for (const lock of this.#ledger.locks.values()) {
-      if (lock.lease !== lease.id || lock.resources.includes(resource)) continue;
+    for (const lock of this.#ledger.indexes.locksByLease.get(lease.id)) {
+      if (lock.resources.includes(resource)) continue;
       throw new QrmiError(
         "invalid_lock",
         `while this lease locks ${lock.resources.join(", ")}, it cannot run tasks on ${resource}. Lock both together.`,

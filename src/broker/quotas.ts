@@ -1,41 +1,34 @@
 import { QrmiError } from "../core/errors.js";
 import { describeSpent, periodAround, type Quota, quotasOf, type Spender } from "../core/quota.js";
+import type { SiteRules } from "../core/resource.js";
 import { chargeOf, isCollecting, type Task } from "../core/task.js";
-import type { UsageFilter } from "../store/usage.js";
 import type { Gate } from "./gate.js";
 import type { Ledger } from "./ledger.js";
+import type { Index } from "./live.js";
 
-/** Sums are read from the store again after this many, which also drops those of past periods. */
-const MAX_SUMS = 10_000;
-
-/** How much of each quota has been used. A task is charged when it ends. */
+/** How much of each quota has been used. A task is charged when it ends, and counts once its usage is known. */
 export class Quotas {
-  /** As far as commits have stored them. */
-  readonly #sums = new Map<string, { readonly filter: UsageFilter; seconds: number }>();
-  /** Tasks that the commit under way has ended. */
-  readonly #unstored = new Map<string, Task>();
-  /** Tasks that have not ended, but whose usage is known. The next task starts before they are charged. */
-  readonly #foreseen = new Set<string>();
+  /** Tasks that the commit under way has charged. */
+  #charged: Task[] = [];
+  /** Made with the first quota, as most sites have none. */
+  #queuedBySpender: Index<Task> | undefined;
+  /** Those under which every queued task has been checked. */
+  #checkedRules: SiteRules | undefined;
 
   constructor(
     private readonly ledger: Ledger,
     private readonly gate: Gate,
   ) {
-    for (const task of ledger.tasks.values()) if (isCollecting(task)) this.foresee(task);
     ledger.onCommit(() => {
-      if (this.#unstored.size === 0) return;
-      for (const id of this.#foreseen) if (!ledger.tasks.has(id)) this.#foreseen.delete(id);
-      for (const sum of this.#sums.values()) sum.seconds += this.#unstoredUnder(sum.filter);
-      this.#unstored.clear();
+      this.#charged = [];
+      this.#checkedRules = gate.rules;
     });
   }
 
-  foresee({ id }: Task): void {
-    this.#foreseen.add(id);
-  }
-
-  charge(task: Task): void {
-    this.#unstored.set(task.id, task);
+  /** Call within the commit that ends the task. */
+  charge(task: Task & { readonly finishedAt: number }): void {
+    this.ledger.store.charges.add(task);
+    if (chargeOf(task) > 0) this.#charged.push(task);
   }
 
   /** Why no further task may start. */
@@ -52,29 +45,34 @@ export class Quotas {
     if (refusal) throw refusal;
   }
 
-  #used({ kind, resource, period }: Quota, { owner, account }: Spender, now: number): number {
-    const filter = { since: periodAround(period, now).start, resource, ...(kind === "user" ? { owner } : { account }) };
-    const key = JSON.stringify(filter);
-    const sum = this.#sums.get(key) ?? { filter, seconds: this.ledger.store.usage([], filter)[0]?.qpu_seconds ?? 0 };
-    if (this.#sums.size >= MAX_SUMS) this.#sums.clear();
-    this.#sums.set(key, sum);
-    const foreseen = [...this.#foreseen].flatMap((id) => this.ledger.tasks.get(id) ?? []);
-    return sum.seconds + this.#unstoredUnder(filter) + chargeUnder(filter, foreseen);
-  }
-
-  #unstoredUnder(filter: UsageFilter): number {
-    // A task that is live again belongs to a commit that was rolled back.
-    return chargeUnder(
-      filter,
-      [...this.#unstored.values()].filter((task) => !this.ledger.tasks.has(task.id)),
+  /** The queued tasks that new rules or this commit's charges leave no room for. Each was checked as it came. */
+  overdrawn(now: number): { tasks: Task[]; refusal: QrmiError }[] {
+    if (this.gate.rules.quotas.length === 0) return [];
+    const isAnew = this.#checkedRules !== this.gate.rules;
+    const charged = [...this.#charged, ...this.#collecting()];
+    if (!isAnew && charged.length === 0) return [];
+    this.#queuedBySpender ??= this.ledger.tasks.index(
+      (task) => task.dispatchedAt === null && JSON.stringify([task.owner, task.userName, task.account, task.resource]),
     );
+    const paysWith = ({ owner, account }: Task): boolean =>
+      charged.some((each) => each.owner === owner || (account !== null && each.account === account));
+    return this.#queuedBySpender.groups().flatMap((tasks) => {
+      const refusal = (isAnew || paysWith(tasks[0])) && this.refusal(tasks[0], now);
+      return refusal ? [{ tasks: [...tasks], refusal }] : [];
+    });
   }
-}
 
-function chargeUnder({ owner, account, resource }: UsageFilter, tasks: readonly Task[]): number {
-  const matches = (task: Task): boolean =>
-    (owner ?? task.owner) === task.owner &&
-    (account ?? task.account) === task.account &&
-    (resource ?? task.resource) === task.resource;
-  return tasks.filter(matches).reduce((seconds, task) => seconds + chargeOf(task), 0);
+  #used({ kind, resource, period }: Quota, spender: Spender, now: number): number {
+    const payerOf = ({ owner, account }: Spender): string | null => (kind === "user" ? owner : account);
+    const payer = payerOf(spender) as string;
+    const stored = this.ledger.store.charges.since(periodAround(period, now).start, kind, payer, resource);
+    return this.#collecting()
+      .filter((task) => payerOf(task) === payer && (resource ?? task.resource) === task.resource)
+      .reduce((seconds, task) => seconds + chargeOf(task), stored);
+  }
+
+  /** The next task starts while a result is fetched, so such a task has to count before its end. */
+  #collecting(): Task[] {
+    return this.ledger.indexes.allDispatched().filter(isCollecting);
+  }
 }

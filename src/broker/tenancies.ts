@@ -24,8 +24,20 @@ export class Tenancies {
     private readonly log: Logger,
     private readonly stop: AbortSignal,
   ) {
-    ledger.onCommit(() => {
-      for (const tenancy of ledger.tenancies.values()) this.#review(tenancy);
+    // Only a change to a tenancy, to its lease or to a finished task of its own can bring its end nearer.
+    const due = new Set<string>(ledger.tenancies.keys());
+    ledger.onCommit((ids) => {
+      for (const id of ids) {
+        const ofTask = ledger.lastEnded(id)?.tenancy;
+        if (ofTask) due.add(ofTask);
+        if (ledger.tenancies.has(id)) due.add(id);
+        for (const tenancy of ledger.indexes.tenanciesByLease.get(id)) due.add(tenancy.id);
+      }
+      for (const id of due) {
+        const tenancy = ledger.tenancies.get(id);
+        if (tenancy) this.#review(tenancy);
+        due.delete(id);
+      }
     });
   }
 

@@ -24,9 +24,3 @@ export interface Tenancy {
   /** The lease ended while it had unfinished tasks. */
   readonly cutShort: boolean;
 }
-
-/** The leases that have a dedicated session on a resource. */
-export function inDedicatedSessions(tenancies: Iterable<Tenancy>, resource: string): string[] {
-  const dedicated = [...tenancies].filter((each) => each.resource === resource && each.session?.dedicated);
-  return [...new Set(dedicated.map(({ lease }) => lease))];
-}

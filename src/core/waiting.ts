@@ -1,70 +1,86 @@
 import { type Drain, describeDrain, drainOver } from "./drain.js";
-import { competes, type Lanes, type Lease } from "./lease.js";
+import { competes, type Lanes, type Lease, MODES, type Mode } from "./lease.js";
 import type { Lock } from "./lock.js";
-import type { Task } from "./task.js";
-import { inDedicatedSessions, type Tenancy } from "./tenancy.js";
+import { isCollecting, type Task } from "./task.js";
 import { plural } from "./wording.js";
 
-/** All live records, each kind in arrival order. */
-export interface Snapshot {
+/** Who has what, and who waits for it. Each list is in arrival order. */
+export interface Standing {
   readonly lanes: Lanes;
-  readonly leases: readonly Lease[];
-  readonly locks: readonly Lock[];
-  readonly tasks: readonly Task[];
-  readonly tenancies: readonly Tenancy[];
   readonly drains: ReadonlyMap<string, Drain>;
+  lease(id: string): Lease | undefined;
+  /** The one of these that was asked for first. */
+  earliest(leases: readonly Lease[]): Lease | undefined;
+  /** Held or ending. */
+  granted(resource: string, mode: Mode): readonly Lease[];
+  waiting(resource: string, mode: Mode): readonly Lease[];
+  waitingBefore(resource: string, mode: Mode, lease: Lease): number;
+  locksOn(resource: string): readonly Lock[];
+  /** How many earlier locks share a resource with this one. */
+  locksBefore(lock: Lock): number;
+  tasksOf(lease: string): readonly Task[];
+  /** Those that have no lane yet. */
+  queued(resource: string): readonly Task[];
+  queuedBefore(task: Task): number;
+  dispatched(resource: string): readonly Task[];
+  /** The leases that have a dedicated session on a resource. */
+  inDedicatedSessions(resource: string): string[];
+}
+
+/** A task whose result is being fetched no longer counts. */
+export function countRunning(tasks: readonly Task[]): number {
+  return tasks.filter((task) => task.dispatchedAt !== null && !isCollecting(task)).length;
 }
 
 /** For instance "waiting for ibm_fez: held exclusively by job 4812, 2 requests ahead of you". */
-export function whyLeaseWaits({ lanes, leases, drains }: Snapshot, lease: Lease): string {
-  const drain = drainOver(lease, drains);
+export function whyLeaseWaits(standing: Standing, lease: Lease): string {
+  const drain = drainOver(lease, standing.drains);
   if (drain) return `waiting for ${drain.id}: ${describeDrain(drain)}`;
+  const rivals = MODES.filter((mode) => competes(mode, lease.mode));
   const reasons = lease.resources.flatMap((resource) => {
-    const rivals = leases.filter((other) => other.resources.includes(resource) && competes(other.mode, lease.mode));
-    const holders = rivals.filter((other) => other.state !== "waiting");
-    const place = leases.indexOf(lease);
-    const ahead = leases.slice(0, place).filter((other) => other.state === "waiting" && rivals.includes(other));
-    const alone = holders[0]?.mode === "exclusive";
-    const full = lease.mode === "shared" ? holders.length >= (lanes.get(resource) ?? 0) : holders.length > 0;
+    const granted = rivals.map((mode) => standing.granted(resource, mode));
+    const holders = granted.reduce((count, { length }) => count + length, 0);
+    const first = standing.earliest(granted.flatMap(([each]) => each ?? []));
+    const ahead = rivals.reduce((count, mode) => count + standing.waitingBefore(resource, mode, lease), 0);
+    const alone = first?.mode === "exclusive";
+    const full = lease.mode === "shared" ? holders >= (standing.lanes.get(resource) ?? 0) : holders > 0;
     const parts = [
-      ...(alone || full ? [`held ${alone ? "exclusively " : ""}by ${nameHolders(holders)}`] : []),
-      ...(ahead.length > 0 ? [`${plural(ahead.length, "request")} ahead of you`] : []),
+      ...(alone || full ? [`held ${alone ? "exclusively " : ""}by ${nameHolders(first, holders)}`] : []),
+      ...(ahead > 0 ? [`${plural(ahead, "request")} ahead of you`] : []),
     ];
     return parts.length > 0 ? [`${resource}: ${parts.join(", ")}`] : [];
   });
   return `waiting for ${reasons.join("; ") || lease.resources.join(", ")}`;
 }
 
-export function whyLockWaits(snapshot: Snapshot, lock: Lock): string {
-  const lease = snapshot.leases.find(({ id }) => id === lock.lease);
-  if (lease?.state === "waiting") return whyLeaseWaits(snapshot, lease);
-  const shares = (other: Lock): boolean => other.resources.some((name) => lock.resources.includes(name));
-  const ahead = snapshot.locks.slice(0, snapshot.locks.indexOf(lock)).filter(shares).length;
+export function whyLockWaits(standing: Standing, lock: Lock): string {
+  const lease = standing.lease(lock.lease);
+  if (lease?.state === "waiting") return whyLeaseWaits(standing, lease);
+  const ahead = standing.locksBefore(lock);
   const cause = ahead > 0 ? `${plural(ahead, "lock")} ahead of you` : "running tasks have to end";
   return `waiting to lock ${lock.resources.join(", ")}: ${cause}`;
 }
 
 /** Why a task has no lane yet. */
-export function whyTaskWaits(snapshot: Snapshot, task: Task): string {
-  const leaseOf = (id: string): Lease | undefined => snapshot.leases.find((lease) => lease.id === id);
-  const lease = leaseOf(task.lease);
-  if (lease?.state === "waiting") return whyLeaseWaits(snapshot, lease);
+export function whyTaskWaits(standing: Standing, task: Task): string {
+  const { resource } = task;
+  const lease = standing.lease(task.lease);
+  if (lease?.state === "waiting") return whyLeaseWaits(standing, lease);
 
-  const lock = snapshot.locks.find((other) => other.lease !== task.lease && other.resources.includes(task.resource));
+  const lock = standing.locksOn(resource).find((other) => other.lease !== task.lease);
   if (lock) {
     const verb = lock.state === "held" ? "locked" : "about to be locked";
-    return `waiting for ${task.resource}: ${verb} by ${leaseOf(lock.lease)?.label}`;
+    return `waiting for ${resource}: ${verb} by ${standing.lease(lock.lease)?.label}`;
   }
-  const here = snapshot.tasks.filter((other) => other.resource === task.resource);
-  const running = here.filter((other) => other.dispatchedAt !== null).length;
-  const earlier = here.slice(0, here.indexOf(task)).filter((other) => other.dispatchedAt === null).length;
+  const running = countRunning(standing.dispatched(resource));
+  const earlier = standing.queuedBefore(task);
   const queue = earlier > 0 ? `, ${earlier} queued before yours` : "";
-  const others = inDedicatedSessions(snapshot.tenancies, task.resource).filter((id) => id !== task.lease);
-  const owners = others.flatMap((id) => leaseOf(id) ?? []);
-  const kept = owners.length > 0 ? `, a dedicated session open for ${nameHolders(owners)}` : "";
-  return `waiting for a lane on ${task.resource}: ${plural(running, "task")} running${kept}${queue}`;
+  const others = standing.inDedicatedSessions(resource).filter((id) => id !== task.lease);
+  const owners = others.flatMap((id) => standing.lease(id) ?? []);
+  const kept = owners.length > 0 ? `, a dedicated session open for ${nameHolders(owners[0], owners.length)}` : "";
+  return `waiting for a lane on ${resource}: ${plural(running, "task")} running${kept}${queue}`;
 }
 
-function nameHolders([first, ...others]: readonly Lease[]): string {
-  return others.length === 0 ? `${first?.label}` : `${first?.label} and ${plural(others.length, "other")}`;
+function nameHolders(first: Lease | undefined, count: number): string {
+  return count <= 1 ? `${first?.label}` : `${first?.label} and ${plural(count - 1, "other")}`;
 }

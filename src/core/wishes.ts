@@ -34,6 +34,7 @@ export function sessionEnd({ wishes: { session }, startedAt }: Member): number |
   return session.endsAt ?? startedAt + session.seconds * 1000;
 }
 
-export function inSameSession(one: Member, other: Member): boolean {
-  return one.owner === other.owner && one.wishes.session?.id === other.wishes.session?.id;
+/** The same for the tasks of one session. Undefined for a task that is in none. */
+export function sessionOf({ owner, wishes: { session } }: Member): string | undefined {
+  return session && JSON.stringify([owner, session.id]);
 }

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Broker } from "../broker/broker.js";
 import { causeOf, QrmiError } from "../core/errors.js";
-import { isOfJob, isWithinJob, type Lease } from "../core/lease.js";
+import { isOfJob, isWithinJob, type Lease, MODES } from "../core/lease.js";
 import { suggest } from "../core/wording.js";
 import type { Replies } from "../protocol/replies.js";
 import type { Follower } from "../slurm/follower.js";
@@ -32,11 +32,8 @@ export function adminHandlers({ broker, store, reloader, audit, slurm }: AdminPa
   const tellSlurm = async (name: string): Promise<Replies["admin.drain"]> => {
     const failure = await slurm?.reservations.sync(true).catch(causeOf);
     const warning = failure ?? slurm?.reservations.refusals.get(name);
-    const leases = broker
-      .snapshot()
-      .leases.filter(({ resources, state }) => state !== "waiting" && resources.includes(name));
     return {
-      leases: leases.length,
+      leases: MODES.reduce((count, mode) => count + broker.standing.granted(name, mode).length, 0),
       reserved: slurm?.reservations.has(name) ?? false,
       warnings: warning ? [warning] : [],
     };
@@ -48,12 +45,11 @@ export function adminHandlers({ broker, store, reloader, audit, slurm }: AdminPa
     "admin.status": async () => {
       await refresh(broker, [...byName.keys()]);
       const warnings = (await slurm?.warnings()) ?? [];
-      const snapshot = broker.snapshot();
       const resources = [...byName].map(([name, resource]) => ({
-        ...resourceInfo(resource, snapshot),
+        ...resourceInfo(resource, broker.standing),
         reserved: slurm?.reservations.has(name) ?? false,
       }));
-      const leases = snapshot.leases.map((lease) => leaseDetails(lease, snapshot));
+      const leases = broker.snapshot().leases.map((lease) => leaseDetails(lease, broker.standing));
       return { slurm: slurm !== undefined, resources, leases, warnings };
     },
 
@@ -73,27 +69,28 @@ export function adminHandlers({ broker, store, reloader, audit, slurm }: AdminPa
         throw new QrmiError("invalid_input", "say which leases to revoke: by id, job, user or QPU.");
       }
       if (resource) known(resource);
-      const snapshot = broker.snapshot();
       const isOutlived = ({ id }: Lease): boolean =>
-        snapshot.tasks.some((task) => task.lease === id && task.cancelReason === null);
+        broker.standing.tasksOf(id).some((task) => task.cancelReason === null);
       const matches = (lease: Lease): boolean =>
         (lease.endReason === null || isOutlived(lease)) &&
         (!lease_id || lease.id === lease_id) &&
         (!job || isOfJob(lease, job)) &&
         (!user || lease.userName === user || lease.owner === `uid:${user}`) &&
         (!resource || lease.resources.includes(resource));
-      const found = snapshot.leases.filter(matches);
+      const found = broker.snapshot().leases.filter(matches);
+      const revoked = found.map((lease) => leaseDetails(lease, broker.standing));
       broker.leases.end(found, "revoked");
-      return { revoked: found.map((lease) => leaseDetails(lease, snapshot)) };
+      return { revoked };
     },
 
-    "admin.usage": ({ by, ...filter }) => {
+    "admin.usage": async ({ by, ...filter }) => {
       const [since, until] = [filter.since, filter.until].map((time) => (time == null ? null : Date.parse(time)));
       if (since != null && until != null && since >= until) {
         throw new QrmiError("invalid_input", "--since must be before --until.");
       }
       // One that has left the config is known by its tasks.
-      if (filter.resource && !store.usage([], { resource: filter.resource })[0]?.tasks) known(filter.resource);
+      const { resource } = filter;
+      if (resource && !byName.has(resource) && !(await store.usage([], { resource }))[0]?.tasks) known(resource);
       const account = filter.account?.includes(":") ? { account: null, outsideAccount: filter.account } : {};
       return store.usage([...new Set(by)], { ...filter, ...account, since, until });
     },

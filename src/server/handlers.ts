@@ -28,7 +28,7 @@ export function createHandlers(parts: Parts): Handlers {
     hello: () => ({ version, protocol: PROTOCOL_VERSION, pid: process.pid, embedded, munge_socket: mungeSocket }),
     authenticate: (_, { caller: { user } }) => ({ user: user.name, uid: user.uid }),
     goodbye: (_, { caller }) => {
-      broker.dropHolder(caller.holder, "released");
+      broker.dropHolders([caller.holder], "released");
       return {};
     },
 

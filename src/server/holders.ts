@@ -32,10 +32,10 @@ export class HolderWatch {
     }
     this.#missesLeft = missesLeft;
     this.broker.setAbsent(new Set(missesLeft.keys()));
-    for (const [holder, left] of missesLeft) {
-      if (left > 0) continue;
-      this.log.info("a holder has gone; ending its leases");
-      this.broker.dropHolder(holder, "holder-lost");
-    }
+    const gone = [...missesLeft].flatMap(([holder, left]) => (left > 0 ? [] : [holder]));
+    if (gone.length === 0) return;
+    const who = gone.length === 1 ? "a holder has" : `${gone.length} holders have`;
+    this.log.info(`${who} gone; ending their leases`);
+    this.broker.dropHolders(gone, "holder-lost");
   }
 }

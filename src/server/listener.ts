@@ -25,7 +25,8 @@ export class Listener {
     // With this a send is over when it returns, so none has to queue behind another.
     sendTimeout: 0,
     maxMessageSize: MAX_BODY_BYTES,
-    backlog: 1024,
+    // After a restart all clients come at once. The kernel lowers this to net.core.somaxconn.
+    backlog: 65_535,
     linger: 200,
   });
 

@@ -16,9 +16,7 @@ import { entryForRequest } from "./auditor.js";
 import type { Call, Handlers } from "./call.js";
 import type { Door } from "./door.js";
 import type { Listener } from "./listener.js";
-
-/** Progress is sampled at this rate, so a quick task costs no message and a busy queue sends no flood. */
-const PROGRESS_INTERVAL_MS = 200;
+import { Narrator } from "./narrator.js";
 
 /** Answers requests, each in its own time: one that waits holds up no other. */
 export class Requests {
@@ -30,6 +28,7 @@ export class Requests {
   afterGoodbye = (): void => {};
   /** For each peer, the last of its requests that has yet to reach its handler. */
   readonly #lines = new Map<string, Promise<unknown>>();
+  readonly #narrator = new Narrator();
 
   constructor(
     private readonly listener: Listener,
@@ -48,7 +47,7 @@ export class Requests {
   async #answer(peer: string, frames: Buffer[]): Promise<void> {
     let id: string | null = null;
     let attachment: Buffer | undefined;
-    let narration: NodeJS.Timeout | undefined;
+    let endNarration: (() => void) | undefined;
     let watch: NodeJS.Timeout | undefined;
     const call: Omit<Call, "caller"> = {
       body: frames[1],
@@ -56,12 +55,7 @@ export class Requests {
         attachment = body;
       },
       narrate: (describe) => {
-        let said: string | null = null;
-        narration = setInterval(() => {
-          const progress = describe();
-          if (progress !== null && progress !== said) void this.listener.send(peer, { id, progress });
-          said = progress;
-        }, PROGRESS_INTERVAL_MS).unref();
+        endNarration = this.#narrator.follow(describe, (progress) => void this.listener.send(peer, { id, progress }));
       },
       untilGone: () => {
         const gone = new AbortController();
@@ -88,7 +82,7 @@ export class Requests {
         this.log.error({ err: error }, "request failed");
       void this.listener.send(peer, { id, error: toFailure(error) });
     } finally {
-      clearInterval(narration);
+      endNarration?.();
       clearInterval(watch);
       this.open -= 1;
       this.lastActivity = performance.now();

@@ -20,7 +20,7 @@ export function resourceHandlers(
 ): HandlersOf<"resource." | "provider." | "payload."> {
   const { leases, resources } = broker;
   const resource = (name: string): Resource => resources.byName.get(name) as Resource;
-  const describe = (name: string): ResourceInfo => resourceInfo(resource(name), broker.snapshot());
+  const describe = (name: string): ResourceInfo => resourceInfo(resource(name), broker.standing);
   const targetOf = ({ backend }: Resource, variables: Environment = {}, calibration?: string): Promise<Target> =>
     resources.using(backend, () => backend.target(backend.admit?.(variables).login ?? {}, calibration));
   const statusOf = (chosen: Resource, variables: Environment = {}): Promise<DeviceStatus> =>
@@ -29,7 +29,7 @@ export function resourceHandlers(
       if (backend.status) return backend.status(backend.admit?.(variables).login ?? {});
       await backend.refresh?.();
       const { trouble } = backend.describe();
-      const { lanes, running_tasks, queued_tasks } = resourceInfo(chosen, broker.snapshot());
+      const { lanes, running_tasks, queued_tasks } = resourceInfo(chosen, broker.standing);
       const capacity = { available_slots: Math.max(lanes - running_tasks, 0), max_slots: lanes };
       const condition = trouble === null ? {} : ({ status: "offline", status_reason: trouble } as const);
       return { ...ONLINE, ...condition, capacity, pending_job_count: queued_tasks };
@@ -53,7 +53,7 @@ export function resourceHandlers(
     "resource.target": async (selector, { caller }) => {
       const chosen = resource(leases.choose(caller, selector));
       const target = await targetOf(chosen, selector.variables, selector.calibration ?? undefined);
-      return { resource: resourceInfo(chosen, broker.snapshot()), ...target };
+      return { resource: resourceInfo(chosen, broker.standing), ...target };
     },
     "provider.list": ({ filters, ...wish }) => requireOwn(own).offers(wish, filters ?? ""),
     "payload.prepare": async ({ program, action, seed = 0, ...args }, { caller, body, attach, narrate, untilGone }) => {

@@ -1,9 +1,9 @@
 /** The broker's records as clients see them. */
 import type { Resource } from "../broker/resources.js";
 import { describeDrain } from "../core/drain.js";
-import { isFinishing, jobOf, type Lease, type Mode } from "../core/lease.js";
+import { isFinishing, jobOf, type Lease, MODES, type Mode } from "../core/lease.js";
 import type { Task } from "../core/task.js";
-import type { Snapshot } from "../core/waiting.js";
+import { countRunning, type Standing } from "../core/waiting.js";
 import type { LeaseDetails, LeaseInfo, ResourceInfo, TaskInfo } from "../protocol/replies.js";
 
 export function isoTime(milliseconds: number | null): string | null {
@@ -14,19 +14,15 @@ function secondsBetween(from: number | null, to: number | null): number | null {
   return from === null || to === null ? null : (to - from) / 1000;
 }
 
-export function resourceInfo({ definition, backend, isLeaving }: Resource, snapshot: Snapshot): ResourceInfo {
+export function resourceInfo({ definition, backend, isLeaving }: Resource, standing: Standing): ResourceInfo {
   const { name } = definition;
   const description = backend.describe();
   const { simulated, programs, qubits, needsTranspiling, qpyVersion, trouble } = description;
   const { userVariables = [], hasSessions } = description;
-  const leases = snapshot.leases.filter((lease) => lease.resources.includes(name));
-  const granted = leases.filter((lease) => lease.state !== "waiting");
-  const inMode = (mode: Mode): number => granted.filter((lease) => lease.mode === mode).length;
-  const tasks = snapshot.tasks.filter((task) => task.resource === name);
-  const running = tasks.filter((task) => task.dispatchedAt !== null).length;
-  const locked = snapshot.locks.some((lock) => lock.state === "held" && lock.resources.includes(name));
-  const drain = snapshot.drains.get(name);
-  const use = drain ? "drained" : locked ? "locked" : granted.length > 0 ? "busy" : "idle";
+  const inMode = (mode: Mode): number => standing.granted(name, mode).length;
+  const locked = standing.locksOn(name).some((lock) => lock.state === "held");
+  const drain = standing.drains.get(name);
+  const use = drain ? "drained" : locked ? "locked" : MODES.some((mode) => inMode(mode) > 0) ? "busy" : "idle";
   const leaving = isLeaving ? "it has been taken out of the config, and takes no new leases." : null;
   return {
     name,
@@ -47,9 +43,9 @@ export function resourceInfo({ definition, backend, isLeaving }: Resource, snaps
     user_variables: definition.isOwn ? [] : userVariables,
     max_lock_seconds: definition.maxLockSeconds,
     leases: { shared: inMode("shared"), exclusive: inMode("exclusive"), "on-demand": inMode("on-demand") },
-    waiting_leases: leases.length - granted.length,
-    running_tasks: running,
-    queued_tasks: tasks.length - running,
+    waiting_leases: MODES.reduce((count, mode) => count + standing.waiting(name, mode).length, 0),
+    running_tasks: countRunning(standing.dispatched(name)),
+    queued_tasks: standing.queued(name).length,
   };
 }
 
@@ -58,9 +54,8 @@ export function leaseInfo(lease: Lease): LeaseInfo {
   return { id, mode, resources, state, end_reason: endReason, finishing: isFinishing(lease) };
 }
 
-export function leaseDetails(lease: Lease, snapshot: Snapshot): LeaseDetails {
-  const tasks = snapshot.tasks.filter((task) => task.lease === lease.id);
-  const running = tasks.filter((task) => task.dispatchedAt !== null).length;
+export function leaseDetails(lease: Lease, standing: Standing): LeaseDetails {
+  const tasks = standing.tasksOf(lease.id);
   return {
     ...leaseInfo(lease),
     user: lease.userName,
@@ -70,8 +65,8 @@ export function leaseDetails(lease: Lease, snapshot: Snapshot): LeaseDetails {
     label: lease.label,
     requested_at: new Date(lease.requestedAt).toISOString(),
     granted_at: isoTime(lease.grantedAt),
-    running_tasks: running,
-    queued_tasks: tasks.length - running,
+    running_tasks: countRunning(tasks),
+    queued_tasks: tasks.filter((task) => task.dispatchedAt === null).length,
   };
 }
 

@@ -63,7 +63,7 @@ export class JobLeases {
 
   /** For a program that was given no token, as in salloc's shell. */
   async tokenFor(caller: Caller, job: string, request: string): Promise<string> {
-    const known = this.#broker.leases.ofJobs().find((lease) => lease.job.id === job && lease.owner === caller.owner);
+    const known = this.#broker.leases.ofJobs(job).find(({ owner }) => owner === caller.owner);
     if (known) return this.#tokenOf(caller, known.job);
     const reply = await this.acquire(caller, { job, request, variables: {} });
     return reply.environment?.QRMI_LEASE as string;
@@ -73,7 +73,7 @@ export class JobLeases {
   async reconcile(id?: string): Promise<void> {
     const { leases } = this.#broker;
     // Listed first, so that no lease is judged by an answer that is older than it is.
-    const asked = leases.ofJobs().filter(({ job }) => (id ?? job.id) === job.id);
+    const asked = leases.ofJobs(id);
     if (asked.length === 0) return;
     const jobs = await this.site.cluster.jobs([...new Set(asked.map(({ job }) => job.id))]);
     const [ended, unlicensed]: [Lease[], Lease[]] = [[], []];

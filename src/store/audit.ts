@@ -1,7 +1,7 @@
-import { appendFileSync, closeSync, createReadStream, existsSync, openSync, readSync, statSync } from "node:fs";
+import { appendFileSync, closeSync, existsSync, openSync, readSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
 import type { AuditEntry, AuditRecord } from "../core/audit.js";
+import { linesBackwards } from "./lines-backwards.js";
 
 const FORMAT_VERSION = 1;
 
@@ -33,14 +33,15 @@ export class AuditLog {
 
   /** The newest `limit` records that `isWanted` takes, oldest first. */
   async read(limit: number, isWanted: (record: AuditRecord) => boolean): Promise<AuditRecord[]> {
-    let found: AuditRecord[] = [];
+    const found: AuditRecord[] = [];
     if (!existsSync(this.#path)) return found;
-    for await (const line of createInterface({ input: createReadStream(this.#path) })) {
-      const record = parse(line);
-      if (record && isWanted(record)) found.push(record);
-      if (found.length >= 2 * limit) found = found.slice(-limit);
+    for await (const lines of linesBackwards(this.#path)) {
+      for (const line of lines) {
+        const record = parse(line);
+        if (record && isWanted(record) && found.push(record) === limit) return found.reverse();
+      }
     }
-    return found.slice(-limit);
+    return found.reverse();
   }
 }
 

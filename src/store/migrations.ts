@@ -4,6 +4,18 @@ import { QrmiError } from "../core/errors.js";
 /** "QRMI" in ASCII, kept in the file's header. */
 const APPLICATION_ID = 0x51524d49;
 
+/** Part of a released entry. The sum is `chargeOf` in SQL. */
+export const CHARGE_STORED_TASKS = `
+  WITH sums AS MATERIALIZED (
+    SELECT owner, account, finished_at / 86400000 AS day, resource,
+      total(coalesce(usage ->> 'seconds', max(finished_at - started_at, 0) / 1000.0)) AS seconds
+    FROM tasks NOT INDEXED WHERE finished_at IS NOT NULL GROUP BY 1, 2, 3, 4
+  )
+  INSERT INTO charges
+    SELECT 'user', owner, day, resource, total(seconds) FROM sums GROUP BY 2, 3, 4
+    UNION ALL
+    SELECT 'account', account, day, resource, total(seconds) FROM sums WHERE account IS NOT NULL GROUP BY 2, 3, 4;`;
+
 /** Entry N takes the schema from version N to N + 1. A released entry never changes: append another. */
 export const MIGRATIONS: readonly string[] = [
   `
@@ -129,6 +141,21 @@ export const MIGRATIONS: readonly string[] = [
   `,
   `
   ALTER TABLE tasks ADD COLUMN is_sending INTEGER NOT NULL DEFAULT 0;
+  `,
+  `
+  CREATE INDEX open_tasks_by_tenancy ON tasks (tenancy)
+    WHERE tenancy IS NOT NULL AND (finished_at IS NULL OR needs_clean_up);
+
+  -- "day" counts from 1970, in UTC.
+  CREATE TABLE charges (
+    kind TEXT NOT NULL,
+    payer TEXT NOT NULL,
+    day INTEGER NOT NULL,
+    resource TEXT NOT NULL,
+    seconds REAL NOT NULL,
+    PRIMARY KEY (kind, payer, day, resource)
+  ) STRICT, WITHOUT ROWID;
+  ${CHARGE_STORED_TASKS}
   `,
 ];
 

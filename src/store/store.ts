@@ -8,6 +8,7 @@ import type { Lock } from "../core/lock.js";
 import type { Task } from "../core/task.js";
 import type { Tenancy } from "../core/tenancy.js";
 import type { UsageKey, UsageSum } from "../core/usage.js";
+import { Charges } from "./charges.js";
 import { Contents } from "./contents.js";
 import { LogSync } from "./log-sync.js";
 import { Logins } from "./logins.js";
@@ -121,6 +122,7 @@ export class Store {
   readonly tenancies: Table<Tenancy>;
   readonly drains: Table<Drain>;
   readonly shares: Table<Share>;
+  readonly charges: Charges;
   readonly contents: Contents;
   readonly logins: Logins;
   /** Resolves if the disk can no longer be trusted. The service must then stop. */
@@ -137,6 +139,7 @@ export class Store {
     this.tenancies = new Table(this.#db, "tenancies", TENANCY_COLUMNS, ["id", "lease"]);
     this.drains = new Table(this.#db, "drains", DRAIN_COLUMNS, ["id"]);
     this.shares = new Table(this.#db, "shares", SHARE_COLUMNS, ["id"]);
+    this.charges = new Charges(this.#db);
     this.contents = new Contents(this.#db, join(folder, "spool"));
     this.logins = new Logins(join(folder, "logins"), (id) => this.tenancies.get(id) !== undefined);
     this.#atomically = this.#db.transaction((work: () => void) => work());
@@ -171,10 +174,7 @@ export class Store {
   }
 
   hasOpenTasks(tenancy: string): boolean {
-    return (
-      this.tasks.where("(finished_at IS NULL OR needs_clean_up) AND tenancy = ? ORDER BY seq LIMIT 1", tenancy).length >
-      0
-    );
+    return this.tasks.where("tenancy = ? AND (finished_at IS NULL OR needs_clean_up) LIMIT 1", tenancy).length > 0;
   }
 
   /** Newest first, starting below the task `before`. */
@@ -197,7 +197,7 @@ export class Store {
     return this.tasks.where("owner = ? AND key = ? AND state = 'completed' LIMIT 1", owner, key)[0];
   }
 
-  usage(by: readonly UsageKey[], filter: UsageFilter): UsageSum[] {
+  usage(by: readonly UsageKey[], filter: UsageFilter): Promise<UsageSum[]> {
     return sumUsage(this.#db, by, filter);
   }
 

@@ -30,12 +30,13 @@ export class Table<R extends { readonly id: string }> {
     this.#update = db.prepare(`UPDATE ${name} SET ${assignments.join(", ")} WHERE id = ?`);
   }
 
+  /** For a record that is known to be new. */
+  add(record: R): void {
+    this.#insert.run(this.#toRow(record));
+  }
+
   put(record: R): void {
-    const values = this.#fields.map(([field, kind]) => {
-      const value = record[field];
-      if (value === null || kind === "plain") return value;
-      return kind === "json" ? JSON.stringify(value) : Number(value);
-    });
+    const values = this.#toRow(record);
     const changes = values.filter((_, index) => this.#changing[index]);
     if (this.#update.run(changes, record.id).changes === 0) this.#insert.run(values);
   }
@@ -53,6 +54,14 @@ export class Table<R extends { readonly id: string }> {
     const query = this.#queries.get(clause) ?? this.#db.prepare(`${this.#select} WHERE ${clause}`).raw();
     this.#queries.set(clause, query);
     return (query.all(values) as unknown[][]).map((row) => this.#toRecord(row));
+  }
+
+  #toRow(record: R): unknown[] {
+    return this.#fields.map(([field, kind]) => {
+      const value = record[field];
+      if (value === null || kind === "plain") return value;
+      return kind === "json" ? JSON.stringify(value) : Number(value);
+    });
   }
 
   #toRecord(row: readonly unknown[]): R {

@@ -32,7 +32,7 @@ describe("turns", () => {
     for (const id of ["a1", "a2", "a3", "b1"]) {
       const task = { id, program: "sampler", payload: Buffer.from(id), resource: "a", detach: true } as const;
       await rig.broker.tasks.submit(caller(id, `user-${id[0]}`), task);
-      rig.broker.dropHolder(id, "holder-lost");
+      rig.broker.dropHolders([id], "holder-lost");
     }
     await rig.quiet();
     expect(await runAll(rig)).toBe("a1 b1 a2 a3");
@@ -165,7 +165,7 @@ describe("leases", () => {
     rig.broker.locks.request(caller("rank"), { id: "lock", lease: "job" });
     await rig.submit("t1", null);
     expect(rig.broker.progress("task", "t1")).toBe("waiting for a: locked by job");
-    rig.broker.dropHolder("rank", "holder-lost");
+    rig.broker.dropHolders(["rank"], "holder-lost");
     await eventually(() => rig.running.includes("t1"));
     expect(rig.broker.leases.held(caller("job"), "job").state).toBe("held");
   });

@@ -86,7 +86,7 @@ class World {
       await broker.tasks.cancel(caller("anyone"), task.id);
       if (task.state === "queued") this.end(task);
     } else if ((kind === "release" || kind === "die") && lease) {
-      if (kind === "die") broker.dropHolder(lease.token, "holder-lost");
+      if (kind === "die") broker.dropHolders([lease.token], "holder-lost");
       else broker.leases.release(caller(lease.token), lease.token);
       for (const each of [
         lease,

@@ -13,7 +13,7 @@ test("a lease that is let finish takes no new task, outlives its holder and a re
   rig.request("y", "exclusive");
   rig.broker.leases.release(caller("x"), "x", { finish: true });
   await expect(rig.submit("late", "x")).rejects.toThrow("was released, and takes no new task");
-  rig.broker.dropHolder("x", "holder-lost");
+  rig.broker.dropHolders(["x"], "holder-lost");
   await rig.restart({ a: 1 }, ["x"]);
 
   await rig.backend.finish("first");

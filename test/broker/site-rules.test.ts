@@ -62,7 +62,7 @@ test("a task that is cancelled is charged for the time that it ran", async () =>
   await rig.backend.finish("t1");
   later.mockRestore();
   await expect(rig.submit("t2", null)).rejects.toThrow("has used 90 of a quota of 60");
-  expect(rig.store.usage(["user"], {})).toMatchObject([{ user: "user", tasks: 1, qpu_seconds: 90, shots: 0 }]);
+  expect(await rig.store.usage(["user"], {})).toMatchObject([{ user: "user", tasks: 1, qpu_seconds: 90, shots: 0 }]);
 });
 
 test("a drain holds back new leases, through a restart, but neither held ones nor other resources'", async () => {
@@ -104,7 +104,7 @@ test("a job's lease goes before other programs', and ends neither with its calle
   rig.request("second", "shared");
   rig.broker.leases.request(caller("step"), "job", { mode: "shared" }, job(0));
   rig.broker.leases.release(caller("first"), "first");
-  rig.broker.dropHolder("step", "holder-lost");
+  rig.broker.dropHolders(["step"], "holder-lost");
   rig.broker.leases.release(caller("step"), "job");
   expect([stateOf(rig, "job"), stateOf(rig, "second")]).toEqual(["held", "waiting"]);
   // A service that no longer follows Slurm would never hear of the job's end.
