@@ -123,6 +123,11 @@ class Tally {
  * or none, so requests cannot hold parts of each other's sets.
  */
 export function nextGrants<C extends Claim>(lanes: Lanes, claims: readonly C[]): C[] {
+  return grantInOrder(lanes, claims, () => true);
+}
+
+/** A claim that does not `stay` is taken to end as soon as it is granted. */
+function grantInOrder<C extends Claim>(lanes: Lanes, claims: readonly C[], stays: (claim: C) => boolean): C[] {
   const waiting = claims.filter((claim) => claim.state === "waiting");
   if (waiting.length === 0) return [];
   const present = new Tally();
@@ -136,7 +141,8 @@ export function nextGrants<C extends Claim>(lanes: Lanes, claims: readonly C[]):
   const ahead = new Tally();
   return waiting.filter((claim) => {
     const granted = claim.resources.every((name) => fits(name, claim.mode) && !ahead.competesWith(name, claim.mode));
-    (granted ? present : ahead).add(claim);
+    if (!granted) ahead.add(claim);
+    else if (stays(claim)) present.add(claim);
     return granted;
   });
 }
@@ -153,7 +159,7 @@ export function wouldDeadlock(lanes: Lanes, live: readonly Request[], request: R
   for (;;) {
     const pinned = new Set(claims.flatMap((claim) => (claim.state === "waiting" ? claim.holding : [])));
     claims = claims.filter((claim) => claim.state === "waiting" || pinned.has(claim.id));
-    const granted = new Set(nextGrants(lanes, claims));
+    const granted = new Set(grantInOrder(lanes, claims, ({ id }) => pinned.has(id)));
     if (granted.has(request)) return false;
     if (granted.size === 0) return true;
     claims = claims.map((claim) => (granted.has(claim) ? { ...claim, state: "held" } : claim));

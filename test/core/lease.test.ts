@@ -105,3 +105,27 @@ test.each([
 ])("a holder's further request deadlocks or not when %s", (_, expected, live, mode, resource) => {
   expect(wouldDeadlock(LANES, live, claim("new", "waiting", mode, resource, ["1"]))).toBe(expected);
 });
+
+test("a deadlock is foreseen exactly where the queue, played round by round, comes to a stop", () => {
+  const holdings = fc.array(fc.subarray(["0", "1", "2", "3", "4"], { maxLength: 1 }), { minLength: 12, maxLength: 12 });
+  const verdicts = [];
+  const property = fc.property(requests, holdings, (asked, holding) => {
+    const held = nextGrants(LANES, asked.slice(0, -1));
+    let live = asked.map((each, at) =>
+      claim(each.id, held.includes(each) ? "held" : "waiting", each.mode, each.resources, holding[at]),
+    );
+    const request = live.at(-1);
+    if (!request?.holding.length) return;
+    const verdict = wouldDeadlock(LANES, live.slice(0, -1), request);
+    for (let round = 0; round < 12; round++) {
+      const waiting = live.filter(({ state }) => state === "waiting");
+      live = live.filter((each) => waiting.includes(each) || waiting.some((other) => other.holding.includes(each.id)));
+      const granted = plainGrants(live);
+      live = live.map((each) => (granted.includes(each) ? { ...each, state: "held" } : each));
+    }
+    expect(verdict).toBe(live.includes(request));
+    verdicts.push(verdict);
+  });
+  fc.assert(property, { seed: Number(process.env.TEST_SEED ?? 1), numRuns: 1000 });
+  for (const verdict of [true, false]) expect(verdicts.filter((each) => each === verdict).length).toBeGreaterThan(50);
+});
