@@ -23,7 +23,10 @@ export class Identities {
   readonly #peers = new Map<string, { readonly uid: number; wasMissed: boolean }>();
   readonly #zap = new Router({ linger: 0 });
 
-  constructor(readonly munge: Munge) {}
+  constructor(
+    readonly munge: Munge,
+    private readonly hasRoom = (): boolean => true,
+  ) {}
 
   /** Call before anything listens. ZeroMQ then puts every handshake to this socket. */
   async open(): Promise<void> {
@@ -73,8 +76,9 @@ export class Identities {
     for await (const [sender = "", , version = "", request = "", , address, , mechanism, , password] of this.#zap) {
       const uid = /^localhost:(\d+):\d+:\d+$/.exec(String(address))?.[1];
       const isWelcome =
-        String(mechanism) === "CURVE" ||
-        (String(mechanism) === "PLAIN" && !!uid && !!password && this.#bind(password.toString("hex"), Number(uid)));
+        this.hasRoom() &&
+        (String(mechanism) === "CURVE" ||
+          (String(mechanism) === "PLAIN" && !!uid && !!password && this.#bind(password.toString("hex"), Number(uid))));
       await this.#zap.send([sender, "", version, request, isWelcome ? "200" : "400", "", "", ""]).catch(() => {});
     }
   }

@@ -15,6 +15,7 @@ import type { StateClaim } from "../store/claim.js";
 import { Keys } from "../store/keys.js";
 import { Store } from "../store/store.js";
 import { entryForVerdict } from "./auditor.js";
+import { Descriptors } from "./descriptors.js";
 import { Door } from "./door.js";
 import { createHandlers } from "./handlers.js";
 import { Identities } from "./identities.js";
@@ -66,7 +67,10 @@ export async function runService(options: ServiceOptions): Promise<void> {
   };
 
   const store = new Store(stateFolder);
-  const identities = new Identities({ socket: mungeSocket, publicKey: keys.publicKey });
+  const descriptors = new Descriptors(log);
+  const identities = new Identities({ socket: mungeSocket, publicKey: keys.publicKey }, () =>
+    descriptors.hasRoomForClient(),
+  );
   const listener = new Listener(keys);
   const own = embedded && options.listen.length === 0 ? new OwnResources(context) : undefined;
   const resources: Resource[] = [];
