@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { describe, expect, test, vi } from "vitest";
 import { QrmiError } from "../../src/core/errors.js";
 import { caller, Rig } from "../support/broker.js";
-import { eventually, scratch } from "../support/scratch.js";
+import { eventually, scratch, scratchInMemory } from "../support/scratch.js";
 
 const LARGE = Buffer.alloc(3 << 20, "payload");
 
@@ -43,7 +43,7 @@ describe("turns", () => {
       fc.array(fc.boolean(), { minLength: 2, maxLength: 5 }),
       fc.integer({ min: 1, max: 3 }),
       async (lockers, lanes) => {
-        await using rig = new Rig(scratch(), { a: lanes });
+        await using rig = new Rig(scratchInMemory(), { a: lanes });
         const parties = lockers.map((locks, index) => ({
           token: `p${index}`,
           locks,

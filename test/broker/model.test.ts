@@ -1,12 +1,12 @@
 /** Random histories on the real broker and store, watched by a model that keeps only plain lists. */
 import assert from "node:assert/strict";
-import { cpSync, existsSync, mkdtempSync } from "node:fs";
+import { cpSync, mkdtempSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { MODES } from "../../src/core/lease.js";
 import { caller, Rig } from "../support/broker.js";
-import { scratch } from "../support/scratch.js";
+import { scratchInMemory } from "../support/scratch.js";
 
 const LANES = { a: 1, b: 2 };
 const NAMES = Object.keys(LANES);
@@ -14,7 +14,7 @@ const overlap = (one, other) => one.resources.some((name) => other.resources.inc
 
 const action = fc.record({
   kind: fc.constantFrom(
-    ..."acquire acquire submit submit submit submit unleased finish finish lock unlock cancel release die restart".split(
+    ..."acquire acquire submit submit submit submit unleased finish finish complete lock unlock cancel release die restart".split(
       " ",
     ),
   ),
@@ -36,6 +36,8 @@ class World {
   held = (list) => list.filter(({ state }) => state === "held");
   running = (resource?) =>
     this.tasks.filter((task) => task.state === "running" && (resource ?? task.resource) === task.resource);
+  /** The resource is not yet done with these. */
+  working = (resource?) => this.running(resource).filter((task) => !task.isCollecting);
   /** A released lease still counts until its tasks have stopped. */
   present = (resource) =>
     this.leases.filter(
@@ -81,6 +83,10 @@ class World {
       const task = choose(this.running());
       await backend.finish(task.id);
       this.end(task);
+    } else if (kind === "complete" && this.working().length > 0) {
+      const task = choose(this.working());
+      await backend.running.get(task.id).execution.completed(1);
+      task.isCollecting = true;
     } else if (kind === "cancel" && this.live(this.tasks).length > 0) {
       const task = choose(this.live(this.tasks));
       await broker.tasks.cancel(caller("anyone"), task.id);
@@ -152,7 +158,7 @@ class World {
   checkLocks(locked) {
     const live = this.live(this.locks);
     for (const lock of this.held(this.locks)) {
-      const foreign = this.running().filter(
+      const foreign = this.working().filter(
         (task) => task.lease !== lock.lease && lock.resources.includes(task.resource),
       );
       assert.deepEqual(foreign, [], "no other lease's task runs within a lock");
@@ -167,15 +173,19 @@ class World {
         lock,
         "locks go in order",
       );
-    if (live.length > 0 && this.running().length === 0)
+    if (live.length > 0 && this.working().length === 0)
       assert.equal(live[0].state, "held", "a lock waits only for running tasks");
   }
 
   checkLanes(resource, started) {
-    const running = this.running(resource);
+    const sharersOf = (tasks) => tasks.map((task) => task.lease).filter(({ mode }) => mode === "shared");
+    const working = sharersOf(this.working(resource));
+    assert.equal(new Set(working).size, working.length, "a shared lease has one lane");
+    // For each lane, one result can be fetched while the next task runs.
+    const fetching = this.running(resource).filter((task) => task.isCollecting);
+    const running = [...this.working(resource), ...fetching.slice(LANES[resource])];
     assert(running.length <= LANES[resource], "lanes are never exceeded");
-    const sharers = running.map((task) => task.lease).filter(({ mode }) => mode === "shared");
-    assert.equal(new Set(sharers).size, sharers.length, "a shared lease has one lane");
+    const sharers = sharersOf(running);
     for (const task of running) assert.notEqual(task.lease.state, "waiting");
     if (this.live(this.locks).some((lock) => lock.resources.includes(resource))) return;
 
@@ -219,8 +229,7 @@ class World {
 }
 
 test("in any history lanes are never exceeded, an exclusive holder is alone, nobody starves and nothing deadlocks", async () => {
-  // Each of some 20,000 actions waits for the disk, which is not what this tests.
-  const folder = scratch(existsSync("/dev/shm") ? "/dev/shm" : undefined);
+  const folder = scratchInMemory();
   // The migrations would take longer than a history.
   const blank = mkdtempSync(join(folder, "blank-"));
   await new Rig(blank, LANES)[Symbol.asyncDispose]();

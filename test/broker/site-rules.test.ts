@@ -122,3 +122,35 @@ test("a task gets the time that its job has left, and no limit from a job that S
   rig.broker.leases.extend(lease, Date.now() - 1);
   expect(execution.secondsLeft()).toBe(Number.POSITIVE_INFINITY);
 });
+
+test("an account's quota stops the queued tasks of all its users, and a lowered one stops them at once", async () => {
+  await using rig = new Rig(scratch(), { a: 4 });
+  const quotaOf = (seconds) => ({ kind: "account", name: "*", resource: null, seconds, period: "day" });
+  rig.broker.gate.rules = { ...rig.broker.gate.rules, quotas: [quotaOf(1)] };
+  for (const [user, account] of Object.entries({ ann: "chem", bob: "chem", cem: "bio" })) {
+    rig.broker.leases.request(caller(user, user), user, { mode: "shared" }, { ...job(0), id: user, account });
+    for (const id of [`${user}1`, `${user}2`]) {
+      await rig.broker.tasks.submit(caller(user, user), {
+        id,
+        lease: user,
+        program: "sampler",
+        payload: Buffer.from(id),
+      });
+    }
+  }
+  const queued = () => rig.broker.standing.queued("a").map(({ id }) => id);
+  await rig.quiet();
+  expect(queued()).toEqual(["ann2", "bob2", "cem2"]);
+  await rig.backend.finish("ann1");
+  expect([queued(), rig.running]).toEqual([["cem2"], ["bob1", "cem1"]]);
+  rig.broker.reconfigure([...rig.broker.resources.byName.values()], { ...rig.broker.gate.rules, quotas: [quotaOf(0)] });
+  expect(queued()).toEqual([]);
+});
+
+test("holders that are lost together are not granted each other's leases on the way", async () => {
+  await using rig = new Rig(scratch(), { a: 1 });
+  const [, second, third] = ["x", "y", "z"].map((token) => rig.request(token, "shared"));
+  rig.broker.dropHolders(["x", "y"], "holder-lost");
+  expect(rig.store.leases.get(second.id)).toMatchObject({ endReason: "holder-lost", grantedAt: null });
+  expect(rig.store.leases.get(third.id).state).toBe("held");
+});

@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
@@ -10,6 +10,9 @@ export function scratch(parent = tmpdir()) {
   onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
   return folder;
 }
+
+/** For a test that commits thousands of times, and is not about the disk. */
+export const scratchInMemory = () => scratch(existsSync("/dev/shm") ? "/dev/shm" : undefined);
 
 export function scratchFile(name: string, content: string | Buffer) {
   const path = join(scratch(), name);
