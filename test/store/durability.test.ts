@@ -93,8 +93,10 @@ test("two syncs overlap, each on its own opening of the log, and the later is no
 test("a client hears of no change that is not on the disk, and a disk that fails stops the service", async () => {
   const folder = scratch();
   const [env, endpoint] = [isolatedEnv(folder), `ipc://${folder}/socket`];
-  const options = { env, stateFolder: join(folder, "state"), listen: [endpoint], embedded: false, onReady() {} };
-  const service = serve({ ...options, stop: new AbortController().signal });
+  const options = { env, stateFolder: join(folder, "state"), listen: [endpoint], embedded: false };
+  const onReady = vi.fn();
+  const service = serve({ ...options, onReady, stop: new AbortController().signal });
+  await eventually(() => onReady.mock.calls.length > 0);
   const client = new Client({ env: { ...env, QRMI_RECONNECT_SECONDS: "0" }, endpoint });
   onTestFinished(() => client.connection.close());
   await client.resources();
