@@ -46,6 +46,6 @@ const orders = {
 
 for await (const text of createInterface({ input: process.stdin })) {
   const [order, ...values] = JSON.parse(text);
-  console.log(`round ${JSON.stringify((await orders[order](...values)) ?? null)}`);
+  console.log(`round ${JSON.stringify((await orders[order](...values)) ?? null)} end`);
 }
 process.exit();

@@ -28,7 +28,7 @@ export async function run(): Promise<Row[]> {
     assert(result.written > 0);
   };
   const cases = { ours: () => line.handOver(), peer: () => timed(roundTrip) };
-  const { ours, peer } = await inTurns(cases, sized(3000, 3), sized(500, 0));
+  const { ours, peer } = await inTurns(cases, sized(2000, 3), sized(300, 0));
 
   await line.finish();
 
