@@ -12,8 +12,6 @@ export type ServeOptions = Omit<ServiceOptions, "stateFolder" | "cacheFolder" | 
 export async function serve(options: ServeOptions): Promise<void> {
   // State and spool are for the service's user alone.
   process.umask(0o077);
-  // Left alone, V8 grows its nursery to 32 MB under load, although little here outlives a request.
-  setFlagsFromString("--semi-space-growth-factor=1");
   // A configured service keeps out of the embedded one's folder, whose `local` would otherwise replace its resources.
   const usual = embeddedStateFolder(options.env) + (options.configFile ? ".serve" : "");
   const stateFolder = resolve(options.stateFolder ?? usual);
@@ -21,17 +19,21 @@ export async function serve(options: ServeOptions): Promise<void> {
   const claim = claimState(stateFolder);
   try {
     const { runService } = await import("./service.js");
-    optimiseSooner();
-    await runService({ ...options, stateFolder, cacheFolder, claim });
+    const onReady: ServeOptions["onReady"] = (...details) => {
+      tuneV8();
+      options.onReady(...details);
+    };
+    await runService({ ...options, stateFolder, cacheFolder, claim, onReady });
   } finally {
     claim.release();
   }
 }
 
-/**
- * Most of the code runs once a task, and Node 20 would optimise it only after thousands. Until then a task costs a third
- * more. Later releases lack this flag, and would print an error.
- */
-function optimiseSooner(): void {
+/** For when the service's code is loaded: under other flags than its own, V8 takes no compiled code from a cache. */
+function tuneV8(): void {
+  // Left alone, V8 grows its nursery to 32 MB under load, although little here outlives a request.
+  setFlagsFromString("--semi-space-growth-factor=1");
+  // Most of the code runs once a task, and Node 20 would optimise it only after thousands. Until then a task costs a
+  // third more. Later releases lack this flag, and would print an error.
   if (process.versions.node.startsWith("20.")) setFlagsFromString("--interrupt-budget=3000");
 }

@@ -1,13 +1,27 @@
 import { spawnSync } from "node:child_process";
+import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
+import { createServer } from "node:net";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { createProgram } from "../../qrun/program.js";
 import { packageVersion } from "../../src/host/package.js";
 import { isolatedEnv, QRUN } from "../support/processes.js";
 import { scratch, scratchFile } from "../support/scratch.js";
+import { Account } from "../support/site.js";
 
 const PARTS = join(dirname(QRUN), "parts");
+
+/** Prints, at exit, what a process has loaded. */
+const SPY = `
+  const vm = require("node:vm");
+  const scripts = [];
+  vm.Script = new Proxy(vm.Script, { construct: (Script, args) => scripts[scripts.push(new Script(...args)) - 1] });
+  process.on("exit", () => {
+    const rejected = scripts.map((script) => script.cachedDataRejected);
+    const unused = process.moduleLoadList.filter((name) => / (child_process|fs.promises|perf_hooks)$/.test(name));
+    console.log(JSON.stringify({ rejected, unused, files: Object.keys(require.cache).slice(1) }));
+  });`;
 
 function node(...args: string[]) {
   const env = { ...isolatedEnv(scratch()), QRMI_ENDPOINT: `ipc://${scratch()}/socket` };
@@ -27,22 +41,26 @@ test("the entry that links and saved scripts name still runs", () => {
 });
 
 test("`qrun sample` runs from two parts, whose compiled code V8 accepts, and loads nothing that it does not call", () => {
-  const spy = `
-    const vm = require("node:vm");
-    const scripts = [];
-    vm.Script = new Proxy(vm.Script, { construct: (Script, args) => scripts[scripts.push(new Script(...args)) - 1] });
-    process.on("exit", () => {
-      const rejected = scripts.map((script) => script.cachedDataRejected);
-      const unused = process.moduleLoadList.filter((name) => / (child_process|fs.promises|perf_hooks)$/.test(name));
-      console.log(JSON.stringify({ rejected, unused, files: Object.keys(require.cache).slice(1) }));
-    });`;
-  const { stdout, stderr } = node("--require", scratchFile("spy.cjs", spy), QRUN, "sample", "absent.json", "out");
+  const { stdout, stderr } = node("--require", scratchFile("spy.cjs", SPY), QRUN, "sample", "absent.json", "out");
   expect(stderr).toContain("cannot read absent.json");
   expect(JSON.parse(stdout)).toEqual({
     rejected: [false, false],
     unused: [],
     files: [QRUN, expect.stringMatching(/\.node$/)],
   });
+});
+
+test("the service starts from compiled code too, a vendor's backend included", async () => {
+  const site = new Account();
+  await using server = createServer((socket) => socket.destroy()).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const vendor = `name=garnet type=iqm-server url=http://127.0.0.1:${server.address().port} token=unused`;
+  const serve = ["serve", "--config", site.write("qpu.conf", vendor)];
+  const service = site.spawn(process.execPath, ["--require", scratchFile("spy.cjs", SPY), QRUN, ...serve]);
+  await service.printed(/For clients/);
+  const { rejected } = JSON.parse((await service.kill("SIGTERM")).stdout.trim().split("\n").at(-1));
+  expect(rejected.length).toBeGreaterThan(5);
+  expect(rejected).not.toContain(true);
 });
 
 test("every module that a part requires has a part of its own", () => {
