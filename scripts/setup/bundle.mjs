@@ -24,6 +24,18 @@ const onDemand = (folder = "dist/qrun") => ({
     }),
 });
 
+/**
+ * Each file to one of JavaScript in dist/.
+ * @param {string[]} sources
+ */
+export async function transpile(sources) {
+  const { build } = await import("esbuild");
+  const common = /** @type {const} */ ({ outdir: "dist", outbase: ".", target: "node20", logLevel: "silent" });
+  const endingIn = (/** @type {string} */ ending) => sources.filter((path) => path.endsWith(ending));
+  await build({ ...common, entryPoints: endingIn(".ts") });
+  await build({ ...common, entryPoints: endingIn(".cts"), outExtension: { ".js": ".cjs" } });
+}
+
 export async function bundle() {
   const { build } = await import("esbuild");
   const common = /** @type {const} */ ({ bundle: true, platform: "node", target: "node20", logLevel: "silent" });

@@ -2,7 +2,7 @@
 import { chmodSync, existsSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { installCommand } from "./apt.mjs";
-import { bundle } from "./bundle.mjs";
+import { bundle, transpile } from "./bundle.mjs";
 import { announced, filesIn, run, step, succeeds } from "./step.mjs";
 import { FOR_SQLITE, missing } from "./system.mjs";
 
@@ -47,10 +47,12 @@ async function installPackages(isForCi, systemPackages) {
   if (isForCi) writeFileSync(UNOPTIMISED, "");
 }
 
-async function build() {
+/** @param {string[]} sources */
+async function build(sources) {
   rmSync("dist", { recursive: true, force: true });
-  await run(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"]);
-  await bundle();
+  // tsc would take far longer to strip the types, so it only writes those of the client.
+  const types = run(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"]);
+  await Promise.all([types, transpile(sources).then(bundle)]);
   for (const name of ["main.cjs", "main.js"]) chmodSync(`dist/qrun/${name}`, 0o755);
 }
 
@@ -65,13 +67,14 @@ export async function setUpNode(isForCi, systemPackages) {
     await announced("optimised SQLite (two minutes if it has to be compiled)", () => rebuildSqlite(false));
     rmSync(UNOPTIMISED);
   }
+  const sources = filesIn(["src", "qrun"], /\.c?ts$/);
   const inputs = [
-    ...filesIn(["src", "qrun"], /\.c?ts$/),
+    ...sources,
     "package-lock.json",
     "tsconfig.json",
     "tsconfig.build.json",
     "scripts/setup/bundle.mjs",
     "scripts/setup/parts.mjs",
   ];
-  await step("TypeScript build", "dist/.setup-stamp", inputs, build);
+  await step("TypeScript build", "dist/.setup-stamp", inputs, () => build(sources));
 }

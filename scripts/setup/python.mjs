@@ -2,13 +2,14 @@
 import { existsSync, rmSync, symlinkSync } from "node:fs";
 import { installCommand } from "./apt.mjs";
 import { findPython } from "./interpreter.mjs";
-import { run, step, succeeds } from "./step.mjs";
+import { filesIn, run, step, succeeds } from "./step.mjs";
 import { quickInstaller } from "./uv.mjs";
 
 const PYTHON = ".venv/bin/python";
 const WORKER = "src/backends/simulator/worker/requirements.txt";
 const FOR_EMULATORS = ["src/emulators/direct-access/requirements.txt", "src/emulators/pasqal/requirements.txt"];
 const JUDGES = { runtime: "qiskit-ibm-runtime", qrmi: "upstream's qrmi and pasqal-cloud", iqm: "iqm-client" };
+const OUR_PACKAGES = ["bindings/python/src", "src/backends/simulator/worker"];
 const PACKAGES = ["python3", "python3-venv"];
 
 /** The system's packages that would give .venv a Python that every user can run. */
@@ -63,6 +64,9 @@ export async function setUpPython(isDev) {
   if (!existsSync(PYTHON)) rmSync(".venv", { recursive: true, force: true });
   const inputs = [WORKER, "bindings/python/pyproject.toml"];
   await step("Python environment with Qiskit Aer", ".venv/.setup-stamp", inputs, () => installAer(isDev));
+  // A confined worker, or a user who does not own the checkout, cannot save them, and would compile them at each start.
+  const compile = () => run(PYTHON, ["-m", "compileall", "-q", ...OUR_PACKAGES]);
+  await step("our Python's compiled modules", ".venv/.setup-compiled-stamp", filesIn(OUR_PACKAGES, /\.py$/), compile);
   if (isDev) {
     const lists = [WORKER, "scripts/requirements-dev.txt", ...FOR_EMULATORS];
     const args = lists.flatMap((list) => ["-r", list]);
