@@ -42,8 +42,9 @@ def turns(count):
     angle = 0.3
     for _ in range(count):
         began = time.perf_counter()
-        share = sampler.run([(circuit, [angle])], shots=SHOTS).result()[0].data.meas.get_counts().get("11", 0) / SHOTS
+        bits = sampler.run([(circuit, [angle])], shots=SHOTS).result()[0].data.meas
         times.append((time.perf_counter() - began) * 1000)
+        share = (bits.array == 0b11).sum() / SHOTS
         assert abs(share - math.sin(angle / 2) ** 2) < 0.1, f"{share} is no answer to {angle}"
         angle = (angle + 1 + share) % math.pi
     return times
