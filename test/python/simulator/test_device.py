@@ -15,7 +15,8 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from circuits import QASM3, Worker, assert_follows, bell, made_up_device
-from qrmi._circuit import encode_circuit, portable
+from qrmi._circuit import portable, qpy_of
+from qrmi._encoding import pack, typed
 from qrmi._target import build_target
 from qrmi_simulator.engine import Engine
 
@@ -30,7 +31,7 @@ def manila(shared):
 
 def as_the_client_sends(circuit):
     resource = SimpleNamespace(type="simulator", needs_transpiling=True, qpy_version=17)
-    return encode_circuit(portable(circuit, resource), resource)
+    return typed("QuantumCircuit", pack(qpy_of(portable(circuit, resource), resource)))
 
 
 def reference_state(circuit):

@@ -6,23 +6,16 @@ import io
 import json
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from qiskit import QuantumCircuit, qpy
-from qiskit.circuit import (
-    CONTROL_FLOW_OP_NAMES,
-    Barrier,
-    BreakLoopOp,
-    CircuitInstruction,
-    ContinueLoopOp,
-    Delay,
-    Measure,
-    Reset,
-    Store,
-)
+from qiskit.circuit import Barrier, BreakLoopOp, CircuitInstruction, ContinueLoopOp, Delay, Measure, Reset, Store
 from qiskit.circuit.library import HamiltonianGate, Initialize, PauliEvolutionGate, RVGate, UnitaryGate
 
+from ._containers import BindingsArray
 from ._decompose import decompose
-from ._encoding import DELAY_LABEL, pack, typed
 from ._errors import InvalidInputError
+from ._instructions import labelled, with_delays
 from ._resource import Resource
 
 # Beside the standard gates, the operations that QPY is known to keep whole. Many others it cannot read back, and some
@@ -31,21 +24,30 @@ _KEPT = (Measure, Reset, Barrier, Store, BreakLoopOp, ContinueLoopOp)
 _KEPT_EXACTLY = (UnitaryGate, Initialize, PauliEvolutionGate, HamiltonianGate, RVGate)
 
 
-def encode_circuit(circuit: QuantumCircuit, resource: Resource) -> dict[str, Any]:
+def qpy_of(circuit: QuantumCircuit, resource: Resource) -> bytes:
     """`circuit` comes from `portable`."""
     file = io.BytesIO()
     qpy.dump(circuit, file, metadata_serializer=_AnyMetadata, version=min(qpy.QPY_VERSION, resource.qpy_version))
-    return typed("QuantumCircuit", pack(file.getvalue()))
+    return file.getvalue()
+
+
+def names_of(circuit: QuantumCircuit) -> tuple[str, ...]:
+    """Its parameters', in the order in which a list of values binds them."""
+    return tuple([parameter.name for parameter in circuit.parameters]) if circuit.num_parameters else ()
+
+
+def values_for(names: tuple[str, ...], bindings: BindingsArray) -> NDArray[np.float64]:
+    """As `bindings.as_array(names)`, which takes milliseconds over thousands even if they are in that order."""
+    values: NDArray[np.float64] = bindings.data[names] if list(bindings.data) == [names] else bindings.as_array(names)
+    return values
 
 
 def portable(circuit: QuantumCircuit, resource: Resource) -> QuantumCircuit:
     """An equal circuit that survives QPY. It may lack parameters that have no effect."""
     if resource.needs_transpiling:
         # It refuses all but its own gates by name, and should go on doing so.
-        is_portable = CONTROL_FLOW_OP_NAMES.union(["delay"]).isdisjoint(circuit.count_ops())
-    else:
-        is_portable = all(map(_survives, circuit.data))
-    if is_portable:
+        return with_delays(circuit, lambda each: _with_unit(each.operation, resource))
+    if all(map(_survives, circuit.data[:])):
         return circuit
 
     copy = circuit.copy_empty_like()
@@ -54,8 +56,8 @@ def portable(circuit: QuantumCircuit, resource: Resource) -> QuantumCircuit:
         if instruction.is_control_flow():
             operation = operation.replace_blocks([portable(block, resource) for block in operation.blocks])
         elif isinstance(operation, Delay):
-            operation = _with_unit(operation, resource)
-        elif not resource.needs_transpiling and not _survives(instruction):
+            operation = _with_unit(operation, resource) or operation
+        elif not _survives(instruction):
             copy.compose(portable(_parts(operation), resource), instruction.qubits, instruction.clbits, inplace=True)
             continue
         copy.append(operation, instruction.qubits, instruction.clbits, copy=False)
@@ -80,14 +82,15 @@ def _parts(operation: Any) -> QuantumCircuit:
         raise InvalidInputError(f"'{operation.name}' cannot be sent: {str(error).rstrip('.')}.{advice}") from error
 
 
-def _with_unit(delay: Delay, resource: Resource) -> Delay:
-    """QPY drops a delay's unit, so that 5 µs would arrive as 5 dt. It does keep labels, which our simulator reads."""
-    if resource.type == "simulator" and delay.unit != "expr":
-        delay = Delay(delay.params[0], delay.unit)
-        delay.label = DELAY_LABEL + delay.unit
-    elif delay.unit not in ("dt", "expr"):
+def _with_unit(delay: Any, resource: Resource) -> Delay | None:
+    """None for what QPY can take as it is."""
+    if not isinstance(delay, Delay) or delay.unit == "expr":
+        return None
+    if resource.type == "simulator":
+        return labelled(delay)
+    if delay.unit != "dt":
         raise InvalidInputError(f"{resource.name} takes delays in dt, not {delay.unit}. Transpile first.")
-    return delay
+    return None
 
 
 class _AnyMetadata(json.JSONEncoder):

@@ -1,4 +1,4 @@
-"""A resource's documents, and the check of circuits against them."""
+"""A resource's documents, and what checks circuits against them."""
 
 from __future__ import annotations
 
@@ -6,12 +6,8 @@ import time
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-from qiskit import QuantumCircuit
-
-from ._errors import InvalidInputError, UnsupportedPayloadError
-from ._fit import Fit, MisfitError
+from ._errors import UnsupportedPayloadError
+from ._fit import Fit
 from ._locate import Service
 from ._process import connection
 from ._resource import Resource, to_resource, user_variables
@@ -48,24 +44,3 @@ def device_of(service: Service, resource: Resource, *, anew: bool = False) -> tu
         fit = Fit(resource.name, build_target(**documents, fractional_gates=True))
         known = _fits[key] = (time.monotonic() + _FRESH_SECONDS, fit, resource)
     return known[1], replace(known[2], account=resource.account)
-
-
-def fitted(
-    service: Service, resource: Resource, index: int, circuit: QuantumCircuit, values: NDArray[np.float64]
-) -> QuantumCircuit:
-    """Pub `index`'s circuit in the device's own gates. Raises if it does not fit, even by the newest target."""
-
-    def check(anew: bool) -> QuantumCircuit:
-        fit, _ = device_of(service, resource, anew=anew)
-        checked = fit.circuit(circuit)
-        fit.check_values(circuit, values)
-        return checked
-
-    try:
-        return check(anew=False)
-    except MisfitError:
-        pass
-    try:
-        return check(anew=True)
-    except MisfitError as error:
-        raise InvalidInputError(f"pub {index}: {error}") from None

@@ -4,23 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier, ControlFlowOp, Gate, ParameterExpression, Store
+from qiskit.circuit import Barrier, ControlFlowOp, Gate, Parameter, ParameterExpression, Store
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import Target
 
 from ._errors import InvalidInputError
+from ._instructions import irregular, replaced, with_blocks
 from ._target import RZZ_RANGE
 
 
 class MisfitError(InvalidInputError):
     """The message follows the name of the pub."""
+
+
+class Angles(NamedTuple):
+    """A circuit's `rzz` angles that depend on its values."""
+
+    #: The columns of the parameters that are such an angle themselves.
+    columns: list[int]
+    #: Every other, with its parameters and their columns.
+    expressions: list[tuple[ParameterExpression, list[Parameter], list[int]]]
 
 
 class Fit:
@@ -58,28 +69,43 @@ class Fit:
             self._check_angle(float(operation.params[0]))
         return self._standard_gate(operation) if isinstance(operation, Gate) and name in self._standard else operation
 
-    def circuit(self, circuit: QuantumCircuit) -> QuantumCircuit:
+    def circuit(self, circuit: QuantumCircuit, *, with_standard_gates: bool = True) -> QuantumCircuit:
         """The circuit itself, or a copy in which its own definitions have given way to the device's equal gates."""
         self.check_width(circuit.num_qubits)
-        return self._block(circuit, range(circuit.num_qubits))
+        return self._block(circuit, range(circuit.num_qubits), with_standard_gates)
 
-    def check_values(self, circuit: QuantumCircuit, values: NDArray[np.float64]) -> None:
-        """The last axis of `values` runs over the circuit's parameters."""
+    def angles(self, circuit: QuantumCircuit) -> Angles:
+        angles = Angles([], [])
         if "rzz" not in self.target or not circuit.num_parameters:
-            return
+            return angles
         columns = {parameter: at for at, parameter in enumerate(circuit.parameters)}
-        rows = values.reshape(math.prod(values.shape[:-1]), len(columns))
-        for angle in set(_symbolic_angles(circuit)):
-            # An angle that depends on a loop's index is left to the device.
+        for angle in dict.fromkeys(_symbolic_angles(circuit)):
             symbols = list(angle.parameters)
-            if all(symbol in columns for symbol in symbols):
-                for row in np.unique(rows[:, [columns[symbol] for symbol in symbols]], axis=0).tolist():
-                    self._check_angle(float(angle.bind(dict(zip(symbols, row, strict=True)))))
+            # An angle that depends on a loop's index is left to the device.
+            if not all(symbol in columns for symbol in symbols):
+                continue
+            if isinstance(angle, Parameter):
+                angles.columns.append(columns[angle])
+            else:
+                angles.expressions.append((angle, symbols, [columns[symbol] for symbol in symbols]))
+        return angles
 
-    def _block(self, block: QuantumCircuit, qubits: Sequence[int]) -> QuantumCircuit:
+    def check_angles(self, angles: Angles, values: NDArray[np.float64]) -> None:
+        """The last axis of `values` runs over the circuit's parameters."""
+        if angles.columns and values.size:
+            self._check_angle(float(values[..., angles.columns].min()))
+            self._check_angle(float(values[..., angles.columns].max()))
+        if not angles.expressions:
+            return
+        rows = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
+        for angle, symbols, columns in angles.expressions:
+            for row in dict.fromkeys(map(tuple, rows[:, columns].tolist())):
+                self._check_angle(float(angle.bind(dict(zip(symbols, row, strict=True)))))
+
+    def _block(self, block: QuantumCircuit, qubits: Sequence[int], with_standard_gates: bool) -> QuantumCircuit:
         place = dict(zip(block.qubits, qubits, strict=True))
         changes = {}
-        for index, instruction in enumerate(block.data):
+        for index, instruction in enumerate(block.data[:]) if with_standard_gates else irregular(block):
             key = (instruction.name, tuple([place[qubit] for qubit in instruction.qubits]))
             is_standard = instruction.is_standard_gate()
             if is_standard and key in self._fitting:
@@ -89,17 +115,11 @@ class Fit:
             if is_standard:
                 self._fitting.update(() if key[0] == "rzz" else [key])
             elif instruction.is_control_flow():
-                pairs = [(inner, self._block(inner, key[1])) for inner in given.blocks]
-                if any(old is not new for old, new in pairs):
-                    changes[index] = given.replace_blocks([new for _, new in pairs])
+                check = partial(self._block, qubits=key[1], with_standard_gates=with_standard_gates)
+                changes[index] = with_blocks(instruction, check)
             elif operation is not given:
                 changes[index] = operation
-        if not changes:
-            return block
-        copy = block.copy_empty_like()
-        for index, each in enumerate(block.data):
-            copy.append(changes.get(index, each.operation), each.qubits, each.clbits, copy=False)
-        return copy
+        return replaced(block, changes)
 
     def _check_angle(self, angle: float) -> None:
         if not RZZ_RANGE[0] <= angle <= RZZ_RANGE[1] + 1e-10:

@@ -8,12 +8,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from qiskit.primitives import DataBin
 
-from ._circuit import encode_circuit, portable
+from ._checked import checked
+from ._circuit import names_of, portable, qpy_of, values_for
 from ._containers import EstimatorPub, SamplerPub
-from ._device import fitted
-from ._encoding import encode_array
+from ._encoding import encode_array, pack, typed
 from ._errors import InvalidInputError
 from ._locate import Service
 from ._resource import Resource
@@ -23,7 +24,7 @@ _MAX_PAYLOAD_BYTES = 500 * 2**20
 
 def encode_pubs(service: Service, resource: Resource, pubs: Sequence[SamplerPub | EstimatorPub]) -> list[list[Any]]:
     """Raises for a pub that does not fit the resource."""
-    return [_encode_pub(_fitted(service, pub, index, resource), resource) for index, pub in enumerate(pubs)]
+    return [_encode_pub(service, resource, index, pub) for index, pub in enumerate(pubs)]
 
 
 def dump(document: Mapping[str, Any]) -> bytes:
@@ -42,20 +43,6 @@ def check_registers(pubs: Sequence[SamplerPub]) -> None:
         warnings.warn(message, UserWarning, stacklevel=3)
 
 
-def _fitted(
-    service: Service, pub: SamplerPub | EstimatorPub, index: int, resource: Resource
-) -> SamplerPub | EstimatorPub:
-    if not resource.needs_transpiling:
-        return pub
-    if isinstance(pub, EstimatorPub) and pub.precision == 0 and resource.type != "simulator":
-        raise InvalidInputError(f"pub {index}: {resource.name} cannot give exact values. Give a precision above 0.")
-    values = pub.parameter_values
-    circuit = fitted(service, resource, index, pub.circuit, values.as_array(pub.circuit.parameters))
-    if isinstance(pub, SamplerPub):
-        return SamplerPub(circuit, values, pub.shots, validate=False)
-    return EstimatorPub(circuit, pub.observables, values, pub.precision, validate=False)
-
-
 def plain(value: Any) -> Any:
     """Options are often computed with NumPy."""
     if isinstance(value, np.ndarray | np.generic):
@@ -65,7 +52,22 @@ def plain(value: Any) -> Any:
     )
 
 
-def _encode_pub(pub: SamplerPub | EstimatorPub, resource: Resource) -> list[Any]:
+def _encode_pub(service: Service, resource: Resource, index: int, pub: SamplerPub | EstimatorPub) -> list[Any]:
+    bindings = pub.parameter_values
+    if not resource.needs_transpiling:
+        packed, array = _for_any_gates(pub, resource)
+    elif isinstance(pub, EstimatorPub) and pub.precision == 0 and resource.type != "simulator":
+        raise InvalidInputError(f"pub {index}: {resource.name} cannot give exact values. Give a precision above 0.")
+    else:
+        packed, array = checked(service, resource, index, pub.circuit, bindings)
+    circuit = typed("QuantumCircuit", packed)
+    values = encode_array(array) if bindings.num_parameters or bindings.shape else None
+    if isinstance(pub, SamplerPub):
+        return [circuit, values, int(pub.shots or 1024)]
+    return [circuit, pub.observables.tolist(), values, float(pub.precision)]
+
+
+def _for_any_gates(pub: SamplerPub | EstimatorPub, resource: Resource) -> tuple[str, NDArray[np.float64]]:
     bindings = pub.parameter_values
     try:
         circuit = portable(pub.circuit, resource)
@@ -74,13 +76,9 @@ def _encode_pub(pub: SamplerPub | EstimatorPub, resource: Resource) -> list[Any]
             raise
         # Some gates have no form until they are bound, which for a single point can be done here.
         circuit = portable(bindings.bind(pub.circuit, (0,) * bindings.ndim), resource)
-    values = None
-    if bindings.num_parameters or bindings.shape:
-        array = bindings.as_array(pub.circuit.parameters)
-        if circuit is not pub.circuit:
-            columns = {parameter: index for index, parameter in enumerate(pub.circuit.parameters)}
-            array = array[..., [columns[parameter] for parameter in circuit.parameters]]
-        values = encode_array(array)
-    if isinstance(pub, SamplerPub):
-        return [encode_circuit(circuit, resource), values, int(pub.shots or 1024)]
-    return [encode_circuit(circuit, resource), pub.observables.tolist(), values, float(pub.precision)]
+    names = names_of(pub.circuit)
+    array = values_for(names, bindings) if names else np.empty((*bindings.shape, 0))
+    if circuit is not pub.circuit:
+        columns = {name: index for index, name in enumerate(names)}
+        array = array[..., [columns[name] for name in names_of(circuit)]]
+    return pack(qpy_of(circuit, resource)), array

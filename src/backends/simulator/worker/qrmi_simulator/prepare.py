@@ -15,6 +15,7 @@ from qiskit.exceptions import QiskitError
 
 from qrmi._encoding import encode_array, pack, typed, unpack
 from qrmi._fit import Fit, MisfitError
+from qrmi._instructions import with_delays
 from qrmi._target import build_target
 
 from .attempt import Attempt
@@ -80,8 +81,9 @@ def _pub(source: Source, given: dict[str, Any], kind: str, fitter: _Fitter | Non
 
     circuit, places = fitter.fit(source, width or 0, ends_in_measurement=kind == "sampler")
     # QPY keeps names and so Qiskit's order of them, whatever order the text declared.
-    values = values[..., [names.index(parameter.name) for parameter in circuit.parameters]]
-    fitter.device.check_values(circuit, values)
+    columns = {name: column for column, name in enumerate(names)}
+    values = values[..., [columns[parameter.name] for parameter in circuit.parameters]]
+    fitter.device.check_angles(fitter.device.angles(circuit), values)
     if kind == "sampler":
         return [circuit, encode_array(values), given.get("shots")]
     moved = np.empty(len(observables), dtype=object)
@@ -134,15 +136,7 @@ class _Fitter:
 
     def _in_dt(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """QPY has no other unit for a delay."""
-        if not any(each.name == "delay" or each.is_control_flow() for each in circuit.data):
-            return circuit
-        copy = circuit.copy_empty_like()
-        for each in circuit.data:
-            operation = self._delay_in_dt(read_delay(each)) if is_delay(each) else each.operation
-            if each.is_control_flow():
-                operation = operation.replace_blocks([self._in_dt(block) for block in operation.blocks])
-            copy.append(operation, each.qubits, each.clbits, copy=False)
-        return copy
+        return with_delays(circuit, lambda each: self._delay_in_dt(read_delay(each)) if is_delay(each) else None)
 
     def _delay_in_dt(self, delay: Delay) -> Delay:
         length, dt = delay.params[0], self.device.target.dt
