@@ -3,6 +3,7 @@ import { causeOf, QrmiError } from "../../core/errors.js";
 import { flagSetting } from "../../host/settings.js";
 import type { BackendContext } from "../backend.js";
 import { installPython, type PythonSearch } from "./python.js";
+import { Readings } from "./readings.js";
 import { WORKER_ARGS, Worker, type WorkerSetup } from "./worker.js";
 
 /** Keeps one worker warm, starts more as lanes need them, and replaces those that die. */
@@ -25,6 +26,7 @@ export class WorkerPool {
     private readonly context: BackendContext,
     /** What a confined worker's work may take. */
     private readonly workMb = setup.memory_mb,
+    private readonly readings = new Readings(),
   ) {
     this.keepsWarm = flagSetting(context.env, "QRMI_WARM_UP", true);
   }
@@ -99,7 +101,7 @@ export class WorkerPool {
     const command = await this.#command(python);
     if (typeof command === "string") return command;
     this.#closing.signal.throwIfAborted();
-    const worker = new Worker(command, this.context.env);
+    const worker = new Worker(command, this.context.env, this.readings);
     this.#all.add(worker);
     void worker.ended.then(() => this.#all.delete(worker));
     const unfit = await worker.start(this.setup);

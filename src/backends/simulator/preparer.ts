@@ -3,6 +3,7 @@ import { MAX_BODY_BYTES } from "../../core/task.js";
 import type { BackendContext } from "../backend.js";
 import { WorkerPool } from "./pool.js";
 import { pythonSearch } from "./python.js";
+import { Readings } from "./readings.js";
 import type { Preparation, Prepared } from "./worker.js";
 
 /** Transpiling takes whole cores of the service's machine. */
@@ -14,6 +15,8 @@ const IDLE_MS = 300_000;
 /** Checks, converts and transpiles users' circuits, in workers of its own that exist only while they are wanted. */
 export class Preparer {
   #pool: WorkerPool | undefined;
+  /** They outlast the workers, as a loop's turns may be further apart than those stay. */
+  readonly #readings = new Readings();
   #busy = 0;
   readonly #line: (() => void)[] = [];
   #idle: NodeJS.Timeout | undefined;
@@ -39,7 +42,8 @@ export class Preparer {
         qpy_version: what.qpy_version,
         device: null,
       };
-      this.#pool ??= new WorkerPool(setup, pythonSearch(undefined, ".", this.context), this.context, WORK_MB);
+      const { context } = this;
+      this.#pool ??= new WorkerPool(setup, pythonSearch(undefined, ".", context), context, WORK_MB, this.#readings);
       return await this.#work(this.#pool, what, payload, signal, report);
     } finally {
       this.#line.shift()?.();

@@ -9,6 +9,7 @@ import type { Primitive, Program, Usage } from "../../core/task.js";
 import { PACKAGE_ROOT } from "../../host/package.js";
 import type { Environment } from "../../host/settings.js";
 import { encodeHeader, FrameReader } from "./frames.js";
+import type { Readings } from "./readings.js";
 
 export const WORKER_FOLDER = join(PACKAGE_ROOT, "src", "backends", "simulator", "worker");
 
@@ -43,6 +44,10 @@ const REPLY = z.discriminatedUnion("type", [
   }),
 ]);
 type Reply = z.output<typeof REPLY> & { readonly body: Buffer };
+
+/** What a worker may say in the middle of its work. A recall is answered with the reading, or with no bytes. */
+const ASIDE = z.object({ type: z.enum(["recall", "keep"]), key: z.string().length(64) });
+const MESSAGE = z.discriminatedUnion("type", [...REPLY.options, ASIDE]);
 
 export interface WorkerSetup {
   readonly name: string;
@@ -80,7 +85,11 @@ export class Worker {
   /** The end of what it has printed since it was last asked something. */
   #printed = "";
 
-  constructor({ file, args }: CommandLine, env: Environment) {
+  constructor(
+    { file, args }: CommandLine,
+    env: Environment,
+    private readonly readings?: Readings,
+  ) {
     this.#process = spawn(file, args, {
       cwd: WORKER_FOLDER,
       env: workerEnvironment(env),
@@ -110,7 +119,7 @@ export class Worker {
     const reader = new FrameReader();
     (stdio?.[3] as Readable | undefined)?.on("data", (chunk: Buffer) => {
       try {
-        for (const { header, body } of reader.push(chunk)) this.#onReply?.({ ...REPLY.parse(header), body });
+        for (const { header, body } of reader.push(chunk)) this.#hear(MESSAGE.parse(header), body);
       } catch {
         this.#printed += "\nits reply could not be read\n";
         void this.kill();
@@ -168,15 +177,25 @@ export class Worker {
     throw new QrmiError("out_of_memory", "these circuits need more memory than the service's worker may take.");
   }
 
-  /** Resolves with the reply, or with how the process ended instead. */
-  #ask(header: object, body: Buffer): Promise<Reply | string> {
-    if (this.#death !== undefined) return Promise.resolve(this.#death);
-    this.#printed = "";
+  #hear(message: z.output<typeof MESSAGE>, body: Buffer): void {
+    if (!("key" in message)) this.#onReply?.({ ...message, body });
+    else if (message.type === "keep") this.readings?.keep(message.key, body);
+    else this.#send({}, this.readings?.recall(message.key) ?? Buffer.alloc(0));
+  }
+
+  #send(header: object, body: Buffer): void {
     const { stdin } = this.#process;
     stdin?.cork();
     stdin?.write(encodeHeader(header, body.length));
     stdin?.write(body);
     stdin?.uncork();
+  }
+
+  /** Resolves with the reply, or with how the process ended instead. */
+  #ask(header: object, body: Buffer): Promise<Reply | string> {
+    if (this.#death !== undefined) return Promise.resolve(this.#death);
+    this.#printed = "";
+    this.#send(header, body);
     return new Promise((resolve) => {
       this.#onReply = resolve;
       this.#onDeath = resolve;

@@ -27,11 +27,12 @@ def main() -> None:
         write_frame(replies, {"type": "unfit", "reason": reason})
         return
 
-    from . import prepare
+    from . import prepare, readings
     from .one_thread import keep_aer_on_this_thread
     from .simulator import Simulator
 
     keep_aer_on_this_thread()
+    readings.pipes = requests, replies
     simulator = Simulator(setup["name"], setup["memory_mb"], setup["max_result_bytes"], setup["device"])
     gc.freeze()
     gc.enable()

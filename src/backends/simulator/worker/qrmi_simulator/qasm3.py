@@ -11,44 +11,66 @@ from typing import Any
 import openqasm3
 from openqasm3 import ast
 from qiskit import QuantumCircuit
-from qiskit.circuit import Clbit, Parameter
+from qiskit.circuit import Clbit
 from qiskit_qasm3_import import convert
 
 from .errors import BadInputError, cause_of
+from .qasm3_flat import load_flat
 from .qasm3_rewrite import Rewriter
+from .qasm3_shapes import RefusedPieceError, Statement, parse_by_shape
+from .readings import Fields, parameters_named
 
 
-def load_qasm3(text: str) -> tuple[QuantumCircuit, tuple[Parameter, ...], dict[str, list[Clbit]], bool, frozenset[str]]:
-    """The fields of a `Source`."""
-    program = _parse(text)
-    rewriter = Rewriter(program)
-    line: int | None = None
+def load_qasm3(text: str) -> Fields:
+    return load_flat(text, load_by_shape) or load_by_shape(text)
 
-    def statements() -> Iterator[ast.Statement]:
-        nonlocal line
+
+def load_by_shape(text: str) -> Fields:
+    try:
+        return _convert(parse_by_shape(text, _parse))
+    except RefusedPieceError as refusal:
+        # A mistake is found sooner without all that precedes it. If there is none, a cut was in a wrong place.
+        _parse(refusal.rest)
+    except BadInputError as error:
+        # Only the line of the statement at fault is known, and the importer may name another's.
+        if "efinition on line" not in str(error):
+            raise
+    return load_whole(text)
+
+
+def load_whole(text: str) -> Fields:
+    """The plain way, in which every statement is put to the parser."""
+    return _convert([Statement(node) for node in _parse(text).statements])
+
+
+def _convert(statements: list[Statement]) -> Fields:
+    rewriter = Rewriter([each.node for each in statements])
+    current: Statement | None = None
+
+    def rewritten() -> Iterator[ast.Statement]:
+        nonlocal current
         yield from rewriter.prelude()
-        for statement in program.statements:
-            line = statement.span.start_line if statement.span else line
-            yield from rewriter.statement(statement)
+        for current in statements:
+            yield from rewriter.outermost(current.node, current.shape)
 
     try:
-        circuit = convert(ast.Program(statements(), program.version))  # type: ignore[arg-type]
+        circuit = convert(ast.Program(rewritten()))  # type: ignore[arg-type]
     except MemoryError:
         raise
     except Exception as error:
         place = re.match(r"(\d+),\d+: (.*)", cause_of(error))
-        line, cause = (int(place[1]), place[2]) if place else (line, cause_of(error))
+        cause = place[2] if place else cause_of(error)
         cause = re.sub(r"node of type (\w+) is not supported", r"Qiskit cannot import a \1", cause)
+        line = current.offset + (int(place[1]) if place else current.node.span.start_line) if current else None
         raise BadInputError(f"in OpenQASM 3: {cause}.", line) from error
 
     # Qiskit sorts parameters by name, and the exporter's `_θ_10_` sorts before `_θ_2_`.
-    by_name = {parameter.name: parameter for parameter in circuit.parameters}
     inputs = [
         each.identifier.name
-        for each in program.statements
+        for each, _, _ in statements
         if isinstance(each, ast.IODeclaration) and each.io_identifier is ast.IOKeyword.input
     ]
-    parameters = tuple(by_name[name] if name in by_name else Parameter(name) for name in inputs)
+    parameters = parameters_named(circuit, inputs)
     return circuit, parameters, _registers(circuit, rewriter), circuit.layout is not None, frozenset(rewriter.restated)
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from openqasm3 import ast
 
-from .qasm3_values import Bit, NotConstantError, bits_read, evaluate, listed, literal, reversed_slice
+from .qasm3_values import Bit, NotConstantError, bits_read, evaluate, is_inert, listed, literal, reversed_slice
 
 # A condition becomes a tree of tests on single bits, which can double in size with each.
 _MAX_CONDITION_BITS = 10
@@ -22,7 +22,7 @@ _Decision = bool | tuple[Bit, Any, Any]
 
 
 class Rewriter:
-    def __init__(self, program: ast.Program) -> None:
+    def __init__(self, statements: _Block) -> None:
         #: The declared bits, in order, with each register's size or None for a single bit.
         self.bits: dict[str, int | None] = {}
         self.aliases: set[str] = set()
@@ -33,11 +33,18 @@ class Rewriter:
         #: The exporter writes `int dummy; dummy = c; switch (dummy) …`.
         self._dummies: dict[str, ast.Expression | None] = {}
         self._has_while = False
-        self._survey(program.statements)
+        self._is_inert: dict[object, bool] = {None: False}
+        self._survey(statements)
 
     def prelude(self) -> _Block:
         zero = ast.ClassicalDeclaration(ast.BitType(), ast.Identifier(_ZERO))
         return self.statement(zero) if self._has_while else []
+
+    def outermost(self, node: Any, shape: object) -> _Block:
+        """As `statement`, with one look for all statements of a shape. None is no shape."""
+        if shape not in self._is_inert:
+            self._is_inert[shape] = is_inert(node)
+        return [node] if self._is_inert[shape] and not self._names else self.statement(node)
 
     def statement(self, node: Any) -> _Block:
         match node:

@@ -32,6 +32,12 @@ _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "/": lambda one, other: one // other if isinstance(one, int) and isinstance(other, int) else one / other,
     "**": lambda one, other: one**other if isinstance(other, int) and 0 <= other <= 1024 else math.pow(one, other),
 }
+_INERT = (
+    *(ast.QuantumGate, ast.QuantumMeasurementStatement, ast.QuantumReset, ast.QuantumBarrier, ast.DelayInstruction),
+    *(ast.IODeclaration, ast.FloatType, ast.AngleType, ast.QuantumGateModifier, ast.QuantumMeasurement),
+    *(ast.Identifier, ast.IndexedIdentifier, ast.UnaryExpression, ast.BinaryExpression),
+    *(ast.IntegerLiteral, ast.FloatLiteral, ast.DurationLiteral),
+)
 
 
 class NotConstantError(ValueError):
@@ -64,6 +70,22 @@ def reversed_slice(node: Any) -> ast.DiscreteSet | None:
     if not indices or min(evaluate(node.start), evaluate(node.end)) < 0:
         raise ValueError("a slice that runs backwards needs both of its ends, counted from 0")
     return ast.DiscreteSet(indices)
+
+
+def is_inert(node: Any) -> bool:
+    """Whether this is a simple statement, or a part of one, that has nothing to work out whatever its numbers are."""
+    match node:
+        case list():
+            return all(map(is_inert, node))
+        case ast.BinaryExpression(lhs=ast.IntegerLiteral(), rhs=ast.IntegerLiteral()):
+            return False
+        case ast.BinaryExpression() if node.op.name in ("**", "%"):
+            return False
+        case ast.IODeclaration(io_identifier=ast.IOKeyword.output):
+            return False
+        case ast.QASMNode():
+            return isinstance(node, _INERT) and all(map(is_inert, vars(node).values()))
+    return True
 
 
 def bits_read(node: Any, sizes: Sizes) -> list[Bit]:

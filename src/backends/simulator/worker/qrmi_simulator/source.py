@@ -16,6 +16,7 @@ from qiskit.circuit import Clbit, Parameter
 from qrmi._encoding import type_of, unpack
 
 from .errors import BadInputError, TaskError, cause_of
+from .readings import Fields, read_once
 
 _COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 # Such a gate is read back as not inverted. The one trace is the label that follows its class in the file.
@@ -63,11 +64,7 @@ def load(value: Any) -> list[Source]:
         raise BadInputError("the circuit is empty.")
     if re.match(r'\s*(OPENQASM\s+2|include\s*"qelib1\.inc")', code):
         return [_as_it_is(_load_qasm2(value, code))]
-    if importlib.util.find_spec("qiskit_qasm3_import") is None:
-        raise TaskError("to read OpenQASM 3, the simulator's Python needs the package qiskit-qasm3-import.")
-    from .qasm3 import load_qasm3
-
-    return [Source(*load_qasm3(value))]
+    return [Source(*read_once(value, _load_qasm3))]
 
 
 def _as_it_is(circuit: QuantumCircuit) -> Source:
@@ -87,6 +84,14 @@ def _load_qpy(text: str) -> list[QuantumCircuit]:
     if not circuits:
         raise BadInputError("its QPY holds no circuit.")
     return list(circuits)
+
+
+def _load_qasm3(text: str) -> Fields:
+    if importlib.util.find_spec("qiskit_qasm3_import") is None:
+        raise TaskError("to read OpenQASM 3, the simulator's Python needs the package qiskit-qasm3-import.")
+    from .qasm3 import load_qasm3
+
+    return load_qasm3(text)
 
 
 def _load_qasm2(text: str, code: str) -> QuantumCircuit:
