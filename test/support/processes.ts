@@ -47,10 +47,12 @@ export class Running {
     return new Promise<RegExpExecArray>((resolve, reject) => {
       const look = () => {
         const match = pattern.exec(this.stdout + this.stderr);
-        if (match) resolve(match);
+        if (!match) return;
+        this.child.off("printed", look);
+        resolve(match);
       };
-      look();
       this.child.on("printed", look);
+      look();
       this.done.then(() => reject(new Error(`ended without printing ${pattern}:\n${this.stdout}${this.stderr}`)));
     });
   }
