@@ -32,9 +32,9 @@ export async function run(): Promise<Row[]> {
   await ofEach((crowd) => crowd.gather());
   // Both services must have had enough requests for V8 to compile them alike.
   const requests = [
-    ["A read among 5,000 clients", "read", 500],
+    ["A read among 5,000 clients", "read", 400],
     ["A Bell task among 5,000 clients", "runTask", 20],
-    ["A release and grant with 1,000 waiting", "handOver", 100],
+    ["A release and grant with 1,000 waiting", "handOver", 50],
   ] as const;
   for (const [title, kind, times] of requests) {
     const sides = await ofEach((crowd) => crowd[kind](sized(times, 1)), sized(8, 1), sized(4, 0));
