@@ -31,7 +31,7 @@ const kind = process.argv[2] ?? "";
 const stages = STAGES[kind];
 if (!stages) throw new Error(`usage: check.ts ${Object.keys(STAGES).join("|")}`);
 
-// The set-up leaves the test tools' modules uncompiled, and each of many processes would compile them anew.
+// The set-up leaves some of the test tools' modules uncompiled, and each of many processes would compile them anew.
 // Tests speak only to loopback, and reading extra authorities would triple the time that each Node takes to start.
 const { PYTHONDONTWRITEBYTECODE: _, NODE_EXTRA_CA_CERTS: __, ...env } = process.env;
 // Threads that spin while they wait would take the cores from other tests.

@@ -9,6 +9,13 @@ const PYTHON = ".venv/bin/python";
 const WORKER = "src/backends/simulator/worker/requirements.txt";
 const FOR_EMULATORS = ["src/emulators/direct-access/requirements.txt", "src/emulators/pasqal/requirements.txt"];
 const JUDGES = { runtime: "qiskit-ibm-runtime", qrmi: "upstream's qrmi and pasqal-cloud", iqm: "iqm-client" };
+/** The largest of what the tests import, by environment. */
+const IMPORTED = {
+  ".venv": "moto.s3.responses, pulser_simulation, qiskit_ibm_runtime",
+  ".judges/runtime": "qiskit_ibm_runtime",
+  ".judges/qrmi": "qrmi.primitives.ibm, pasqal_cloud, pulser",
+  ".judges/iqm": "iqm.iqm_client, qiskit_aer",
+};
 const OUR_PACKAGES = ["bindings/python/src", "src/backends/simulator/worker"];
 const PACKAGES = ["python3", "python3-venv"];
 
@@ -58,6 +65,16 @@ async function setUpJudge(name, client) {
   });
 }
 
+/**
+ * Compiles modules that the tests would otherwise have to, on a core that is idle while SQLite is compiled.
+ * @param {[folder: string, modules: string]} environment
+ */
+function compileAhead([folder, modules]) {
+  const program = `import os; os.nice(10); import ${modules}`;
+  // An older Python has no judges. Any other failure is for a test to show.
+  return run(`${folder}/bin/python`, ["-c", program], { PYTHONDONTWRITEBYTECODE: undefined }).catch(() => {});
+}
+
 /** @param {boolean} isDev */
 export async function setUpPython(isDev) {
   // A link that leads nowhere: the Python that it was made from has been removed.
@@ -74,6 +91,10 @@ export async function setUpPython(isDev) {
     await step(title, ".venv/.setup-dev-stamp", lists, () => installQuickly(PYTHON, args));
     // After .venv, so that most of their wheels are in the cache.
     await Promise.all(Object.entries(JUDGES).map(([name, client]) => setUpJudge(name, client)));
+    const all = [...lists, ...filesIn(["scripts"], /requirements-judge-/)];
+    await step("the test tools' compiled modules", ".judges/.setup-stamp", all, () =>
+      Promise.all(Object.entries(IMPORTED).map(compileAhead)),
+    );
   }
   // So that activating .venv gives both `qrun` and `import qrmi`.
   if (!existsSync(".venv/bin/qrun")) {
