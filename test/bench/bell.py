@@ -42,5 +42,8 @@ def in_turns(tasks, in_a_row):
     return times
 
 
-in_turns(WARM_UP, 1)
+# V8 takes about a thousand tasks to optimise the service. Aer is warm after a few.
+for _ in range(WARM_UP):
+    cases["service"]()
+in_turns(IN_A_ROW, 1)
 print(json.dumps({"singly": in_turns(TASKS, 1), "looped": in_turns(TASKS, IN_A_ROW)}))

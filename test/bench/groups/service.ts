@@ -5,8 +5,8 @@ import { median, sized } from "../rounds.js";
 import { atMost, type Row, within } from "../row.js";
 import { Stage } from "../stage.js";
 
-const WARM_UP = sized(100, 0);
-const TASKS = sized(600, 2);
+const WARM_UP = sized(1000, 0);
+const TASKS = sized(500, 2);
 const IN_A_ROW = sized(50, 2);
 const REST_MS = sized(3000, 0);
 
@@ -23,7 +23,7 @@ export async function run(): Promise<Row[]> {
 
   const fresh = await memory("Idle service, without its worker");
   const { singly, looped } = await stage.python("bell.py", [WARM_UP, TASKS, IN_A_ROW]);
-  const used = await memory(`Idle service after ${(WARM_UP + 2 * TASKS).toLocaleString("en")} tasks`);
+  const used = await memory(`Idle service after ${(WARM_UP + IN_A_ROW + 2 * TASKS).toLocaleString("en")} tasks`);
 
   const besideAer = (title: string, times: Record<"service" | "aer" | "aer_sampler", number[]>): Row[] => {
     const bell = { title, ours: median(times.service), unit: "ms" } as const;

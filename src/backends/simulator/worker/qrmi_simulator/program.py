@@ -18,6 +18,7 @@ from .device import Device, needs_values
 from .errors import BadInputError, cause_of
 from .layout import chain_order
 from .lowering import NeedsValuesError, lower
+from .small import SmallCircuit, is_small
 from .source import Source, circuit_text, load
 from .steps import Classical, Step, assemble, is_static, qubits_in_use, renumber
 
@@ -58,6 +59,13 @@ class Runnable:
         """For a static circuit: one that saves the distribution of `readout`'s qubits instead of measuring them."""
         save = Step("save", SaveProbabilities(len(self.readout)), tuple(self.readout.values()))
         return assemble([*(step for step in self.steps if step.name != "measure"), save], self.width, Classical([]))
+
+    @cached_property
+    def small(self) -> SmallCircuit | None:
+        """For a static circuit: a quicker way to the same distribution, if there is one."""
+        if not is_small(self.steps, self.width):
+            return None
+        return SmallCircuit(self.steps, self.width, list(self.readout.values()))
 
 
 @dataclass(frozen=True)

@@ -59,9 +59,8 @@ def _all_counts(pub: SamplerPub, engine: Engine, rng: np.random.Generator) -> It
             others = itertools.islice(points, _MAX_CIRCUITS_AT_ONCE - 1 if runnable.width <= NARROW else 0)
             # Points that have values all share one runnable.
             batch = [point, *others] if point.values else [point]
-            circuits = [each.bind(runnable.probability_circuit) for each in batch]
-            for saved in engine.run(circuits, "statevector", 1, 0, None):
-                yield from ((index, start, _draw(point, saved["probabilities"], shots, rng)) for start, shots in parts)
+            for probabilities in _probabilities(batch, engine):
+                yield from ((index, start, _draw(point, probabilities, shots, rng)) for start, shots in parts)
                 index += 1
         else:
             # A call each: Aer seeds a call's circuits 2113 apart and their shots 1 apart, so the seeds would overlap.
@@ -70,6 +69,14 @@ def _all_counts(pub: SamplerPub, engine: Engine, rng: np.random.Generator) -> It
                 [saved] = engine.run([circuit], method, shots, new_seed(rng), runnable.noise)
                 yield index, start, _read(saved.get("counts") or {"0x0": shots}, len(runnable.classical.clbits))
             index += 1
+
+
+def _probabilities(points: list[Point], engine: Engine) -> list[NDArray[np.float64]]:
+    runnable = points[0].runnable
+    if runnable.small:
+        return [runnable.small.probabilities() for _ in points]
+    circuits = [each.bind(runnable.probability_circuit) for each in points]
+    return [saved["probabilities"] for saved in engine.run(circuits, "statevector", 1, 0, None)]
 
 
 def _draw(point: Point, probabilities: NDArray[np.float64], shots: int, rng: np.random.Generator) -> _Counts:
