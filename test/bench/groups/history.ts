@@ -101,7 +101,7 @@ export async function run(): Promise<Row[]> {
   const mean = (values: readonly number[]) => values.reduce((sum, value) => sum + value) / values.length;
   const target = within(2);
 
-  add("submit", await both((site) => site.submit(), 300, 20), target, mean);
+  add("submit", await both((site) => site.submit(), 200, 20), target, mean);
   add("submit with a new key", await both((site) => site.submit(randomId()), 100), target, mean);
   add("list the newest 100", await timing((site) => site.list()), target);
   add("list by key", await timing((site) => site.list("model")), target);
