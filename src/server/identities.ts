@@ -19,6 +19,8 @@ export interface Munge {
  * and over TCP within a munge credential.
  */
 export class Identities {
+  /** How many there have been since the start. */
+  handshakes = 0;
   /** By routing id, in hex. */
   readonly #peers = new Map<string, { readonly uid: number; wasMissed: boolean }>();
   readonly #zap = new Router({ linger: 0 });
@@ -74,6 +76,7 @@ export class Identities {
   /** The frames are those of ZeroMQ's RFC 27. */
   async #judgeHandshakes(): Promise<void> {
     for await (const [sender = "", , version = "", request = "", , address, , mechanism, , password] of this.#zap) {
+      this.handshakes += 1;
       const uid = /^localhost:(\d+):\d+:\d+$/.exec(String(address))?.[1];
       const isWelcome =
         this.hasRoom() &&

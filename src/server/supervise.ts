@@ -47,7 +47,9 @@ export async function supervise(parts: Parts): Promise<string> {
     await sleep(1000, undefined, { signal: wake.signal }).catch(() => {});
     if (wake.signal.aborted) return wake.signal.reason;
     if (!claim.isIntact()) return "the state folder was deleted";
-    await holders.probe().catch((error: unknown) => log.error({ err: error }, "cannot end a lease; will try again"));
+    await holders
+      .probe(identities.handshakes)
+      .catch((error: unknown) => log.error({ err: error }, "cannot end a lease; will try again"));
     if (tick % SWEEP_TICKS === 0) await identities.sweep((peer) => listener.send(peer, { event: "probe" }));
     if (!embedded) continue;
     await parts.own?.tidy(broker);

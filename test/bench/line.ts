@@ -45,7 +45,7 @@ export class Line {
   async #join(client: Client) {
     // As in `qrun hold`, a waiter is told of its place.
     const granted = client.acquire(this.resource, { onProgress() {} }).then((lease) => {
-      assert.equal(this.#places[0].client, client, "a lease was granted out of turn");
+      assert(this.#places[0].client === client, "a lease was granted out of turn");
       return lease;
     });
     this.#places.push({ client, granted });
