@@ -1,4 +1,4 @@
-"""The shorter ways into Aer give what the plain one does, to the last bit, so a seed's samples do not depend on them."""
+"""The shorter ways into Aer give what the plain one does, to the last bit, so they change no seed's samples."""
 
 import threading
 

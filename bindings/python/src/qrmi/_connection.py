@@ -182,7 +182,7 @@ class Connection:
         try:
             while not self._closed:
                 busy = self._unsent if self._away_since is None else self._pending
-                ready = dict(zmq.zmq_poll(sources, 100 if busy else -1))
+                ready: dict[object, int] = dict(zmq.zmq_poll(sources, 100 if busy else -1))
                 if doorbell in ready:
                     self._doorbell.recv(4096)
                 if self._socket in ready:
