@@ -42,8 +42,8 @@ export function writeAll(fd: number, bytes: Buffer, position: number): void {
 }
 
 /** Each chunk is valid only until the next is asked for. */
-export async function* chunksOf(extent: Extent, signal?: AbortSignal): AsyncGenerator<Buffer> {
-  const buffer = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, extent.size));
+export async function* chunksOf(extent: Extent, signal?: AbortSignal, length = CHUNK_BYTES): AsyncGenerator<Buffer> {
+  const buffer = Buffer.allocUnsafe(Math.min(length, extent.size));
   for (let position = 0; position < extent.size; position += buffer.length) {
     signal?.throwIfAborted();
     yield buffer.subarray(0, readAt(extent, buffer, position));

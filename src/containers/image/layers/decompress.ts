@@ -1,10 +1,14 @@
+import { on } from "node:events";
 import type { Writable } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { causeOf, codeOf } from "../../../core/errors.js";
 import { badImage } from "../manifest.js";
 import { startProgram } from "../program.js";
 import type { Work } from "../work.js";
-import { CHUNK_BYTES, chunksOf, type Extent, headOf } from "./bytes.js";
+import { chunksOf, type Extent, headOf } from "./bytes.js";
+
+/** Each hand-over between zlib's thread and ours leaves one of them idle for a moment. */
+const STRIDE_BYTES = 1 << 20;
 
 /** Media types are sometimes wrong, so the first bytes decide. A zstd stream may begin with a skippable frame. */
 const MAGIC = {
@@ -32,13 +36,17 @@ export function decompressed(extent: Extent, work: Work): AsyncGenerator<Buffer>
 
 async function* gunzipped(extent: Extent, work: Work): AsyncGenerator<Buffer> {
   // With room for a few chunks, zlib's thread goes on while this one hashes.
-  const options = { chunkSize: CHUNK_BYTES, readableHighWaterMark: 4 * CHUNK_BYTES };
-  const gunzip = createGunzip(options);
+  const options = { chunkSize: STRIDE_BYTES, readableHighWaterMark: 2 * STRIDE_BYTES };
+  // `feed` may fail when all has been read, and nothing else listens.
+  const gunzip = createGunzip(options).on("error", () => {});
   feed(gunzip, extent, work).catch((error) => gunzip.destroy(error));
   try {
-    yield* gunzip;
+    // The stream's own iterator would copy the chunks that are waiting into one.
+    for await (const [chunk] of on(gunzip, "data", { close: ["end"], highWaterMark: 2 })) yield chunk;
   } catch (error) {
     throw codeOf(error)?.startsWith("Z_") ? badImage(`its gzip stream is damaged: ${causeOf(error)}.`) : error;
+  } finally {
+    gunzip.destroy();
   }
 }
 
@@ -59,7 +67,7 @@ async function* filtered(command: string[], extent: Extent, work: Work): AsyncGe
 }
 
 async function feed(sink: Writable, extent: Extent, { signal }: Work): Promise<void> {
-  for await (const chunk of chunksOf(extent, signal)) {
+  for await (const chunk of chunksOf(extent, signal, STRIDE_BYTES)) {
     // A sink that fails says why on its other side.
     if (await new Promise((resolve) => sink.write(chunk, resolve))) return;
   }

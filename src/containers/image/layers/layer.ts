@@ -1,10 +1,13 @@
-import { statfsSync } from "node:fs";
+import { statfsSync, write } from "node:fs";
+import { promisify } from "node:util";
 import { Digester } from "../content-digest.js";
 import { badImage } from "../manifest.js";
 import type { Work } from "../work.js";
-import { type Bytes, bytesOf, Cursor, type Extent, type OpenFiles, writeAll } from "./bytes.js";
+import { type Bytes, bytesOf, Cursor, type Extent, type OpenFiles } from "./bytes.js";
 import { compressionOf, decompressed } from "./decompress.js";
 import { type Member, membersOf } from "./tar-reader.js";
+
+const writeAt = promisify(write);
 
 const IN_MEMORY = [0x01021994, 0x858458f6];
 const SPARE_BYTES = 256 << 20;
@@ -32,8 +35,8 @@ export class Spool {
     private readonly files: OpenFiles,
   ) {}
 
-  /** `finish` gives nothing if the copy was given up. */
-  begin(): { add(chunk: Buffer): void; finish(): Extent | undefined } {
+  /** `add` never fails, and takes one chunk at a time. `finish` gives nothing if the copy was given up. */
+  begin(): { add(chunk: Buffer): Promise<void>; finish(): Extent | undefined } {
     let fd: number | undefined;
     let size = 0;
     let isGivenUp = false;
@@ -41,12 +44,13 @@ export class Spool {
       if (fd !== undefined) this.files.close(fd);
       [fd, isGivenUp] = [undefined, true];
     };
-    const add = (chunk: Buffer): void => {
+    const add = async (chunk: Buffer): Promise<void> => {
       if (isGivenUp) return;
       try {
         fd ??= this.files.temporary(this.folder);
-        if (this.#admits(chunk.length)) writeAll(fd, chunk, size);
-        else discard();
+        const copied = this.#admits(chunk.length) ? await writeAt(fd, chunk, 0, chunk.length, size) : undefined;
+        // A short write means a full disk.
+        if (copied?.bytesWritten !== chunk.length) discard();
         size += chunk.length;
       } catch {
         discard();
@@ -72,9 +76,14 @@ export async function readLayer(name: string, blob: Extent, diffId: string, spoo
   async function* observed(): AsyncGenerator<Buffer> {
     for await (const chunk of decompressed(blob, work)) {
       work.signal?.throwIfAborted();
-      digester.add(chunk);
-      copy?.add(chunk);
-      yield chunk;
+      // Another thread writes the chunk while this one hashes and lists it.
+      const copying = copy?.add(chunk);
+      try {
+        digester.add(chunk);
+        yield chunk;
+      } finally {
+        await copying;
+      }
     }
   }
   const cursor = new Cursor(observed());
