@@ -10,7 +10,7 @@ const IMAGE_BYTES = sized(1e9, 2e6);
 const SOURCES = [join(PACKAGE_ROOT, ".venv"), join(PACKAGE_ROOT, "node_modules"), "/usr/bin", "/usr/share", "/usr/lib"];
 
 /** Every side packs with these. */
-export const COMPRESSION = "-comp zstd -Xcompression-level 3";
+export const COMPRESSION = sized("-comp zstd -Xcompression-level 3", "-comp lz4");
 
 /** Real programs and libraries, as an image of Qiskit has them: a list of files from each folder, until there is enough. */
 export function sampleFiles(enough = IMAGE_BYTES) {

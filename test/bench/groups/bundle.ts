@@ -8,11 +8,12 @@ import { ENROOT_ENV, enrootWorks } from "../enroot.js";
 import { outputOf } from "../measure.js";
 import { inTurns, isSmoke, median, sized, timed } from "../rounds.js";
 import { noMore, type Row, within } from "../row.js";
-import { pythonImage } from "../sample-files.js";
+import { COMPRESSION, pythonImage } from "../sample-files.js";
+import { OWN_MOUNTS, scratchDisk } from "../scratch-disk.js";
 
 const [ROUNDS, BEST, WHOLE_RUNS] = sized([9, 3, 3], [1, 1, 1]);
 const REPEATS = sized("2", "0");
-const ENV = { OPENBLAS_NUM_THREADS: "1" };
+const ENV = { OPENBLAS_NUM_THREADS: "1", ENROOT_SQUASH_OPTIONS: COMPRESSION };
 const PASSED = ["OPENBLAS_NUM_THREADS", "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"].flatMap((name) => ["-e", name]);
 
 /** A neighbour on the machine only ever slows a run down. */
@@ -25,10 +26,11 @@ const fastest = (times: number[]) =>
 export const obstacle = containersAreMissing;
 
 export async function run(): Promise<Row[]> {
-  const rig = await Rig.start();
+  const rig = await Rig.start(OWN_MOUNTS);
   try {
     const { file, size } = pythonImage();
     rig.write({ "work.py": readFileSync(join(import.meta.dirname, "..", "numpy_work.py")) });
+    const temp = scratchDisk(rig, rig.paths.temp);
     const tiny = rig.image("tiny.sqsh", { "etc/fstab": "", "etc/environment": "" });
     const hasEnroot = await enrootWorks(rig, `enroot bundle ${tiny} && ./tiny.run true`);
 
@@ -42,7 +44,7 @@ export async function run(): Promise<Row[]> {
       if (args.at(-1) === REPEATS && !(+printed > 0)) throw new Error(`${program} printed "${printed}"`);
       return { work: +printed, whole: ms / 1000 };
     };
-    const made = await runOf(["qrun", "container", "bundle", "-o", "ours.run", file]);
+    const made = await runOf(["qrun", "container", "bundle", "--target", join(temp, "kept"), "-o", "ours.run", file]);
     // Ours always checks itself, and enroot's only with this flag.
     const bundling = ["enroot", "bundle", "--checksum", "-o", "enroot.run", file];
     const madeByEnroot = hasEnroot ? await runOf(bundling, ENROOT_ENV) : undefined;

@@ -13,9 +13,9 @@ import { measure, outputOf } from "../measure.js";
 import { inTurns, sized } from "../rounds.js";
 import { atMost, faster, noMore, type Row } from "../row.js";
 import { COMPRESSION, filesInImage, sampleFiles, sizeText } from "../sample-files.js";
+import { OWN_MOUNTS, scratchDisk } from "../scratch-disk.js";
 
 const RUNS = sized(2, 1);
-const IMAGE = "out/image.sqsh";
 const DOCKER = "application/vnd.docker";
 
 /** At gzip's usual level. enroot's first request to docker-registry fails without Docker's media types and a history. */
@@ -39,32 +39,35 @@ const tarOf = (names: string[]) =>
 export const obstacle = () => containersAreMissing(["docker-registry", "skopeo", "umoci"]);
 
 export async function run(): Promise<Row[]> {
-  const [rig, registry] = [await Rig.start(), await startRegistry()];
+  const [rig, registry] = [await Rig.start(OWN_MOUNTS), await startRegistry()];
   try {
     const { lists, bytes, files } = sampleFiles();
     const uri = await registry.push("bench", "1", await imageOf(lists.map(tarOf)));
-    const toolsScript = `set -e
+    const disk = scratchDisk(rig);
+    const image = join(disk, "out/image.sqsh");
+    const toolsScript = `set -e; cd ${disk}
       skopeo --insecure-policy copy --quiet --src-tls-verify=false docker://${registry.host}/bench:1 oci:out/oci:1
       umoci raw unpack --rootless --image out/oci:1 out/root
-      mksquashfs out/root ${IMAGE} -all-root -no-xattrs -quiet -no-progress ${COMPRESSION}`;
+      mksquashfs out/root ${image} -all-root -no-xattrs -quiet -no-progress ${COMPRESSION}`;
     const env = {
       ENROOT_ALLOW_HTTP: "y",
-      ENROOT_CACHE_PATH: join(rig.home, "out/cache"),
+      ENROOT_CACHE_PATH: join(disk, "out/cache"),
+      ENROOT_TEMP_PATH: disk,
       ENROOT_SQUASH_OPTIONS: COMPRESSION,
       XDG_RUNTIME_DIR: rig.home,
     };
     const checked = (start: () => Running) => async () => {
-      await outputOf(rig.user.sh("rm -rf out; mkdir out; sync"));
+      await outputOf(rig.user.sh(`cd ${disk} && rm -rf out && mkdir out && sync -f .`));
       const cost = await measure(start());
-      if (filesInImage(join(rig.home, IMAGE)) < files) throw new Error("the image lacks files");
+      if (filesInImage(rig.view.reach(image)) < files) throw new Error("the image lacks files");
       return cost;
     };
     const tiny = await registry.push("tiny", "1", await imageOf([tar(busybox())]));
     const hasEnroot = await enrootWorks(rig, `enroot import -o tiny.sqsh '${tiny}'`, env);
-    const enrootImport = () => rig.user.start("enroot", ["import", "-o", IMAGE, uri], { ...env, ...ENROOT_ENV });
+    const enrootImport = () => rig.user.start("enroot", ["import", "-o", image, uri], { ...env, ...ENROOT_ENV });
     const costs = await inTurns<string, Awaited<ReturnType<typeof measure>>>(
       {
-        ours: checked(() => rig.startQrun(["container", "import", "-o", IMAGE, uri], env)),
+        ours: checked(() => rig.startQrun(["container", "import", "-o", image, uri], env)),
         tools: checked(() => rig.user.start("sh", ["-c", toolsScript], env)),
         ...(hasEnroot && { enroot: checked(enrootImport) }),
       },

@@ -10,8 +10,12 @@ import { outputOf } from "../measure.js";
 import { inTurns, isSmoke, median, sized, timed } from "../rounds.js";
 import { faster, noMore, type Row, within } from "../row.js";
 import { packWithSample, pythonImage } from "../sample-files.js";
+import { scratchDisk } from "../scratch-disk.js";
 
 const [RUNS, CONTAINERS] = sized([3, 10], [1, 2]);
+const ENROOT = "`enroot create`";
+
+type Peers = Pick<Row, "peerTitle" | "peer">[];
 
 const timeOf = (ending: Running["done"]) => timed(() => outputOf(ending));
 
@@ -38,8 +42,6 @@ async function repeatRows(store: Store, large: string, small: string, peers: Pee
   ];
 }
 
-type Peers = Pick<Row, "peerTitle" | "peer">[];
-
 export const obstacle = depotIsMissing;
 
 export async function run(): Promise<Row[]> {
@@ -52,45 +54,51 @@ export async function run(): Promise<Row[]> {
     const small = depot.image(busybox());
     const hasEnroot = await enrootWorks(rig, `enroot create ${small}`);
 
-    // Each goes into a new folder, as ext4 is slow to hand out inodes that were just freed.
+    const check = (who: string, found: number) => {
+      if (found !== sampled) throw new Error(`${who} has ${found} of the sample's ${sampled} files`);
+    };
     const afterSync = async (start: () => Running["done"]) => {
-      await ada.sh("sync");
+      if (!isSmoke) await ada.sh("sync");
       return timeOf(start());
     };
-    const stores = new Map<string, Store>();
-    const firstIn = (backend: Store["backend"]) => async () => {
-      // Only root reaches zfs-fuse with no stand-in.
-      const store = await depot.store(backend, { user: backend === "zfs" ? depot.root : ada });
-      stores.set(backend, store);
-      return afterSync(() => store.qrun("create", "-n", "c0", file));
+    scratchDisk(rig, rig.paths.data);
+    const plainCopy = (start: (name: string) => Running["done"]) => async () => {
+      const name = depot.fresh("copy");
+      const [ms, root] = [await afterSync(() => start(name)), join(rig.paths.data, name)];
+      const listing = await depot.asRoot("find", join(root, "sample"), "-type", "f", "-printf", ".");
+      check(root, listing.length);
+      await depot.asRoot("rm", "-rf", root);
+      return ms;
     };
-    const unpacking = () => ["-quiet", "-no-progress", "-no-xattrs", "-d", depot.fresh("out"), file];
-    const enroot = () => ada.run("enroot", ["create", "-n", depot.fresh("c"), file], ENROOT_ENV);
-    const times = await inTurns<string, number>(
+    const quietly = ["-quiet", "-no-progress", "-no-xattrs"];
+    const copies = await inTurns<string, number>(
       {
-        unsquashfs: () => afterSync(() => ada.run("unsquashfs", unpacking())),
-        dir: firstIn("dir"),
-        ...(hasEnroot && { "`enroot create`": () => afterSync(enroot) }),
-        overlay: firstIn("overlay"),
+        unsquashfs: plainCopy((name) => ada.run("unsquashfs", [...quietly, "-d", join(rig.paths.data, name), file])),
+        dir: plainCopy((name) => rig.qrun(["container", "create", "-n", name, file])),
+        ...(hasEnroot && {
+          [ENROOT]: plainCopy((name) => ada.run("enroot", ["create", "-n", name, file], ENROOT_ENV)),
+        }),
       },
       RUNS,
     );
-    times.zfs = [await firstIn("zfs")()];
-    await ada.sh("sync");
-
-    const peerTitles = ["unsquashfs", ...(hasEnroot ? ["`enroot create`"] : [])];
-    const peers = peerTitles.map((peerTitle) => ({ peerTitle, peer: median(times[peerTitle]) }));
-    const rows: Row[] = [];
-    for (const [backend, store] of stores) {
-      const found = await store.sh("c0", "find /sample -type f | wc -l");
-      if (+found !== sampled) throw new Error(`the ${backend} store has ${+found} of the sample's ${sampled} files`);
-      const first = { title: `First create of ${size} in the ${backend} store`, ours: median(times[backend]) };
-      for (const peer of peers) {
+    const peers = ["unsquashfs", ...(hasEnroot ? [ENROOT] : [])].map((peerTitle) => {
+      return { peerTitle, peer: median(copies[peerTitle]) };
+    });
+    const firstRows = (backend: string, ours: number) =>
+      peers.map((peer): Row => {
         // Only this store does the same work as enroot.
-        const target = backend === "dir" && peer.peerTitle !== "unsquashfs" ? noMore("no slower") : undefined;
-        rows.push({ ...first, ...peer, unit: "ms", target });
-      }
-      if (backend !== "dir") rows.push(...(await repeatRows(store, file, small, peers)));
+        const target = backend === "dir" && peer.peerTitle === ENROOT ? noMore("no slower") : undefined;
+        return { title: `First create of ${size} in the ${backend} store`, ours, ...peer, unit: "ms", target };
+      });
+
+    const rows = firstRows("dir", median(copies.dir));
+    for (const backend of ["overlay", "zfs"] as const) {
+      // Only root reaches zfs-fuse with no stand-in.
+      const store = await depot.store(backend, { user: backend === "zfs" ? depot.root : ada });
+      if (backend === "overlay") scratchDisk(rig, store.path);
+      const first = await afterSync(() => store.qrun("create", "-n", "c0", file));
+      rows.push(...firstRows(backend, first), ...(await repeatRows(store, file, small, peers)));
+      check(`the ${backend} store`, +(await store.sh("c0", "find /sample -type f | wc -l")));
     }
     return rows;
   } finally {
