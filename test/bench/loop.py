@@ -1,4 +1,4 @@
-"""A variational loop in one client, named by the first argument. A round is a number of turns; it gives their times in ms."""
+"""A variational loop in the client that the first argument names. A round gives the times of its turns, in ms."""
 
 import contextlib
 import math
@@ -24,7 +24,7 @@ def upstream(leases):
     from qrmi.primitives.ibm import SamplerV2, get_backend
 
     qpu = QuantumResource("emulated", getattr(ResourceType, sys.argv[2]))
-    token = os.environ["emulated_QRMI_JOB_ACQUISITION_TOKEN"] = qpu.acquire()
+    token = os.environ[f"{qpu.resource_id()}_QRMI_JOB_ACQUISITION_TOKEN"] = qpu.acquire()
     leases.callback(qpu.release, token)
     qpu = QuantumResource("emulated", getattr(ResourceType, sys.argv[2]))
     return SamplerV2(qpu), get_backend(qpu).target
