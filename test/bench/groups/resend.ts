@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { configFor } from "../../support/vendor.js";
-import { inTurns, median, sized } from "../rounds.js";
+import { inTurns, quantile, sized } from "../rounds.js";
 import { faster, type Row, type Target } from "../row.js";
 import { PEERS, peersAreMissing, Stage } from "../stage.js";
 import { peerEnv } from "../vendor.js";
@@ -37,7 +37,12 @@ export async function run(): Promise<Row[]> {
 
   type Case = keyof typeof cases;
   const row = (title: string, name: Case, peer: Case, time: "cpu" | "run", target?: Target): Row => {
-    const figure = (of: Case) => median(turns[of].map((each) => each[time]));
+    // Work on the core's other thread can add two thirds to a turn's CPU time, on either side.
+    const figure = (of: Case) =>
+      quantile(
+        turns[of].map((each) => each[time]),
+        0.25,
+      );
     const aim = target && { target };
     return { title, ours: figure(name), peerTitle: "upstream qrmi", peer: figure(peer), unit: "ms", ...aim };
   };

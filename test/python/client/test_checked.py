@@ -17,8 +17,11 @@ from circuits import made_up_device
 from qrmi import InvalidInputError, _checked
 from qrmi._checked import checked, checked_by
 from qrmi._circuit import _AnyMetadata
+from qrmi._containers import EstimatorPub, SamplerPub
 from qrmi._encoding import unpack
+from qrmi._fingerprint import fingerprint
 from qrmi._fit import Fit, MisfitError
+from qrmi._pubs import with_names
 from qrmi._target import build_target
 
 RESOURCE = SimpleNamespace(name="qpu", type="direct-access", needs_transpiling=True, qpy_version=17)
@@ -202,3 +205,33 @@ def test_what_is_kept_has_a_limit(monkeypatch):
         circuit.rz(turn, 0)
         assert qpy.load(io.BytesIO(sent(fit, circuit, BindingsArray())[0])) == [circuit]
     assert 0 < len(_checked._records[fit].by_digest) < 10
+
+
+@pytest.mark.parametrize("count", [0, 1, 12])
+def test_values_keyed_by_names_make_the_pub_or_the_error_that_qiskit_makes(count):
+    circuit = QuantumCircuit(1)
+    for angle in reversed(list(ParameterVector("θ", count))):
+        circuit.rz(angle, 0)
+
+    def coerced(kind, pub):
+        try:
+            bindings = kind.coerce(pub, 1).parameter_values
+        except ValueError as error:
+            return str(error)
+        return bindings.shape, {names: array.tolist() for names, array in bindings.data.items()}
+
+    for shape in [(count,), (1, count), (3, 2, count), (count + 1,), (3,), (0,)]:
+        array = np.random.default_rng(count).random(shape)
+        for values in (array, array.tolist(), None):
+            for kind, pub in [(SamplerPub, (circuit, values, 5)), (EstimatorPub, (circuit, "Z", values))]:
+                assert coerced(kind, with_names(pub, 1 if kind is SamplerPub else 2)) == coerced(kind, pub)
+
+
+def test_a_key_finds_the_task_that_an_earlier_release_has_stored():
+    circuit = QuantumCircuit(2, 1)
+    for at, angle in enumerate(ParameterVector("θ", 12)):
+        circuit.rz(2 * angle if at % 2 else angle, at % 2)
+    circuit.rz(0.25, 1)
+    circuit.cz(1, 0)
+    pub = SamplerPub.coerce((circuit, np.arange(24.0).reshape(2, 12)), 3)
+    assert fingerprint([pub], RESOURCE, {}) == "6457e954ee8e779d01a94def0da3738e24e4e5a7f4744536dea59e0aa91041c3"

@@ -18,7 +18,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit, Instruction, ParameterExpression, Qubit, Register
 from qiskit.circuit.classical.expr import Expr
 
-from ._circuit import portable
+from ._circuit import names_of, portable, values_for
 from ._containers import EstimatorPub, SamplerPub
 from ._resource import Resource
 
@@ -32,8 +32,8 @@ def fingerprint(pubs: Sequence[SamplerPub | EstimatorPub], resource: Resource, o
     digest = hashlib.sha256(json.dumps(options, sort_keys=True).encode())
     for pub in pubs:
         asked = [pub.shots] if isinstance(pub, SamplerPub) else [pub.observables.tolist(), pub.precision]
-        values = pub.parameter_values.as_array(pub.circuit.parameters)
-        names = [parameter.name for parameter in pub.circuit.parameters]
+        names = names_of(pub.circuit)
+        values = values_for(names, pub.parameter_values)
         digest.update(json.dumps(_plain([_sent(pub, resource), names, values, asked], pub.circuit)).encode())
     return digest.hexdigest()
 
@@ -46,10 +46,15 @@ def _sent(pub: SamplerPub | EstimatorPub, resource: Resource) -> QuantumCircuit:
 
 
 def _circuit(circuit: QuantumCircuit) -> list[Any]:
+    places = {qubit: place for place, qubit in enumerate(circuit.qubits)}
     steps = []
-    for step in circuit.data:
-        what = [step.name, step.params] if step.is_standard_gate() else step.operation
-        steps.append(_plain([what, step.qubits, step.clbits], circuit))
+    for step in circuit.data[:]:
+        if step.is_standard_gate():
+            # What `_plain` would make of it, in a fraction of the time.
+            angles = [each if isinstance(each, float) else _plain(each, circuit) for each in step.params]
+            steps.append([[step.name, angles], [places[qubit] for qubit in step.qubits], []])
+        else:
+            steps.append(_plain([step.operation, step.qubits, step.clbits], circuit))
     return [circuit.num_qubits, circuit.num_clbits, _plain(circuit.cregs, circuit), steps]
 
 
@@ -57,6 +62,8 @@ def _plain(value: Any, circuit: QuantumCircuit) -> Any:
     """All of a value's state, as JSON's data."""
     if value is None or isinstance(value, str | int | float):
         return value
+    if isinstance(value, ParameterExpression):
+        return str(value)
     if isinstance(value, list | tuple):
         return [_plain(each, circuit) for each in value]
     if isinstance(value, Qubit | Clbit):
@@ -67,7 +74,7 @@ def _plain(value: Any, circuit: QuantumCircuit) -> Any:
         return None
     if isinstance(value, Expr):
         return [type(value).__name__, *(_plain(getattr(value, part, None), circuit) for part in _EXPRESSION_PARTS)]
-    if isinstance(value, Enum | ParameterExpression):
+    if isinstance(value, Enum):
         return str(value)
     if isinstance(value, QuantumCircuit):
         return _circuit(value)

@@ -15,7 +15,7 @@ from ._containers import EstimatorPub, SamplerPub
 from ._errors import InvalidInputError
 from ._job import Job
 from ._primitive import Primitive, Seed
-from ._pubs import check_registers
+from ._pubs import check_registers, with_names
 from ._session import Session
 from .options import EstimatorOptions, SamplerOptions
 
@@ -68,7 +68,7 @@ class SamplerV2(Primitive[SamplerOptions], BaseSamplerV2):
         If a task of yours with this `key`, QPU and pubs has run or is running, the job is that one, and nothing is run.
         """
         _refuse(dry_run)
-        given = [SamplerPub.coerce(pub, shots) for pub in pubs]
+        given = [SamplerPub.coerce(with_names(pub, 1), shots) for pub in pubs]
         coerced = [SamplerPub.coerce(pub, self.default_shots) for pub in given]
         check_registers(coerced)
         return self._submit("sampler", coerced, [pub.shots is None for pub in given], key)
@@ -134,7 +134,7 @@ class EstimatorV2(Primitive[EstimatorOptions], BaseEstimatorV2):
     ) -> Job[PrimitiveResult[PubResult]]:
         """Returns once the service has stored the task. `key` is as for `SamplerV2.run`."""
         _refuse(dry_run)
-        given = [EstimatorPub.coerce(pub, precision) for pub in pubs]
+        given = [EstimatorPub.coerce(with_names(pub, 2), precision) for pub in pubs]
         coerced = [EstimatorPub.coerce(pub, self.default_precision) for pub in given]
         return self._submit("estimator", coerced, [pub.precision is None for pub in given], key)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from qiskit import QuantumCircuit
 from qiskit.primitives import DataBin
 
 from ._checked import checked
@@ -20,6 +21,15 @@ from ._locate import Service
 from ._resource import Resource
 
 _MAX_PAYLOAD_BYTES = 500 * 2**20
+
+
+def with_names(pub: Any, place: int) -> Any:
+    """The pub, with a list of values at `place` keyed by names. Qiskit keys it by parameters, at twice the cost."""
+    if not (isinstance(pub, tuple) and len(pub) > place and isinstance(pub[0], QuantumCircuit)):
+        return pub
+    if not isinstance(pub[place], np.ndarray | list):
+        return pub
+    return (*pub[:place], {names_of(pub[0]): pub[place]}, *pub[place + 1 :])
 
 
 def encode_pubs(service: Service, resource: Resource, pubs: Sequence[SamplerPub | EstimatorPub]) -> list[list[Any]]:

@@ -10,6 +10,7 @@ from qiskit.primitives import BaseEstimatorV2
 from qiskit.primitives.containers import EstimatorPubLike
 
 from .._containers import EstimatorPub
+from .._pubs import with_names
 from .._upstream.resource import QuantumResource
 from ._start import require_resource, start
 from .runtime_job_v2 import RuntimeJobV2
@@ -32,6 +33,5 @@ class QRMIBaseEstimatorV2(BaseEstimatorV2):
 
     def run(self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None) -> RuntimeJobV2:
         usual = self._options.default_precision if precision is None else precision
-        return start(
-            self._qrmi, "estimator", [EstimatorPub.coerce(pub, usual) for pub in pubs], self._options.run_options
-        )
+        coerced = [EstimatorPub.coerce(with_names(pub, 2), usual) for pub in pubs]
+        return start(self._qrmi, "estimator", coerced, self._options.run_options)

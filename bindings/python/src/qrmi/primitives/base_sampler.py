@@ -10,7 +10,7 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.primitives.containers import SamplerPubLike
 
 from .._containers import SamplerPub
-from .._pubs import check_registers
+from .._pubs import check_registers, with_names
 from .._upstream.resource import QuantumResource
 from ._start import require_resource, start
 from .runtime_job_v2 import RuntimeJobV2
@@ -40,6 +40,7 @@ class QRMIBaseSamplerV2(BaseSamplerV2):
         self._options = Options(**(options or {}))
 
     def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> RuntimeJobV2:
-        coerced = [SamplerPub.coerce(pub, self._options.default_shots if shots is None else shots) for pub in pubs]
+        usual = self._options.default_shots if shots is None else shots
+        coerced = [SamplerPub.coerce(with_names(pub, 1), usual) for pub in pubs]
         check_registers(coerced)
         return start(self._qrmi, "sampler", coerced, self._options.run_options)
