@@ -5,7 +5,7 @@ const MAY_IMPORT = {
   config: [],
   protocol: ["host"],
   http: ["host"],
-  s3: ["http"],
+  s3: ["host", "http"],
   payload: ["host", "protocol", "client"],
   result: ["host", "protocol", "s3"],
   store: ["host"],

@@ -34,11 +34,16 @@ export function membersOf(bytes: Buffer): Members | undefined {
 
 /** A Buffer goes in as it is, and any other value as JSON. */
 export function joinMembers(members: Iterable<readonly [string, unknown]>): Buffer {
+  return Buffer.concat(partsOf(members));
+}
+
+/** What `joinMembers` joins. */
+export function partsOf(members: Iterable<readonly [string, unknown]>): Buffer[] {
   const parts = [...members].flatMap(([name, value], index) => [
     Buffer.from(`${index > 0 ? "," : ""}${JSON.stringify(name)}:`),
     Buffer.isBuffer(value) ? value : Buffer.from(JSON.stringify(value)),
   ]);
-  return Buffer.concat([Buffer.from("{"), ...parts, Buffer.from("}")]);
+  return [Buffer.from("{"), ...parts, Buffer.from("}")];
 }
 
 /** Undefined if it is absent, or no JSON. */

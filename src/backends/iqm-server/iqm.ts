@@ -1,6 +1,5 @@
 import { QrmiError } from "../../core/errors.js";
 import { invalid } from "../../core/forms/form.js";
-import { type IqmPayload, readIqm } from "../../core/forms/iqm.js";
 import type { ResourceDefinition } from "../../core/resource.js";
 import type { Login } from "../../core/tenancy.js";
 import { sha256 } from "../../host/digest.js";
@@ -14,6 +13,7 @@ import { admitUser, variablesOf } from "../vendor/user-keys.js";
 import { type Traits, VendorBackend } from "../vendor/vendor-backend.js";
 import { Api } from "./api.js";
 import { fetchState, fetchTarget } from "./computer.js";
+import { type Order, readOrder } from "./documents.js";
 import { Jobs } from "./jobs.js";
 import { aliasOf, CALIBRATION_SET, KEYS, type Settings, tokenSetting } from "./settings.js";
 
@@ -82,8 +82,8 @@ export class IqmServer extends VendorBackend<Settings> {
     const { task, tenant } = execution;
     const login = tenant?.login() ?? {};
     const jobs = this.#jobs(login);
-    let payload: IqmPayload | undefined;
-    const read = async (): Promise<IqmPayload> => (payload ??= readIqm(await execution.payload()));
+    let payload: Order | undefined;
+    const read = async (): Promise<Order> => (payload ??= await readOrder(await execution.payload()));
     // Ours only lets a person find the job. IQM has no route that lists jobs.
     const tag = (): string => payload?.tag ?? `qrmi-${markerOf(task)}`;
     let collected = { id: "", shots: null as number | null };

@@ -1,13 +1,13 @@
 import { z } from "zod";
-import { totalOf } from "../../core/forms/form.js";
-import { type IqmPayload, iqm } from "../../core/forms/iqm.js";
-import { joinMembers, trimmed, valueIn } from "../../core/json-members.js";
+import { trimmed } from "../../core/json-members.js";
 import { explain, hasStatus, unless, VendorFault } from "../../http/fault.js";
 import { redact } from "../../http/redact.js";
+import { objectOf } from "../vendor/documents.js";
 import { JobRoutes } from "../vendor/job-routes.js";
 import type { JobStatus } from "../vendor/poller.js";
 import { cleanReason, ID, missingJob, optionalNumber, optionalText, stateOf } from "../vendor/replies.js";
 import { type Api, segment } from "./api.js";
+import { type Order, shotsIn } from "./documents.js";
 
 const STATES = new Map<string, JobStatus["state"]>([
   ["waiting", "queued"],
@@ -37,11 +37,11 @@ export class Jobs extends JobRoutes {
     super(key);
   }
 
-  async submit(alias: string, { job, type, useTimeslot }: IqmPayload, tag: string): Promise<string> {
+  async submit(alias: string, { job, type, useTimeslot }: Order, tag: string): Promise<string> {
     const query = new URLSearchParams({ ...(useTimeslot !== null && { use_timeslot: String(useTimeslot) }), tag });
     const path = `/jobs/${segment(alias)}/${type}?${query}`;
     try {
-      return (await this.api.post("the job", path, job.bytes, z.object({ id: ID }), { isOneOff: true })).id;
+      return (await this.api.post("the job", path, job, z.object({ id: ID }), { isOneOff: true })).id;
     } catch (error) {
       // That is not about the token, but about such things as a timeslot that has not been booked.
       if (!hasStatus(error, 403) || !error.vendor?.code) throw error;
@@ -67,12 +67,12 @@ export class Jobs extends JobRoutes {
     const measurements = await this.#artifact(id, "measurements");
     if (!measurements && isCircuit) return undefined;
     const counted = await this.#artifact(id, "measurement_counts");
-    const result = joinMembers(Object.entries({ measurements, measurement_counts: counted }));
+    const shots = counted
+      ? shotsIn(counted, "measurement_counts")
+      : measurements && shotsIn(measurements, "measurements");
     return {
-      result,
-      shots: shotsIn(
-        counted ? { measurement_counts: valueIn(counted) } : { measurements: valueIn(measurements ?? undefined) },
-      ),
+      shots: (await shots?.catch(() => null)) ?? null,
+      result: await objectOf({ measurements, measurement_counts: counted }),
     };
   }
 
@@ -110,15 +110,5 @@ export class Jobs extends JobRoutes {
     const body = trimmed(answer.body);
     if (/^(\[\]|\{\})$/.test(String.fromCharCode(body[0] ?? 0, body.at(-1) ?? 0))) return body;
     throw new VendorFault("broken", `IQM's answer to ${what} is not JSON.`);
-  }
-}
-
-/** Over all circuits. Heralding may have dropped some that were run. */
-function shotsIn(result: Record<string, unknown>): number | null {
-  try {
-    const registers = iqm.counts(result)?.flatMap((circuit) => [...circuit.values()]);
-    return registers?.reduce((sum, counts) => sum + totalOf(counts), 0) ?? null;
-  } catch {
-    return null;
   }
 }

@@ -1,15 +1,14 @@
 import { z } from "zod";
-import { invalid } from "../../core/forms/form.js";
-import type { PulserPayload } from "../../core/forms/pulser.js";
-import { isObject } from "../../core/json.js";
-import { joinMembers, valueIn } from "../../core/json-members.js";
-import { unless, VendorFault } from "../../http/fault.js";
+import { unless } from "../../http/fault.js";
 import { redact } from "../../http/redact.js";
+import type { Sequence } from "../pasqal/sequence.js";
 import { pasqalStatus } from "../pasqal/sequence-job.js";
+import { asFault, objectOf } from "../vendor/documents.js";
 import { JobRoutes } from "../vendor/job-routes.js";
 import { isOver, type JobStatus } from "../vendor/poller.js";
 import { cleanReason, ID, missingJob, optionalText } from "../vendor/replies.js";
 import { type AccountApi, wrapped } from "./api.js";
+import { REQUEST, readCounter } from "./counter.js";
 
 const texts = z.array(z.string()).nullable().catch(null);
 const CREATED = wrapped(z.object({ id: ID }));
@@ -21,8 +20,6 @@ const JOB = z.object({
   start_timestamp: optionalText,
   end_timestamp: optionalText,
 });
-const COUNTER = z.record(z.string(), z.number());
-const RESULTS = wrapped(z.record(z.string(), z.object({ counter: COUNTER.nullish() }).nullable()).nullable());
 
 /** One account's batches. Each of ours has one job, and the batch's id is the task's at Pasqal. */
 export class Batches extends JobRoutes {
@@ -34,21 +31,10 @@ export class Batches extends JobRoutes {
   }
 
   /** CUDA-Q's route takes no tag. */
-  async submit(
-    { sequence, runs, isCudaq }: PulserPayload,
-    device: string,
-    project_id: string,
-    tag: string,
-  ): Promise<string> {
-    const batch = (): object => ({
-      sequence_builder: sequence.toString(),
-      jobs: [{ runs }],
-      device_type: device,
-      project_id,
-      tags: [tag],
-    });
-    const cudaq = (): Buffer => joinMembers(Object.entries({ machine: device, shots: runs, project_id, sequence }));
-    const [path, body] = isCudaq ? ["/v1/cudaq/job", cudaq()] : ["/v1/batches", batch()];
+  async submit({ json, runs, isCudaq }: Sequence, device: string, project_id: string, tag: string): Promise<string> {
+    const batch = { sequence_builder: json, jobs: [{ runs }], device_type: device, project_id, tags: [tag] };
+    const cudaq = { machine: device, shots: runs, project_id, sequence: json };
+    const [path, body] = [isCudaq ? "/v1/cudaq/job" : "/v1/batches", await objectOf(isCudaq ? cudaq : batch)];
     return (await this.api.post("the job", path, body, CREATED, { isOneOff: true })).id;
   }
 
@@ -76,19 +62,9 @@ export class Batches extends JobRoutes {
 
   /** As upstream gives it: the counts alone. */
   async result(id: string, isCudaq: boolean): Promise<Buffer | undefined> {
-    const what = "the request for the result";
-    let counter: unknown;
-    if (isCudaq) {
-      const job = wrapped(z.object({ result: z.unknown().optional() }));
-      counter = cudaqCounter((await this.api.read(what, `/v1/cudaq/job/${id}`, job).catch(unless(404)))?.result);
-    } else {
-      const results = await this.api.read(what, `/v1/batches/${id}/full_results`, RESULTS).catch(unless(404));
-      const jobs = Object.values(results ?? {});
-      if (jobs.length > 1)
-        throw new VendorFault("refused", `Pasqal has ${jobs.length} jobs in a batch that was sent with one.`);
-      counter = jobs[0]?.counter;
-    }
-    return counter ? Buffer.from(JSON.stringify({ counter })) : undefined;
+    const path = isCudaq ? `/v1/cudaq/job/${id}` : `/v1/batches/${id}/full_results`;
+    const answer = await this.api.call(REQUEST, "GET", path).catch(unless(404));
+    return answer && readCounter(answer.body, isCudaq).catch(asFault);
   }
 
   /** Pasqal keeps no log, so this is what its records say. */
@@ -124,18 +100,4 @@ export class Batches extends JobRoutes {
     const job = await this.api.read("the request for a job", `/v2/jobs/${first}`, wrapped(JOB)).catch(unless(404));
     return { batch, job };
   }
-}
-
-/** It goes into the request as it is, so it must not be able to end its place there and add fields of its own. */
-export function requireValid({ sequence, isCudaq }: PulserPayload): void {
-  if (isCudaq && valueIn(sequence) === undefined) throw invalid('"sequence" is not valid JSON.');
-}
-
-/** The counts may be bare, under "counter", or under the one job's id. */
-function cudaqCounter(result: unknown): unknown {
-  if (!isObject(result)) return undefined;
-  if ("counter" in result) return cudaqCounter(result.counter);
-  const values = Object.values(result);
-  if (values.length > 0 && COUNTER.safeParse(result).success) return result;
-  return values.length === 1 ? cudaqCounter(values[0]) : undefined;
 }

@@ -1,7 +1,6 @@
 import { z } from "zod";
 import type { Texts } from "../../config/type.js";
 import { QrmiError } from "../../core/errors.js";
-import { type PulserPayload, readPulser } from "../../core/forms/pulser.js";
 import type { ResourceDefinition, Target } from "../../core/resource.js";
 import type { Task } from "../../core/task.js";
 import type { Login } from "../../core/tenancy.js";
@@ -9,7 +8,7 @@ import { sha256 } from "../../host/digest.js";
 import type { Environment } from "../../host/settings.js";
 import { VendorFault } from "../../http/fault.js";
 import type { Admission, Aftermath, Execution, Probe } from "../backend.js";
-import { shotsInCounter } from "../pasqal/sequence-job.js";
+import { readSequence, type Sequence, shotsInCounter } from "../pasqal/sequence.js";
 import { pulserTarget } from "../pasqal/specs.js";
 import type { Trace } from "../vendor/courier.js";
 import { attempt, type Device, type DeviceState, describeDevice, stateFrom } from "../vendor/device.js";
@@ -20,7 +19,7 @@ import { AccessTokens } from "../vendor/tokens.js";
 import { admitUser, hasKey, keyVariables, variablesOf } from "../vendor/user-keys.js";
 import { type Traits, VendorBackend } from "../vendor/vendor-backend.js";
 import { type Account, AccountApi, PublicApi, wrapped } from "./api.js";
-import { Batches, requireValid } from "./batches.js";
+import { Batches } from "./batches.js";
 import { AUTH_URL, hasSiteKey, KEYS, type Settings, secretSettings, userConfigSetting } from "./settings.js";
 
 const DEVICES = wrapped(z.array(z.object({ availability: optionalText })));
@@ -93,9 +92,9 @@ export class PasqalCloud extends VendorBackend<Settings> {
     const { task, tenant } = execution;
     const login = tenant?.login() ?? {};
     const [batches, tag] = [this.#batches(login), tagOf(task)];
-    let payload: PulserPayload | undefined;
-    const read = async (): Promise<PulserPayload> => {
-      payload ??= readPulser(await execution.payload());
+    let payload: Sequence | undefined;
+    const read = async (): Promise<Sequence> => {
+      payload ??= await readSequence(await execution.payload(), true);
       return payload;
     };
     const { lost_reply_seconds } = this.settings;
@@ -108,7 +107,7 @@ export class PasqalCloud extends VendorBackend<Settings> {
       // Pasqal takes a second copy, and nothing says how soon its list shows the first.
       canResend: false,
       prepare: async () => {
-        requireValid(await read());
+        await read();
         this.#project(login);
         execution.waiting(`sending the task to ${task.resource}`);
       },

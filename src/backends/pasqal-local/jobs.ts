@@ -1,16 +1,19 @@
 import { z } from "zod";
-import type { PulserPayload } from "../../core/forms/pulser.js";
+import { offLoop } from "../../host/thread.js";
 import { unless } from "../../http/fault.js";
 import { redact } from "../../http/redact.js";
+import type { Sequence } from "../pasqal/sequence.js";
 import { pasqalStatus } from "../pasqal/sequence-job.js";
+import { asFault, objectOf } from "../vendor/documents.js";
 import { JobRoutes } from "../vendor/job-routes.js";
 import type { JobStatus } from "../vendor/poller.js";
-import { ID, missingJob, optionalText } from "../vendor/replies.js";
+import { ID, missingJob, optionalText, readReply } from "../vendor/replies.js";
 import type { Api } from "./api.js";
 
 /** Warden's clock need not agree with ours. */
 const CLOCK_SLACK_MS = 60_000;
 const MAX_QUOTED_CHARACTERS = 500;
+const JOB_REQUEST = "the request for a job";
 
 const id = z.union([z.int().min(0).transform(String), ID]);
 const JOB = z.object({ status: optionalText, results: optionalText });
@@ -25,9 +28,9 @@ export class Jobs extends JobRoutes {
     super(String(uid));
   }
 
-  async submit({ sequence, runs: shots }: PulserPayload, session: string): Promise<string> {
+  async submit({ json: sequence, runs: shots }: Sequence, session: string): Promise<string> {
     const options = { headers: { "x-warden-session": session }, isOneOff: true };
-    const job = { sequence: sequence.toString(), shots };
+    const job = await objectOf({ sequence, shots });
     return (await this.api.post("the job", "/jobs", job, z.object({ id }), options)).id;
   }
 
@@ -45,8 +48,7 @@ export class Jobs extends JobRoutes {
   }
 
   async result(id: string): Promise<Buffer | undefined> {
-    const results = (await this.#job(id))?.results;
-    return results ? Buffer.from(results) : undefined;
+    return (await this.#job(id))?.results;
   }
 
   /** An older Warden has no such route. */
@@ -67,7 +69,15 @@ export class Jobs extends JobRoutes {
     return this.api.call("the cancel", "POST", `/jobs/${id}/cancel`);
   }
 
-  #job(id: string): Promise<z.output<typeof JOB> | undefined> {
-    return this.api.read("the request for a job", `/jobs/${id}`, JOB).catch(unless(404));
+  async #job(id: string): Promise<ReturnType<typeof jobIn> | undefined> {
+    const answer = await this.api.call(JOB_REQUEST, "GET", `/jobs/${id}`).catch(unless(404));
+    return answer && readJob(answer.body).catch(asFault);
   }
 }
+
+/** The record of a job that is done has its whole result. */
+export function jobIn(body: Buffer): { status: string | null; results: Buffer | undefined } {
+  const { status, results } = readReply("Warden", { body }, JOB, JOB_REQUEST);
+  return { status, results: results ? Buffer.from(results) : undefined };
+}
+export const readJob = offLoop("backends/pasqal-local/jobs", "jobIn", jobIn);

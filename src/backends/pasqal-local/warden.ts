@@ -1,12 +1,11 @@
 import { resolve } from "node:path";
 import { z } from "zod";
 import { QrmiError } from "../../core/errors.js";
-import { type PulserPayload, readPulser } from "../../core/forms/pulser.js";
 import type { Session } from "../../core/tenancy.js";
 import type { Environment } from "../../host/settings.js";
 import { hasStatus, unless, VendorFault } from "../../http/fault.js";
 import type { Admission, Aftermath, Execution, Probe, Tenant } from "../backend.js";
-import { shotsInCounter } from "../pasqal/sequence-job.js";
+import { readSequence, type Sequence, shotsInCounter } from "../pasqal/sequence.js";
 import { deviceIn, pulserTarget } from "../pasqal/specs.js";
 import { attempt, type Device, describeDevice, stateFrom } from "../vendor/device.js";
 import type { RemoteJob } from "../vendor/remote-job.js";
@@ -94,7 +93,7 @@ export class Warden extends VendorBackend<Settings> {
     const { task } = execution;
     const tenant = tenantOf(execution);
     const [jobs, given] = [this.#jobs(tenant), tenant.login().session ?? this.settings.session_id];
-    let payload: PulserPayload | undefined;
+    let payload: Sequence | undefined;
     let session = "";
     let spent: string | undefined;
     let suspects: string[] = [];
@@ -104,12 +103,12 @@ export class Warden extends VendorBackend<Settings> {
       findMs: 0,
       canResend: false,
       prepare: async () => {
-        payload ??= readPulser(await execution.payload());
+        payload ??= await readSequence(await execution.payload(), false);
         execution.waiting(`sending the task to ${task.resource}`);
         session = given ?? (await this.#session(tenant, spent));
       },
       submit: () =>
-        jobs.submit(payload as PulserPayload, session).catch((error: unknown) => {
+        jobs.submit(payload as Sequence, session).catch((error: unknown) => {
           // A second session that is spent at once means that something else is wrong.
           if (given || spent || !hasStatus(error, 403) || !/session/i.test(error.vendor?.reason ?? "")) throw error;
           spent = session;

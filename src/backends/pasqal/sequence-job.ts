@@ -1,7 +1,4 @@
 /** What a job is at both of Pasqal's services. */
-import { countsIn, totalOf } from "../../core/forms/form.js";
-import { isObject } from "../../core/json.js";
-import { valueIn } from "../../core/json-members.js";
 import type { JobStatus } from "../vendor/poller.js";
 import { stateOf } from "../vendor/replies.js";
 
@@ -19,13 +16,4 @@ const STATES = new Map<string, JobStatus["state"]>([
 export function pasqalStatus(id: string, word: string | null): JobStatus {
   const place = word?.toUpperCase() === "CANCELING" ? "it is being cancelled" : null;
   return { ...stateOf(id, word, STATES), place, ranTooLong: word?.toUpperCase() === "TIMED_OUT" };
-}
-
-export async function shotsInCounter(result: Buffer): Promise<number | null> {
-  const value = valueIn(result);
-  try {
-    return totalOf(countsIn(isObject(value) ? value.counter : undefined));
-  } catch {
-    return null;
-  }
 }
