@@ -3,7 +3,8 @@ import { QrmiError } from "../src/core/errors.js";
 import { hasForm } from "../src/core/forms/forms.js";
 import { endsWithContainer } from "../src/launch/fleeting.js";
 import { inFile } from "../src/payload/read.js";
-import { type Output, toJson, writeOutput } from "../src/result/files.js";
+import { type Output, writeOutput } from "../src/result/files.js";
+import { inPieces } from "../src/result/json.js";
 import { duration, type JsonOption, notice, print } from "./terminal/print.js";
 import { renderSummary } from "./terminal/summary.js";
 
@@ -37,7 +38,10 @@ export async function deliver(
   });
   if (json) {
     const gist = summary && { [summary.program === "sampler" ? "counts" : "values"]: summary.pubs };
-    process.stdout.write(`${toJson({ ...task, ...gist })}\n`);
+    for (const piece of inPieces([{ json: { ...task, ...gist } }, "\n"])) {
+      // Unlike a drain, the callback comes even if the reader has left.
+      if (!process.stdout.write(piece)) await new Promise((resolve) => process.stdout.write("", resolve));
+    }
     return;
   }
   const where = `${task.resource}${task.simulated ? " (simulated)" : ""}`;

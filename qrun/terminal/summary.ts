@@ -1,6 +1,8 @@
 /** A result for the eye. The files have all of it; this shows as much as fits a screen. */
+import { totalOf } from "../../src/core/forms/form.js";
 import { plural } from "../../src/core/wording.js";
 import { type Counts, elements, type Summary } from "../../src/result/decode.js";
+import { Tally } from "../../src/result/tally.js";
 import { table } from "./print.js";
 
 const MAX_BARS = 16;
@@ -28,12 +30,10 @@ export function renderSummary(summary: Summary, columns: number): string {
 }
 
 function histogram(title: string, counts: Counts, columns: number): string {
-  const commonest = [...counts].sort(([, one], [, other]) => other - one);
-  const shots = commonest.reduce((sum, [, count]) => sum + count, 0);
+  const [commonest, shots] = [commonestOf(counts), totalOf(counts)];
   const [widest = "", highest = 1] = commonest[0] ?? [];
   const room = Math.max(Math.min(columns - widest.length - String(highest).length - 15, 40), 8);
   const rows = commonest
-    .slice(0, MAX_BARS)
     .sort(([one], [other]) => (one < other ? -1 : 1))
     .map(([bits, count]) => [
       `  ${bits}`,
@@ -43,6 +43,21 @@ function histogram(title: string, counts: Counts, columns: number): string {
     ]);
   const rest = more(counts.size - rows.length, "rarer outcome", "counts.json").map((line) => `  ${line}`);
   return [`${title}: ${plural(shots, "shot")}`, table(rows, [1, 2]), ...rest].join("\n");
+}
+
+/** Among equals, the first. Only these few are spelled out, of what may be millions. */
+function commonestOf(counts: Counts): [string, number][] {
+  let [best, place] = [[] as [number, number][], 0];
+  for (const count of counts.values()) {
+    if (count > (best[MAX_BARS - 1]?.[1] ?? -1)) {
+      best.push([place, count]);
+      best = best.sort(([, one], [, other]) => other - one).slice(0, MAX_BARS);
+    }
+    place += 1;
+  }
+  if (counts instanceof Tally) return best.map(([at, count]) => [counts.keyAt(at), count]);
+  const all = [...counts];
+  return best.map(([at]) => all[at] as [string, number]);
 }
 
 function bar(length: number): string {

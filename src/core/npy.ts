@@ -23,9 +23,11 @@ export function decodeNpy(base64: string): NpyArray {
   return { type, shape, data: header.includes("'fortran_order': True") ? transpose(data, shape, width) : data };
 }
 
+export const NPY_HEAD_CHARACTERS = 2048;
+
 /** The same array's shape, from its first bytes alone. */
 export function shapeOfNpy(base64: string): readonly number[] {
-  const start = Buffer.from(base64.slice(0, 2048), "base64");
+  const start = Buffer.from(base64.slice(0, NPY_HEAD_CHARACTERS), "base64");
   return readHeader(inflateSync(start, { finishFlush: constants.Z_SYNC_FLUSH })).shape;
 }
 

@@ -6,6 +6,8 @@ import { FORMS, hasForm } from "../core/forms/forms.js";
 import { isObject, type JsonObject } from "../core/json.js";
 import { decodeNpy, sizeOf, typedValue } from "../core/npy.js";
 import { isPrimitive, type Program } from "../core/task.js";
+import { LongText, parseResult, Samples } from "./outline.js";
+import { tallyRows, tallySamples } from "./samples.js";
 
 export type Nested<T> = T | Nested<T>[];
 
@@ -22,9 +24,9 @@ export function summarize(result: Buffer, program: Program): Summary | undefined
       const pubs = FORMS[program].counts(object(JSON.parse(result.toString()), "its value"));
       return pubs && { program: "sampler", pubs, form: FORMS[program] };
     }
-    if (program === "executor") return executorCounts(object(JSON.parse(result.toString()), "its value"));
+    if (program === "executor") return executorCounts(object(parseResult(result), "its value"));
     if (!isPrimitive(program)) throw new Error(`only its vendor's client reads a ${program} result`);
-    const pubs = pubFields(JSON.parse(result.toString()));
+    const pubs = pubFields(parseResult(result));
     if (program === "estimator") {
       return { program, pubs: pubs.map(({ evs, stds }) => ({ evs: numbers(evs), stds: numbers(stds) })) };
     }
@@ -77,8 +79,8 @@ function nest<T>(shape: readonly number[], element: (index: number) => T, start 
 function numbers(field: unknown): Nested<number> {
   const value = typedValue(field, "ndarray") ?? field;
   if (typeof value === "number" || Array.isArray(value)) return value;
-  if (typeof value !== "string") throw new Error("evs or stds is missing");
-  const { type, shape, data } = decodeNpy(value);
+  if (typeof value !== "string" && !(value instanceof LongText)) throw new Error("evs or stds is missing");
+  const { type, shape, data } = decodeNpy(String(value));
   if (type !== "<f8") throw new Error(`its values have the type ${type}`);
   return nest(shape, (index) => data.readDoubleLE(index * 8));
 }
@@ -86,15 +88,16 @@ function numbers(field: unknown): Nested<number> {
 function counts(field: unknown): Nested<Counts> {
   const { array, samples, num_bits: bits } = object(typedValue(field, "BitArray") ?? field, "a register");
   if (typeof bits !== "number") throw new Error("a register has no num_bits");
-  if (Array.isArray(samples)) return countSamples(samples, bits);
+  if (samples instanceof Samples) return tallySamples(samples, bits);
+  if (samples !== undefined) throw new Error("a register's samples are not hexadecimal strings");
 
   const { type, shape, data } = decodeNpy(String(typedValue(array, "ndarray")));
   const [shots, width] = shape.slice(-2);
-  if (type !== "|u1" || shots === undefined || width === undefined) throw new Error("a register is not packed bits");
-  // Numbers make far quicker keys than strings, and hold 6 bytes exactly.
-  const read = (at: number): number | string =>
-    width > 6 ? `0x${data.toString("hex", at, at + width)}` : width && data.readUIntBE(at, width);
-  return nest(shape.slice(0, -2), (point) => tally(shots, (shot) => read((point * shots + shot) * width), bits));
+  if (type !== "|u1" || shots === undefined || width !== Math.ceil(bits / 8)) {
+    throw new Error("a register is not packed bits");
+  }
+  const rowsAt = (point: number): Buffer => data.subarray(point * shots * width, (point + 1) * shots * width);
+  return nest(shape.slice(0, -2), (point) => tallyRows(rowsAt(point), shots, bits));
 }
 
 /** Undefined unless the bits are the outcomes as they stand. Twirled ones have yet to be flipped back, for one. */
@@ -119,29 +122,16 @@ function countTensor({ data, shape }: JsonObject): Nested<Counts> {
   if (shots === undefined || bits === undefined || packed.length * 8 < sizeOf(lengths)) {
     throw new Error("a register does not fit its shape");
   }
-  const read = (start: number): string => {
-    let text = "0b0";
-    for (let at = start + bits - 1; at >= start; at--) text += ((packed[Math.floor(at / 8)] ?? 0) >> (at % 8)) & 1;
-    return text;
-  };
-  return nest(lengths.slice(0, -2), (point) => tally(shots, (shot) => read((point * shots + shot) * bits), bits));
-}
-
-function countSamples(samples: readonly unknown[], bits: number): Nested<Counts> {
-  if (samples.every(Array.isArray)) return samples.map((inner) => countSamples(inner, bits));
-  return tally(samples.length, (shot) => samples[shot] as string, bits);
-}
-
-function tally(shots: number, sample: (shot: number) => number | string, bits: number): Counts {
-  const seen = new Map<number | string, number>();
-  for (let shot = 0; shot < shots; shot++) {
-    const key = sample(shot);
-    seen.set(key, (seen.get(key) ?? 0) + 1);
-  }
-  const byString: Counts = new Map();
-  for (const [key, count] of seen) {
-    const text = bits === 0 ? "" : BigInt.asUintN(bits, BigInt(key)).toString(2).padStart(bits, "0");
-    byString.set(text, (byString.get(text) ?? 0) + count);
-  }
-  return new Map([...byString].sort(([one], [other]) => (one < other ? -1 : 1)));
+  const width = Math.ceil(bits / 8);
+  return nest(lengths.slice(0, -2), (point) => {
+    const rows = Buffer.alloc(shots * width);
+    for (let shot = 0; shot < shots; shot++) {
+      for (let byte = 0; byte < width; byte++) {
+        const from = (point * shots + shot) * bits + 8 * byte;
+        const at = Math.floor(from / 8);
+        rows[(shot + 1) * width - 1 - byte] = ((packed[at] ?? 0) | ((packed[at + 1] ?? 0) << 8)) >> (from % 8);
+      }
+    }
+    return tallyRows(rows, shots, bits);
+  });
 }

@@ -2,12 +2,16 @@
 import { causeOf, QrmiError } from "../core/errors.js";
 import type { TaskInfo } from "../protocol/replies.js";
 import { type Summary, summarize } from "./decode.js";
+import { inPieces } from "./json.js";
 
 /** The version of the folder as a whole. It is kept in task.json. */
 const FORMAT_VERSION = 1;
 
 const SUMMARY_FILES = { sampler: "counts.json", estimator: "values.json" } as const;
 export const FILES = ["task.json", "result.json", ...Object.values(SUMMARY_FILES)];
+
+/** A function gives it in pieces, as the counts of a large result fit no string. */
+export type Content = Buffer | string | (() => Iterable<Buffer>);
 
 export interface Output {
   /** As the user gave it. */
@@ -17,7 +21,7 @@ export interface Output {
   /** The task whose files it has, where that is cheap to know. */
   holds?(): Promise<Partial<TaskInfo> | undefined>;
   /** Removes `stale` in order, and then puts `files` in place in order, each whole or not at all. Throws the cause. */
-  replace(stale: readonly string[], files: ReadonlyMap<string, Buffer | string>): Promise<void>;
+  replace(stale: readonly string[], files: ReadonlyMap<string, Content>): Promise<void>;
 }
 
 export async function prepareOutput(output: Output): Promise<void> {
@@ -43,13 +47,12 @@ export async function unlessOvertaken(
  * mixes two tasks. There is no summary of an executor's result that only IBM's client can make sense of.
  */
 export async function writeOutput(output: Output, task: TaskInfo, result: Buffer): Promise<Summary | undefined> {
-  const files = new Map<string, Buffer | string>([["result.json", result]]);
+  const files = new Map<string, Content>([["result.json", result]]);
   let summary: Summary | undefined;
   let unreadable: unknown;
   try {
     summary = summarize(result, task.program);
-    const lines = summary?.pubs.map((pub) => `  ${toJson(pub)}`);
-    if (summary) files.set(SUMMARY_FILES[summary.program], `[\n${lines?.join(",\n")}\n]\n`);
+    if (summary) files.set(SUMMARY_FILES[summary.program], inLines(summary.pubs));
   } catch (error) {
     // The result has been paid for, so it is saved even if we cannot read it.
     unreadable = error;
@@ -65,14 +68,11 @@ export async function writeOutput(output: Output, task: TaskInfo, result: Buffer
   return summary;
 }
 
-function failure(error: unknown, what: string, advice: string): QrmiError {
-  return new QrmiError("output_failed", `${what}: ${causeOf(error).replace(/\.$/, "")}.${advice}`);
+function inLines(pubs: readonly unknown[]): Content {
+  const values = pubs.flatMap((pub, index) => [index > 0 ? ",\n  " : "  ", { json: pub }]);
+  return () => inPieces(["[\n", ...values, "\n]\n"]);
 }
 
-/** JSON with Maps as objects. A plain object would put "10" before "00", as it orders keys that look like indices. */
-export function toJson(value: unknown): string {
-  if (Array.isArray(value)) return `[${value.map(toJson).join(", ")}]`;
-  if (typeof value !== "object" || value === null) return JSON.stringify(value);
-  const entries = value instanceof Map ? [...value] : Object.entries(value);
-  return `{${entries.map(([key, inner]) => `${JSON.stringify(key)}: ${toJson(inner)}`).join(", ")}}`;
+function failure(error: unknown, what: string, advice: string): QrmiError {
+  return new QrmiError("output_failed", `${what}: ${causeOf(error).replace(/\.$/, "")}.${advice}`);
 }

@@ -5,7 +5,7 @@ import { promisify } from "node:util";
 import { codeOf } from "../core/errors.js";
 import { makeFolder } from "../host/files.js";
 import type { TaskInfo } from "../protocol/replies.js";
-import { FILES, type Output } from "./files.js";
+import { type Content, FILES, type Output } from "./files.js";
 
 /**
  * An output folder on a file system. Only the waits for the disk go to other threads: for each of the thirty other
@@ -37,7 +37,7 @@ export class Folder implements Output {
     }
   }
 
-  async replace(stale: readonly string[], files: ReadonlyMap<string, Buffer | string>): Promise<void> {
+  async replace(stale: readonly string[], files: ReadonlyMap<string, Content>): Promise<void> {
     const drafts = [...files].map(([name, bytes]) => ({ name, bytes, draft: this.#draftPath(name) }));
     try {
       makeFolder(this.name);
@@ -63,10 +63,10 @@ export class Folder implements Output {
 }
 
 /** Resolves once a file of these bytes, or without them a folder's list of names, is on the disk. */
-async function synced(path: string, bytes?: Buffer | string): Promise<void> {
+async function synced(path: string, bytes?: Content): Promise<void> {
   const descriptor = openSync(path, bytes === undefined ? "r" : "w");
   try {
-    if (bytes !== undefined) writeFileSync(descriptor, bytes);
+    for (const piece of typeof bytes === "function" ? bytes() : [bytes]) if (piece) writeFileSync(descriptor, piece);
     await promisify(fsync)(descriptor);
   } finally {
     closeSync(descriptor);
@@ -91,7 +91,7 @@ function isFolder(path: string): boolean {
 }
 
 /** False for a file that is absent. */
-function differs(path: string, text: Buffer | string | undefined): boolean {
+function differs(path: string, text: Content | undefined): boolean {
   try {
     return readFileSync(path, "utf8") !== text;
   } catch (error) {

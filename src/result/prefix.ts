@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { UserStore } from "../s3/user-store.js";
-import type { Output } from "./files.js";
+import type { Content, Output } from "./files.js";
 
 /** An output folder in S3: the objects below a prefix. */
 export class Prefix implements Output {
@@ -21,7 +21,7 @@ export class Prefix implements Output {
     await this.store.delete(probe);
   }
 
-  async replace(stale: readonly string[], files: ReadonlyMap<string, Buffer | string>): Promise<void> {
+  async replace(stale: readonly string[], files: ReadonlyMap<string, Content>): Promise<void> {
     for (const name of stale) await this.store.delete(this.#base + name);
     for (const [name, bytes] of files) await this.store.put(this.#base + name, bytes);
   }

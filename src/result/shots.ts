@@ -1,42 +1,40 @@
 /** Counts the shots in a vendor's result, since IBM's job records give none. */
-import { once } from "node:events";
-import { join } from "node:path";
-import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
 import { isObject, type JsonObject } from "../core/json.js";
-import { shapeOfNpy, sizeOf, typedValue } from "../core/npy.js";
+import { NPY_HEAD_CHARACTERS, shapeOfNpy, sizeOf, typedValue } from "../core/npy.js";
+import { atOnce, type Steps } from "../core/steps.js";
 import type { Program } from "../core/task.js";
-import { PACKAGE_ROOT } from "../host/package.js";
+import { inSlices } from "../host/slices.js";
+import { INLINE_BYTES, offLoop } from "../host/thread.js";
 import { readPubs } from "./decode.js";
-
-/** Parsing more than this would hold up the service's other clients, so a thread does it. */
-const INLINE_BYTES = 2 * 2 ** 20;
+import { LongText, Outline, parseResult, Samples } from "./outline.js";
 
 /** Over all pubs and all points of their sweeps. Null if the result does not tell. It never fails. */
 export async function shotsIn(result: Buffer, program: Program): Promise<number | null> {
-  if (result.length <= INLINE_BYTES) return count(result, program);
   try {
-    const file = join(PACKAGE_ROOT, "dist", "src", "result", "shots.js");
-    const [shots] = await once(new Worker(file, { workerData: { countShotsIn: result, program } }), "message");
-    return shots;
+    const outline = await inSlices(Outline.of(result, INLINE_BYTES));
+    return await (outline ? inSlices(counting(outline.parse(), program)) : countInThread(result, program));
   } catch {
     return null;
   }
 }
 
-function count(result: Uint8Array, program: Program): number | null {
-  try {
-    const document = JSON.parse(new TextDecoder().decode(result));
-    const shots: number[] =
-      program === "executor"
-        ? document.data.map(({ results }: { results: JsonObject }) => inTensors(results))
-        : readPubs(document).map(({ fields, metadata }) =>
-            program === "sampler" ? inRegisters(fields) : Number(isObject(metadata) ? metadata.shots : undefined),
-          );
-    const total = shots.reduce((sum, each) => sum + each, 0);
-    return Number.isSafeInteger(total) ? total : null;
-  } catch {
-    return null;
+/** For a result that is large even without its bits, such as a long sweep's of an Estimator. */
+export function countShots(result: Buffer, program: Program): number | null {
+  return atOnce(counting(parseResult(result), program));
+}
+const countInThread = offLoop("result/shots", "countShots", countShots);
+
+function* counting(parsed: unknown, program: Program): Steps<number | null> {
+  const document = parsed as { data: { results: JsonObject }[] };
+  let total = 0;
+  if (program === "executor") for (const { results } of document.data) total += inTensors(results);
+  else {
+    for (const { fields, metadata } of readPubs(document)) {
+      total += program === "sampler" ? inRegisters(fields) : Number(isObject(metadata) ? metadata.shots : undefined);
+      yield;
+    }
   }
+  return Number.isSafeInteger(total) ? total : null;
 }
 
 /** All registers of a pub have the same shots, and an array's last axis is a register's bits. */
@@ -44,15 +42,14 @@ function inRegisters(fields: JsonObject): number {
   const [first] = Object.values(fields);
   if (first === undefined) return 0;
   const { array, samples } = (typedValue(first, "BitArray") ?? first) as JsonObject;
+  if (samples instanceof Samples) return samples.count;
   if (Array.isArray(samples)) return samples.flat(32).length;
-  return sizeOf(shapeOfNpy(String(typedValue(array, "ndarray"))).slice(0, -1));
+  const encoded = typedValue(array, "ndarray");
+  const head = encoded instanceof LongText ? encoded.bytes.subarray(0, NPY_HEAD_CHARACTERS) : encoded;
+  return sizeOf(shapeOfNpy(String(head)).slice(0, -1));
 }
 
 function inTensors(results: JsonObject): number {
   const register = Object.entries(results).find(([name]) => !/^(measurement_flips\.|pauli_signs$)/.test(name));
   return register ? sizeOf((register[1] as { shape: number[] }).shape.slice(0, -1)) : 0;
-}
-
-if (!isMainThread && workerData?.countShotsIn) {
-  parentPort?.postMessage(count(workerData.countShotsIn, workerData.program));
 }

@@ -1,3 +1,4 @@
+import { Readable } from "node:stream";
 import { DeleteObjectCommand, GetObjectCommand, type S3Client } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
 import { causeOf, QrmiError } from "../core/errors.js";
@@ -23,9 +24,13 @@ export class UserStore {
     return this.#call(async (client) => bytesOf((await client.send(new GetObjectCommand(objectOf(uri)))).Body));
   }
 
-  async put(uri: string, bytes: Buffer | string): Promise<void> {
-    const params = { ...objectOf(uri), Body: bytes, ContentType: "application/json" };
-    await this.#call((client) => new Upload({ client, params }).done());
+  /** A function gives the bytes in pieces, anew for each try. */
+  async put(uri: string, bytes: Buffer | string | (() => Iterable<Buffer>)): Promise<void> {
+    const params = { ...objectOf(uri), ContentType: "application/json" };
+    await this.#call((client) => {
+      const Body = typeof bytes === "function" ? Readable.from(bytes()) : bytes;
+      return new Upload({ client, params: { ...params, Body } }).done();
+    });
   }
 
   async delete(uri: string): Promise<void> {

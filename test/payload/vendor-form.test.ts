@@ -3,7 +3,7 @@ import { readIqm } from "../../src/core/forms/iqm.js";
 import { readPulser } from "../../src/core/forms/pulser.js";
 import { parsePayload } from "../../src/payload/read.js";
 import { summarize } from "../../src/result/decode.js";
-import { toJson } from "../../src/result/files.js";
+import { toJson } from "../support/results.js";
 
 // A parser would write these numbers otherwise.
 const SEQUENCE = '{"register": [], "operations": [{"value": 2.0, "id": 12345678901234567890}]}';

@@ -4,8 +4,9 @@ import { deflateSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
 import { summarize } from "../../src/result/decode.js";
-import { prepareOutput, toJson, writeOutput } from "../../src/result/files.js";
+import { prepareOutput, writeOutput } from "../../src/result/files.js";
 import { Folder } from "../../src/result/folder.js";
+import { toJson } from "../support/results.js";
 import { scratch, scratchFile } from "../support/scratch.js";
 
 const typed = (type, value) => ({ __type__: type, __value__: value });
@@ -47,7 +48,7 @@ test.for(["sampler", "estimator"] as const)("IBM's %s result reads alike in both
   const [first, second] = ["", ".plain"].map((form) =>
     summarize(readFileSync(join(folder, `${program}.result${form}.json`)), program),
   );
-  expect(first).toEqual(second);
+  expect(toJson(first)).toEqual(toJson(second));
   expect(toJson(first.pubs)).toContain(
     program === "sampler" ? '"ca": [{"01": 16}, {"00": 16}]' : '"evs": [[1, 0, -1], [1, 1.4999',
   );

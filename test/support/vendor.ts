@@ -3,10 +3,10 @@ import { join } from "node:path";
 import Database from "better-sqlite3";
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished } from "vitest";
 import { summarize } from "../../src/result/decode.js";
-import { toJson } from "../../src/result/files.js";
 import { Emulator } from "./emulator.js";
 import { FLIP, sampler } from "./payloads.js";
 import { Relay } from "./relay.js";
+import { toJson } from "./results.js";
 import { eventually } from "./scratch.js";
 import { Site } from "./site.js";
 

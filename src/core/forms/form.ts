@@ -4,7 +4,10 @@ import { type Members, membersOf, unquoted } from "../json-members.js";
 import { likely } from "../wording.js";
 
 /** How often each bit string came up, in the order of the strings. */
-export type Counts = Map<string, number>;
+export interface Counts extends Iterable<[string, number]> {
+  readonly size: number;
+  values(): Iterable<number>;
+}
 
 /** A kind of payload in a vendor's own form, and its result. Each method throws an error that a user can act on. */
 export interface Form {
@@ -60,5 +63,7 @@ export function countsIn(value: unknown): Counts {
 }
 
 export function totalOf(counts: Counts): number {
-  return [...counts.values()].reduce((sum, count) => sum + count, 0);
+  let total = 0;
+  for (const count of counts.values()) total += count;
+  return total;
 }

@@ -1,8 +1,8 @@
 /** How busy the queued tasks of several leases keep a Direct Access QPU. */
 import { Client } from "../../../src/client/index.js";
 import { summarize } from "../../../src/result/decode.js";
-import { toJson } from "../../../src/result/files.js";
 import { FLIP, sampler } from "../../support/payloads.js";
+import { toJson } from "../../support/results.js";
 import { configFor } from "../../support/vendor.js";
 import { sized } from "../rounds.js";
 import { atLeast, type Row } from "../row.js";
