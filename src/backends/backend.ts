@@ -5,7 +5,7 @@ import type { TypeSyntax } from "../config/type.js";
 import type { Mode } from "../core/lease.js";
 import type { OfferDetails } from "../core/offers.js";
 import type { DeviceStatus, ResourceDefinition, Target } from "../core/resource.js";
-import type { Program, Task, Usage } from "../core/task.js";
+import type { Arriving, Program, Task, Usage } from "../core/task.js";
 import type { Login, Session } from "../core/tenancy.js";
 import type { Environment } from "../host/settings.js";
 
@@ -174,6 +174,8 @@ export interface Execution extends Aftermath, Parcel {
    * on the disk, and `resume` then finds it in the task's `usage`. It never fails.
    */
   completed(seconds: number | null): Promise<boolean>;
+  /** For the download of the result, which is then stored as it comes if the outcome has that very buffer. */
+  readonly arriving: Arriving;
   /** Tells the user something that they should know even if the task succeeds. */
   notice(text: string): void;
   /** Adds to the log that the task's owner can read. */

@@ -127,6 +127,7 @@ export class Runner {
       const { contents } = this.#ledger.store;
       const staged: Staged[] = [];
       if (outcome) staged.push(await contents.stage(task.id, "result", outcome.result));
+      else await contents.dropEarly(task.id);
       if (flight.log) staged.push(await contents.stage(task.id, "log", Buffer.from(flight.log)));
       if (this.stop.aborted) return;
       // Only a vendor's replies show that an emulator stands in for it.
@@ -226,6 +227,7 @@ export class Runner {
           )
         );
       },
+      arriving: (whole, filled) => ledger.store.contents.stageEarly(task.id, whole, filled),
       notice: (text) => void record({ notices: [...new Set([...(flight.facts.notices ?? task.notices), text])] }),
       log: (text) => {
         flight.log = (flight.log + text).slice(-MAX_LOG_CHARACTERS);

@@ -2,7 +2,7 @@ import { QrmiError } from "../core/errors.js";
 import { identityOf, type Keyed, twinFor } from "../core/key.js";
 import { jobOf, type Lease } from "../core/lease.js";
 import { requireProgram } from "../core/program.js";
-import { isFinal, type Program, type Source, type Task } from "../core/task.js";
+import { type Arriving, isFinal, type Program, type Source, type Task } from "../core/task.js";
 import type { Tenancy } from "../core/tenancy.js";
 import type { Wishes } from "../core/wishes.js";
 import { sha256InSlices } from "../host/digest.js";
@@ -76,8 +76,10 @@ export class Tasks {
     return this.#ledger.task(id) !== undefined;
   }
 
-  finished({ id }: Task): Promise<Task> {
-    return this.#ledger.until(id, this.#ledger.task, isFinal);
+  /** `arriving` is told of the result's download. What that brings may yet be dropped. */
+  finished({ id }: Task, arriving?: Arriving): Promise<Task> {
+    const ended = this.#ledger.until(id, this.#ledger.task, isFinal);
+    return arriving ? ended.finally(this.#ledger.store.contents.follow(id, arriving)) : ended;
   }
 
   async result(task: Task): Promise<Buffer> {

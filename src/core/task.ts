@@ -5,6 +5,9 @@ import type { Wishes } from "./wishes.js";
 /** The most that a payload or a result may hold: a little under the longest string that V8 can make. */
 export const MAX_BODY_BYTES = 500 * 2 ** 20;
 
+/** Told of a download as it fills its buffer. A download that starts again has another buffer. */
+export type Arriving = (whole: Buffer, filled: number) => void;
+
 export const PROGRAMS = ["sampler", "estimator", "executor", "noise-learner", ...FORM_NAMES] as const;
 export type Program = (typeof PROGRAMS)[number];
 

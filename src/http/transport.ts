@@ -1,8 +1,9 @@
 import type { Readable } from "node:stream";
 import { type Dispatcher, EnvHttpProxyAgent } from "undici";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
-import { MAX_BODY_BYTES } from "../core/task.js";
+import type { Arriving } from "../core/task.js";
 import type { Environment } from "../host/settings.js";
+import { readWhole } from "./body.js";
 import { contextTrusting } from "./certificates.js";
 import { VendorFault } from "./fault.js";
 import "./parser.js";
@@ -49,6 +50,8 @@ export interface Call {
   readonly headers: Readonly<Record<string, string>>;
   readonly body?: string | Uint8Array | Readable | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** Only for an answer of 200 that states its length. */
+  readonly arriving?: Arriving | undefined;
 }
 
 export interface Answer {
@@ -83,7 +86,7 @@ export class Transport {
   }
 
   /** Any status is an answer. Throws a VendorFault if there is none, or none whole. */
-  async send({ method, url, headers, body, signal, isVerbatim, isOneOff }: Call): Promise<Answer> {
+  async send({ method, url, headers, body, signal, isVerbatim, isOneOff, arriving }: Call): Promise<Answer> {
     // Not AbortSignal.any, which on Node 20 leaves something on the long-lived signal for each call.
     const abort = new AbortController();
     const giveUp = (): void => abort.abort();
@@ -109,7 +112,7 @@ export class Transport {
       return {
         status: reply.statusCode,
         headers: reply.headers,
-        body: await readWhole(reply.body, length),
+        body: await readWhole(reply.body, length, reply.statusCode === 200 ? arriving : undefined),
         retryAfterMs: retryAfter(String(reply.headers["retry-after"] ?? ""), String(reply.headers.date ?? "")),
       };
     } catch (error) {
@@ -147,25 +150,6 @@ export function createDispatcher(network: Omit<Network, "timeoutMs">, env: Envir
     requestTls: tls,
     proxyTls: tls,
   });
-}
-
-/** Where the length is known, a large result is in memory once rather than twice. */
-async function readWhole(body: Readable, length: number): Promise<Buffer> {
-  const tooLarge = (): QrmiError => {
-    body.on("error", () => {}).destroy();
-    return new QrmiError("result_too_large", `it has more than the ${MAX_BODY_BYTES} bytes that QRMI carries.`);
-  };
-  if (length > MAX_BODY_BYTES) throw tooLarge();
-  const whole = Number.isInteger(length) ? Buffer.allocUnsafe(length) : undefined;
-  const chunks: Buffer[] = [];
-  let filled = 0;
-  for await (const chunk of body as AsyncIterable<Buffer>) {
-    if (whole) chunk.copy(whole, filled);
-    else chunks.push(chunk);
-    filled += chunk.length;
-    if (filled > MAX_BODY_BYTES) throw tooLarge();
-  }
-  return whole?.subarray(0, filled) ?? Buffer.concat(chunks);
 }
 
 /** Seconds, or a date, which is taken against the server's own clock. */

@@ -125,7 +125,7 @@ export const REQUESTS = {
   "task.status": z.strictObject({ task: name }),
   "task.confirm": z.strictObject({ task: name }),
   "task.payload": z.strictObject({ task: name }),
-  "task.wait": z.strictObject({ task: name, result: z.boolean().optional(), progress }),
+  "task.wait": z.strictObject({ task: name, result: z.boolean().optional(), parts: z.boolean().optional(), progress }),
   "task.result": z.strictObject({ task: name }),
   "task.logs": z.strictObject({ task: name }),
   "task.cancel": z.strictObject({ task: name }),

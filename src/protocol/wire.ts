@@ -6,14 +6,24 @@ export const PROTOCOL_VERSION = 1;
 /** For requests. The service does not read a longer one, so its refusal could not name the request. */
 export const MAX_HEADER_BYTES = 64 * 1024;
 
-/** Every header that the service sends has `v` and one of `result`, `error`, `progress` and `event`. */
+/** Every header that the service sends has `v` and one of `result`, `error`, `progress`, `part` and `event`. */
 export interface ServiceHeader {
   readonly v: number;
   readonly id?: string | null;
   readonly result?: unknown;
   readonly error?: Failure;
   readonly progress?: string;
+  readonly part?: Part;
+  /** Beside `result`: the copy whose parts make up the frame that the answer lacks. */
+  readonly parts?: string;
   readonly event?: "probe";
+}
+
+/** A piece of a result. Each download or reading of it is another copy, and those of two copies do not mix. */
+export interface Part {
+  readonly copy: string;
+  readonly offset: number;
+  readonly total: number;
 }
 
 /**

@@ -3,9 +3,10 @@ import type { Readable } from "node:stream";
 import { AbortMultipartUploadCommand, ListMultipartUploadsCommand, type S3Client } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
 import { QrmiError } from "../core/errors.js";
+import type { Arriving } from "../core/task.js";
 import { sha256InSlices } from "../host/digest.js";
 import { unless, VendorFault } from "../http/fault.js";
-import type { Transport } from "../http/transport.js";
+import type { Call, Transport } from "../http/transport.js";
 import type { BucketAddress } from "./address.js";
 import type { S3Credentials } from "./credentials.js";
 import { faultOf, refusalIn } from "./refusal.js";
@@ -46,7 +47,11 @@ export class Bucket {
   /** In parts, if it is larger than one. */
   async put(name: string, body: Readable | Buffer, signal?: AbortSignal): Promise<void> {
     if (Buffer.isBuffer(body))
-      return void (await this.#send(this.#request("PUT", name), { "content-type": CONTENT_TYPE }, body, signal));
+      return void (await this.#send(this.#request("PUT", name), {
+        headers: { "content-type": CONTENT_TYPE },
+        body,
+        signal,
+      }));
     await this.#withSdk("PUT", async (client) => {
       const params = { ...this.#object(name), Body: body, ContentType: CONTENT_TYPE };
       // Not the upload's own abort, which returns while a part is still on its way and could outlast the clean-up.
@@ -62,8 +67,8 @@ export class Bucket {
   }
 
   /** Undefined if there is no such object. */
-  get(name: string): Promise<Buffer | undefined> {
-    return this.#send(this.#request("GET", name)).catch(unless(404));
+  get(name: string, arriving?: Arriving): Promise<Buffer | undefined> {
+    return this.#send(this.#request("GET", name), { arriving }).catch(unless(404));
   }
 
   /** In one request, where the store can do that. */
@@ -112,7 +117,7 @@ export class Bucket {
     try {
       // MD5 is the one checksum that all stores know. A host in FIPS mode refuses to compute it.
       const headers = { "content-type": "application/xml", "content-md5": hash("md5", body, "base64") };
-      const answer = await this.#send({ ...this.#request("POST", ""), key: "" }, headers, body);
+      const answer = await this.#send({ ...this.#request("POST", ""), key: "" }, { headers, body });
       return answer.toString().match(/<Deleted>/g)?.length === names.length;
     } catch (error) {
       const isPassing = error instanceof VendorFault && ["busy", "broken"].includes(error.kind);
@@ -125,13 +130,11 @@ export class Bucket {
   /** Not by the SDK, whose layers take some milliseconds a request, in which the QPU may be idle. */
   async #send(
     request: ObjectRequest,
-    headers: Record<string, string> = {},
-    body?: Buffer,
-    signal?: AbortSignal,
+    { headers = {}, body, ...rest }: Partial<Pick<Call, "headers" | "signal" | "arriving">> & { body?: Buffer } = {},
   ): Promise<Buffer> {
     const { method } = request;
     const call = signed(request, await sha256InSlices(body ?? Buffer.alloc(0)), headers);
-    const answer = await this.transport.send({ method, ...call, body, signal, isVerbatim: true });
+    const answer = await this.transport.send({ method, ...call, body, ...rest, isVerbatim: true });
     const date = Date.parse(String(answer.headers.date));
     // The header was written at some time during the call, which may have been long.
     const skewMs = date - Date.now();

@@ -1,4 +1,5 @@
 import type { Caller } from "../broker/ledger.js";
+import type { Arriving } from "../core/task.js";
 import type { Replies } from "../protocol/replies.js";
 import type { Arguments, Operation } from "../protocol/requests.js";
 
@@ -8,6 +9,8 @@ export interface Call {
   readonly body: Buffer | undefined;
   /** Sends these bytes with the reply, in a frame of their own. */
   attach(body: Buffer): void;
+  /** Has `attach` send large bytes in parts. Gives what is to be told of them as they arrive. */
+  inParts(): Arriving;
   /** Until the reply, tells the client whenever `describe` has something new to say. */
   narrate(describe: () => string | null): void;
   /** Aborted if the client's connection is lost before the reply. One that comes back asks again. */

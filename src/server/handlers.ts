@@ -80,10 +80,10 @@ export function createHandlers(parts: Parts): Handlers {
       attach(await tasks.payload(task));
       return taskInfo(task);
     },
-    "task.wait": async (args, { caller, narrate, attach }) => {
+    "task.wait": async (args, { caller, narrate, attach, inParts }) => {
       const found = await tasks.find(caller, args.task);
       if (args.progress) narrate(() => broker.progress("task", found.id));
-      const task = await tasks.finished(found);
+      const task = await tasks.finished(found, args.result && args.parts ? inParts() : undefined);
       if (args.result && task.state === "completed") attach(await tasks.result(task));
       return taskInfo(task);
     },

@@ -17,6 +17,7 @@ import type { Call, Handlers } from "./call.js";
 import type { Door } from "./door.js";
 import type { Listener } from "./listener.js";
 import { Narrator } from "./narrator.js";
+import { Parts } from "./parts.js";
 
 /** Answers requests, each in its own time: one that waits holds up no other. */
 export class Requests {
@@ -48,11 +49,16 @@ export class Requests {
     let id: string | null = null;
     let attachment: Buffer | undefined;
     let endNarration: (() => void) | undefined;
+    let parts: Parts | undefined;
     let watch: NodeJS.Timeout | undefined;
     const call: Omit<Call, "caller"> = {
       body: frames[1],
       attach: (body) => {
         attachment = body;
+      },
+      inParts: () => {
+        parts = new Parts((part, bytes) => void this.listener.send(peer, { id, part }, bytes));
+        return parts.offer;
       },
       narrate: (describe) => {
         endNarration = this.#narrator.follow(describe, (progress) => void this.listener.send(peer, { id, progress }));
@@ -75,7 +81,12 @@ export class Requests {
       const allowed = WITH_PAYLOAD.includes(op) ? 2 : 1;
       if (frames.length > allowed) throw malformed(`${op} came in ${frames.length} frames, and takes ${allowed}`);
       const result = await this.#handle(peer, op, parseArguments(op, envelope.args), call);
-      const sent = this.listener.send(peer, { id, result }, attachment);
+      const copy = attachment && parts?.finish(attachment);
+      const sent = this.listener.send(
+        peer,
+        { id, result, ...(copy && { parts: copy }) },
+        copy ? undefined : attachment,
+      );
       if (op === "goodbye") void sent.then(this.afterGoodbye);
     } catch (error) {
       if (!(error instanceof QrmiError) || error.code === "storage_failed")

@@ -132,7 +132,7 @@ export class DirectAccess extends VendorBackend<Settings> {
           deletion().catch(() => false),
         );
       },
-      result: () => bucket.get(results),
+      result: () => bucket.get(results, execution.arriving),
       log: () => this.#log(logs),
       shotsIn: (result) => shotsIn(result, task.program),
       advise: async ({ ranTooLong }) => {

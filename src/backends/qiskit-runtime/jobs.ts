@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { type DeviceStatus, ONLINE } from "../../core/resource.js";
+import type { Arriving } from "../../core/task.js";
 import { hasStatus, unless, VendorFault } from "../../http/fault.js";
 import { redact } from "../../http/redact.js";
 import type { Offer } from "../backend.js";
@@ -155,8 +156,9 @@ export class Jobs {
   }
 
   /** IBM's content type for it cannot be relied on. */
-  async result(id: string): Promise<Buffer | undefined> {
-    const answer = await this.api.call("the request for the result", "GET", `/jobs/${id}/results`).catch(unless(404));
+  async result(id: string, arriving?: Arriving): Promise<Buffer | undefined> {
+    const [what, path] = ["the request for the result", `/jobs/${id}/results`];
+    const answer = await this.api.call(what, "GET", path, undefined, { arriving }).catch(unless(404));
     return answer?.body.length ? answer.body : undefined;
   }
 

@@ -135,7 +135,7 @@ export class QiskitRuntime extends VendorBackend<Settings> {
       find: async () => (await jobs.tagged(tag))[0]?.id,
       source: (mayHaveTwin) => (mayHaveTwin ? jobs.guardedSource(tag) : jobs.source()),
       cancel: (id) => jobs.cancel(id),
-      result: (id) => jobs.result(id),
+      result: (id) => jobs.result(id, execution.arriving),
       log: (id) => jobs.log(id),
       shotsIn: (result) => shotsIn(result, task.program),
       advise: (status) => advise(status, cost, jobs, session ?? tenant?.session()?.id ?? null),

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import os
 import threading
 import time
 from typing import Any
+
+from ._arrival import Arrival, Reader
 
 logger = logging.getLogger("qrmi")
 
@@ -26,15 +29,47 @@ class Call:
         self.since = time.monotonic()
         self.progress = ""
         self.result: Any = None
-        self.body: bytes | None = None
+        self.body: memoryview | None = None
         self.error: Exception | None = None
+        #: For a request that asks for its result in parts: what reads those as they come, and the latest copy.
+        self.read_parts: Reader | None = None
+        self.arrival: Arrival | None = None
+        self._has_parts = False
         self._logged = ""
         self._is_done = False
         # Held until the answer. A bare lock wakes its waiter in a third of an Event's time.
         self._latch = threading.Lock()
         self._latch.acquire()
 
-    def finish(self, result: Any = None, body: bytes | None = None, error: Exception | None = None) -> None:
+    def add_part(self, body: memoryview, copy: str, offset: int, total: int, **_: object) -> None:
+        if offset == 0 and self.read_parts:
+            self._drop_parts()
+            self.arrival = Arrival(copy, total, self.read_parts)
+        if self.arrival and self.arrival.copy == copy:
+            self.arrival.add(offset, body)
+
+    def must_ask_again(self, answer: dict[str, Any]) -> bool:
+        """If parts were lost with a connection, or an older service knows none. It then asks for one piece."""
+        if "parts" in answer:
+            if self.arrival and self.arrival.copy == answer["parts"] and self.arrival.is_whole:
+                self._has_parts = True
+                return False
+        elif not self.read_parts or answer.get("error", {}).get("code") != "bad_request":
+            return False
+        request = json.loads(self.frames[0])
+        request["args"].pop("parts", None)
+        self.frames, self.read_parts = [json.dumps(request).encode()], None
+        self._drop_parts()
+        return True
+
+    def _drop_parts(self) -> None:
+        if self.arrival:
+            self.arrival.end()
+        self.arrival = None
+
+    def finish(self, result: Any = None, body: memoryview | None = None, error: Exception | None = None) -> None:
+        if not self._has_parts:
+            self._drop_parts()
         self.result, self.body, self.error, self.frames = result, body, error, []
         if not self._is_done:
             self._is_done = True

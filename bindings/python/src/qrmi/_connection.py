@@ -205,7 +205,7 @@ class Connection:
     def _receive(self) -> None:
         header, rest = json.loads(self._socket.recv().decode()), []
         while self._socket.get(_HAS_MORE):
-            rest.append(self._socket.recv())
+            rest.append(self._socket.recv(copy=False).buffer)
         call = self._pending.get(header.get("id"))
         if call is None:
             if self._introduction.is_completed_by(header):
@@ -213,6 +213,10 @@ class Connection:
             return
         if "progress" in header:
             call.progress = header["progress"]
+        elif "part" in header:
+            call.add_part(rest[0], **header["part"])
+        elif call.must_ask_again(header):
+            self._queue(call)
         elif call.insistent and header.get("error", {}).get("code") == "storage_failed":
             retry = threading.Timer(1, self._queue, [call])
             retry.daemon = True

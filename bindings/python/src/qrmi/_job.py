@@ -12,13 +12,14 @@ from qiskit.primitives import BasePrimitiveJob, PrimitiveResult
 from qiskit.providers import JobStatus
 
 from ._backend import Backend
+from ._bulk import Bulk
 from ._call import Call
 from ._errors import LockError, QrmiTimeoutError, TaskCancelledError, TaskFailedError
 from ._locate import Service
 from ._models import local_time
 from ._process import connection
 from ._resource import Resource, to_resource
-from ._result import decode_result
+from ._result import decode_bulk, decode_result
 from ._scope import is_locked_out
 from .exceptions import RuntimeJobMaxTimeoutError
 
@@ -73,9 +74,9 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         self._waits.pop(os.getpid(), None)
         info = call.get()
         self._warn(info["notices"])
-        if call.body is None:
+        if info["state"] != "completed":
             raise _failure(info)
-        result: Any = decode_result(call.body, f"the answer to task {self.job_id()}")
+        result = self._decode(call)
         # JSON turns tuples into lists and cannot carry everything, so the caller gets back the very objects.
         if self._circuit_metadata is not None:
             for pub, metadata in zip(result, self._circuit_metadata, strict=True):
@@ -168,6 +169,17 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         self._final = call.get()
         return call
 
+    def _decode(self, call: Call) -> Any:
+        origin = f"the answer to task {self.job_id()}"
+        if call.arrival:
+            bulk = call.arrival.reading()
+            if bulk and (result := decode_bulk(bulk)) is not None:
+                return result
+            # The parts are gone, and an unusual result takes the plain way.
+            call = connection(self._service).send("task.result", {"task": self.job_id()})
+            call.get()
+        return decode_result(call.body or b"", origin)
+
     def _warn(self, notices: Sequence[str], stacklevel: int = 3) -> None:
         """Each once only, so that where warnings are errors a second call still gives the result."""
         new, self._warned = [each for each in notices if each not in self._warned], list(notices)
@@ -195,7 +207,8 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         call = self._waits.get(os.getpid())
         if call is None or call.error is not None:
             link = connection(self._service)
-            call = link.draft("task.wait", {"task": self.job_id(), "result": True, "progress": True})
+            call = link.draft("task.wait", {"task": self.job_id(), "result": True, "parts": True, "progress": True})
+            call.read_parts = Bulk
             link.post(*ahead, call)
             self._waits[os.getpid()] = call
         return call

@@ -227,7 +227,7 @@ class QuantumResource:
         link = connection(self._service)
         call = link.send(op, {"task": task_id})
         try:
-            return call.get(), call.body or b""
+            return call.get(), bytes(call.body or b"")
         finally:
             link.forget(call)
 
