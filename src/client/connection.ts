@@ -9,7 +9,7 @@ import { toZ85 } from "../protocol/curve.js";
 import type { Replies } from "../protocol/replies.js";
 import type { Operation, Request } from "../protocol/requests.js";
 import { LIVENESS_OPTIONS, MAX_HEADER_BYTES, PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
-import { ensureEmbedded } from "./embedded.js";
+import { ensureEmbedded, likelyEmbedded } from "./embedded.js";
 import { type Ask, introduce } from "./introduce.js";
 import { configuredEndpoint } from "./locate.js";
 
@@ -263,7 +263,9 @@ export class Connection {
     if (!this.#embedded || this.#starting || this.#pending.size === 0) return;
     this.#starting = true;
     try {
-      const endpoint = await ensureEmbedded(this.env, this.#closing.signal);
+      // If the guess is wrong, the watch comes here again.
+      const guess = this.endpoint === undefined ? likelyEmbedded(this.env) : undefined;
+      const endpoint = guess ?? (await ensureEmbedded(this.env, this.#closing.signal));
       if (!this.#closing.signal.aborted) this.#connect(endpoint);
     } catch (error) {
       for (const [id, { insistent }] of this.#pending) if (!insistent) this.#take(id)?.reject(error);

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { closeSync, openSync, readFileSync, renameSync, statSync } from "node:fs";
+import { closeSync, existsSync, openSync, readFileSync, renameSync, statSync } from "node:fs";
 import { connect } from "node:net";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
@@ -9,7 +9,7 @@ import { uptimeMs } from "../host/clock.js";
 import { makeFolder } from "../host/files.js";
 import { PACKAGE_ROOT } from "../host/package.js";
 import { type Environment, embeddedStateFolder, homeFolder } from "../host/settings.js";
-import { EXIT_ALREADY_RUNNING, findService, readNotice } from "../protocol/address.js";
+import { EXIT_ALREADY_RUNNING, findService, isPrivateFolder, readNotice, socketPath } from "../protocol/address.js";
 
 const START_TIMEOUT_MS = 60_000;
 const MAX_LOG_BYTES = 4 * 2 ** 20;
@@ -42,6 +42,14 @@ export async function ensureEmbedded(env: Environment, signal?: AbortSignal): Pr
     if (!attempt || (exit !== null && uptimeMs() > attempt.at + 1000)) attempt = start(env, folder, logFile);
     await sleep(20, undefined, signal && { signal });
   }
+}
+
+/** The endpoint of an embedded service that looks to be up. Asking it would take as long again as connecting. */
+export function likelyEmbedded(env: Environment): string | undefined {
+  const notice = env.QRMI_STARTER ? undefined : readNotice(embeddedStateFolder(env));
+  const path = socketPath(notice?.endpoint ?? "");
+  const looksUp = path && isPrivateFolder(dirname(path)) && existsSync(path) && existsSync(`/proc/${notice?.pid}`);
+  return looksUp ? notice?.endpoint : undefined;
 }
 
 /** For one who wants it for resources that their variables define, and so may never need the simulator. */
