@@ -45,10 +45,13 @@ export class Ledger {
   /** Called after the commit that has made it. */
   onVerdict: (verdict: Verdict) => void = () => {};
   #verdicts: Verdict[] = [];
-  /** How to store each record that this commit has changed. One that changes twice is written once. */
-  readonly #changed = new Map<string, { readonly id: string; readonly isNew: boolean; write(): void }>();
+  /**
+   * How to store each record that this commit has changed. One that changes twice is written once. This map and the next
+   * are replaced, since `clear` on an old one keeps its entries alive until V8's next full collection.
+   */
+  #changed = new Map<string, { readonly id: string; readonly isNew: boolean; write(): void }>();
   /** What the last commit has put but is not live, under the same keys. Its waiters ask for it next. */
-  readonly #ended = new Map<string, unknown>();
+  #ended = new Map<string, unknown>();
   readonly #listeners: ((ids: readonly string[]) => void)[] = [];
   readonly #waiters = new Map<string, Set<() => void>>();
 
@@ -64,7 +67,7 @@ export class Ledger {
 
   /** Makes a change and all that follows from it in one transaction. If that fails, nothing has changed. */
   commit(change: () => void = () => {}): void {
-    this.#ended.clear();
+    this.#ended = new Map();
     try {
       this.store.transaction(() => {
         change();
@@ -72,14 +75,14 @@ export class Ledger {
         for (const { write } of this.#changed.values()) write();
       });
     } catch (error) {
-      this.#changed.clear();
-      this.#ended.clear();
+      this.#changed = new Map();
+      this.#ended = new Map();
       this.#verdicts = [];
       this.#load();
       throw error instanceof QrmiError ? error : storageError(error);
     }
     const ids = [...this.#changed.values()].map(({ id }) => id);
-    this.#changed.clear();
+    this.#changed = new Map();
     for (const verdict of this.#verdicts.splice(0)) this.onVerdict(verdict);
     for (const listener of this.#listeners) listener(ids);
     for (const id of ids) for (const wake of this.#waiters.get(id) ?? []) wake();
