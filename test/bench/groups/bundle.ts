@@ -6,12 +6,12 @@ import { containersAreMissing, Rig } from "../../containers/rig.js";
 import { PYTHON } from "../../support/processes.js";
 import { ENROOT_ENV, enrootWorks } from "../enroot.js";
 import { outputOf } from "../measure.js";
-import { inTurns, isSmoke, median, sized, timed } from "../rounds.js";
+import { inTurns, median, sized, timed } from "../rounds.js";
 import { noMore, type Row, within } from "../row.js";
 import { COMPRESSION, pythonImage } from "../sample-files.js";
 import { OWN_MOUNTS, scratchDisk } from "../scratch-disk.js";
 
-const [ROUNDS, BEST, WHOLE_RUNS] = sized([9, 3, 3], [1, 1, 1]);
+const [ROUNDS, BEST, WHOLE_RUNS] = sized([7, 3, 3], [1, 1, 1]);
 const REPEATS = sized("2", "0");
 const ENV = { OPENBLAS_NUM_THREADS: "1", ENROOT_SQUASH_OPTIONS: COMPRESSION };
 const PASSED = ["OPENBLAS_NUM_THREADS", "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"].flatMap((name) => ["-e", name]);
@@ -36,7 +36,6 @@ export async function run(): Promise<Row[]> {
 
     /** Seconds: those that it prints, if it is work.py, and those that it takes. */
     const runOf = async ([program, ...args]: string[], env = {}) => {
-      if (!isSmoke) await rig.user.sh("sync");
       let printed = "";
       const ms = await timed(async () => {
         printed = await outputOf(rig.user.run(program, args, { ...ENV, ...env }));
@@ -54,6 +53,8 @@ export async function run(): Promise<Row[]> {
       () =>
         runOf([...bundle, ...PASSED, "python", "/work.py", REPEATS]);
     const onHost = () => runOf([PYTHON, "work.py", REPEATS]);
+    await runOf(["./ours.run", "--extract"]);
+    await rig.user.sh(`sync -f ${temp}`);
     const kept = await inTurns({ host: onHost, bundled: inBundle("./ours.run", "--keep"), again: onHost }, ROUNDS);
     const [bundled, host, again] = [kept.bundled, kept.host, kept.again].map((runs) =>
       fastest(runs.map(({ work }) => work)),

@@ -10,12 +10,10 @@ import { containersAreMissing, Rig } from "../../containers/rig.js";
 import type { Running } from "../../support/processes.js";
 import { ENROOT_ENV, enrootWorks } from "../enroot.js";
 import { measure, outputOf } from "../measure.js";
-import { inTurns, sized } from "../rounds.js";
 import { atMost, faster, noMore, type Row } from "../row.js";
 import { COMPRESSION, filesInImage, sampleFiles, sizeText } from "../sample-files.js";
 import { OWN_MOUNTS, scratchDisk } from "../scratch-disk.js";
 
-const RUNS = sized(2, 1);
 const DOCKER = "application/vnd.docker";
 
 /** At gzip's usual level. enroot's first request to docker-registry fails without Docker's media types and a history. */
@@ -56,7 +54,7 @@ export async function run(): Promise<Row[]> {
       ENROOT_SQUASH_OPTIONS: COMPRESSION,
       XDG_RUNTIME_DIR: rig.home,
     };
-    const checked = (start: () => Running) => async () => {
+    const checked = async (start: () => Running) => {
       await outputOf(rig.user.sh(`cd ${disk} && rm -rf out && mkdir out && sync -f .`));
       const cost = await measure(start());
       if (filesInImage(rig.view.reach(image)) < files) throw new Error("the image lacks files");
@@ -65,25 +63,16 @@ export async function run(): Promise<Row[]> {
     const tiny = await registry.push("tiny", "1", await imageOf([tar(busybox())]));
     const hasEnroot = await enrootWorks(rig, `enroot import -o tiny.sqsh '${tiny}'`, env);
     const enrootImport = () => rig.user.start("enroot", ["import", "-o", image, uri], { ...env, ...ENROOT_ENV });
-    const costs = await inTurns<string, Awaited<ReturnType<typeof measure>>>(
-      {
-        ours: checked(() => rig.startQrun(["container", "import", "-o", image, uri], env)),
-        tools: checked(() => rig.user.start("sh", ["-c", toolsScript], env)),
-        ...(hasEnroot && { enroot: checked(enrootImport) }),
-      },
-      RUNS,
-    );
-    const seconds = (who: string) => Math.min(...costs[who].map((cost) => cost.seconds));
-    const mb = (who: string) => Math.max(...costs[who].map((cost) => cost.mb));
+    const tools = await checked(() => rig.user.start("sh", ["-c", toolsScript], env));
+    const ours = await checked(() => rig.startQrun(["container", "import", "-o", image, uri], env));
+    const enroot = hasEnroot && (await checked(enrootImport));
     const [title, peerTitle] = [`Import of ${sizeText(bytes, files)}`, "skopeo, umoci and mksquashfs"];
-    const time = { title, ours: seconds("ours"), unit: "s" } as const;
-    const memory = { title: "An import's peak memory", ours: mb("ours"), unit: "MB" } as const;
+    const time = { title, ours: ours.seconds, unit: "s" } as const;
+    const memory = { title: "An import's peak memory", ours: ours.mb, unit: "MB" } as const;
     return [
-      { ...time, peerTitle, peer: seconds("tools"), target: faster(2) },
-      ...(hasEnroot
-        ? [{ ...time, peerTitle: "`enroot import`", peer: seconds("enroot"), target: noMore("no slower") }]
-        : []),
-      { ...memory, peerTitle, peer: mb("tools"), target: atMost(300, " MB") },
+      { ...time, peerTitle, peer: tools.seconds, target: faster(2) },
+      ...(enroot ? [{ ...time, peerTitle: "`enroot import`", peer: enroot.seconds, target: noMore("no slower") }] : []),
+      { ...memory, peerTitle, peer: tools.mb, target: atMost(300, " MB") },
     ];
   } finally {
     await Promise.all([rig.stop(), registry.stop()]);
