@@ -57,7 +57,7 @@ export class Listener {
 
   /** Resolves with whether the peer is connected. */
   async send(peer: string, header: Omit<ServiceHeader, "v">, body?: Buffer): Promise<boolean> {
-    const frames = [Buffer.from(peer, "hex"), JSON.stringify({ v: PROTOCOL_VERSION, ...header })];
+    const frames: (Buffer | string)[] = [Buffer.from(peer, "hex"), JSON.stringify({ v: PROTOCOL_VERSION, ...header })];
     if (body) frames.push(body);
     try {
       await this.#socket.send(frames);
