@@ -53,6 +53,8 @@ async function build(sources) {
   // tsc would take far longer to strip the types, so it only writes those of the client.
   const types = run(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"]);
   await Promise.all([types, transpile(sources).then(bundle)]);
+  // For links and saved job scripts that name this file. main.cjs starts sooner.
+  writeFileSync("dist/qrun/main.js", '#!/usr/bin/env node\nimport "./main.cjs";\n');
   for (const name of ["main.cjs", "main.js"]) chmodSync(`dist/qrun/${name}`, 0o755);
 }
 
