@@ -1,19 +1,28 @@
-# For a Slurm outside the compiler's paths: C_INCLUDE_PATH=/opt/slurm/include make
+# For a Slurm outside the compiler's paths:
+# C_INCLUDE_PATH=/opt/slurm/include LDFLAGS="-L/opt/slurm/lib -Wl,-rpath,/opt/slurm/lib" make
 LIBQRMI := ../bindings/c
 include $(LIBQRMI)/library.mk
 
 # Where the nodes have it, unless plugstack.conf says otherwise.
 STEP_PROGRAM ?= $(abspath ../dist/qrun/qrmi-step.js)
 
-OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard *.c))
+OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard *.c zmtp/*.c)) $(filter-out %/connection.o,$(CLIENT_OBJECTS))
 
-all: $(BUILD)/spank_qrmi.so
+all: $(BUILD)/spank_qrmi.so $(BUILD)/qrmi-job-reader
 
 $(BUILD)/%.o: %.c Makefile $(LIBQRMI)/library.mk
 	@mkdir -p $(@D)
 	$(COMPILE) '-DSTEP_PROGRAM="$(STEP_PROGRAM)"' -MD -MP -c $< -o $@
 
 # Renamed into place, because a job that starts meanwhile must not load half a file.
-$(BUILD)/spank_qrmi.so: $(OBJECTS) $(CLIENT_OBJECTS) exports.map
-	$(LINK) -shared -Wl,--version-script=exports.map $(OBJECTS) $(CLIENT_OBJECTS) -ljansson -lmunge -ldl -o $@.new
+$(BUILD)/spank_qrmi.so: $(OBJECTS) exports.map
+	$(LINK) -shared -Wl,--version-script=exports.map $(OBJECTS) -ljansson -lmunge -lsodium -ldl -o $@.new
 	mv $@.new $@
+
+# The service can do without it, and libslurm changes more between releases than SPANK does. So this may fail.
+$(BUILD)/qrmi-job-reader: reader/main.c Makefile $(LIBQRMI)/library.mk
+	@mkdir -p $(@D)
+	rm -f $@
+	-$(COMPILE) $(LDFLAGS) $< -lslurm -ljansson -o $@.new && mv $@.new $@
+
+-include $(wildcard $(BUILD)/zmtp/*.d)

@@ -94,18 +94,28 @@ static json_t *collect(const char *what, pid_t child, int fd, qrmi_deadline dead
   return NULL;
 }
 
+bool child_start(struct child *child, const char *what, json_t *(*work)(const void *), const void *input,
+                 const struct user *user) {
+  int ends[2];
+  if (pipe2(ends, O_CLOEXEC) != 0) return problem_set("cannot make a pipe for %s: %s.", what, strerror(errno));
+  *child = (struct child){what, fork(), ends[0]};
+  if (child->pid == 0) be_child(work, input, user, ends[1]);
+  if (child->pid < 0) {
+    problem_set("cannot start a process for %s: %s.", what, strerror(errno));
+    close(ends[0]);
+  }
+  close(ends[1]);
+  return child->pid > 0;
+}
+
+json_t *child_finish(const struct child *child, qrmi_deadline deadline) {
+  json_t *result = collect(child->what, child->pid, child->report, deadline);
+  close(child->report);
+  return result;
+}
+
 json_t *child_run(const char *what, json_t *(*work)(const void *), const void *input, const struct user *user,
                   qrmi_deadline deadline) {
-  int ends[2];
-  if (pipe2(ends, O_CLOEXEC) != 0) {
-    problem_set("cannot make a pipe for %s: %s.", what, strerror(errno));
-    return NULL;
-  }
-  pid_t child = fork();
-  if (child == 0) be_child(work, input, user, ends[1]);
-  if (child < 0) problem_set("cannot start a process for %s: %s.", what, strerror(errno));
-  close(ends[1]);
-  json_t *result = child > 0 ? collect(what, child, ends[0], deadline) : NULL;
-  close(ends[0]);
-  return result;
+  struct child child;
+  return child_start(&child, what, work, input, user) ? child_finish(&child, deadline) : NULL;
 }

@@ -3,6 +3,7 @@
 #define CHILD_H
 
 #include <jansson.h>
+#include <stdbool.h>
 #include <sys/types.h>
 
 #include "deadline.h"
@@ -23,5 +24,16 @@ struct user {
  */
 json_t *child_run(const char *what, json_t *(*work)(const void *), const void *input, const struct user *user,
                   qrmi_deadline deadline);
+
+struct child {
+  const char *what;
+  pid_t pid;
+  int report;
+};
+
+/* The two halves of child_run, for a caller that has other things to do meanwhile. */
+bool child_start(struct child *child, const char *what, json_t *(*work)(const void *), const void *input,
+                 const struct user *user);
+json_t *child_finish(const struct child *child, qrmi_deadline deadline);
 
 #endif

@@ -40,18 +40,22 @@ static bool has_inherited_lease(spank_t spank, char **environment) {
   return token && *token && job && strcmp(job, job_id(spank).text) == 0 && !environment_get(environment, STEP_VARIABLE);
 }
 
-static void acquire(spank_t spank, const struct settings *settings, const char *request) {
+/* From node_acquire to node_await_lease. */
+static struct {
+  bool is_asking;
+  struct child child;
+  struct settings settings;
+} pending;
+
+static void acquire(spank_t spank, const char *request) {
   struct user user;
   char **environment = NULL;
   spank_get_item(spank, S_JOB_ENV, &environment);
   if (!read_user(spank, &user)) return;
   json_t *args = json_pack("{s:s, s:s, s:s?}", "job", job_id(spank).text, "request", request, "step",
                            environment_get(environment, STEP_VARIABLE));
-  json_t *result = service_call(settings, (struct call){"job.acquire", args, &user, environment});
-  if (!result) return;
-  if (!json_object_get(json_object_get(result, "environment"), "QRMI_LEASE")) service_misunderstood(settings);
-  else environment_set_from(spank, settings, result);
-  json_decref(result);
+  pending.is_asking =
+      service_begin(&pending.child, &pending.settings, (struct call){"job.acquire", args, &user, environment});
 }
 
 void node_acquire(spank_t spank, int count, char **arguments) {
@@ -67,19 +71,30 @@ void node_acquire(spank_t spank, int count, char **arguments) {
     return;
   }
 
-  struct settings settings;
   /* Setting a variable may move the others. */
   char *request = strdup(carried);
   if (!request) problem_set("out of memory.");
-  else if (settings_read(count, arguments, &settings)) {
+  else if (settings_read(count, arguments, &pending.settings)) {
     /* A batch script has its variables from before this run of the job, so no token among them can be good. */
     bool needs_lease = *request && (step == SLURM_BATCH_SCRIPT || !has_inherited_lease(spank, environment));
     /* In this order, so that the service sees the admin's values, and its own variables have the last word. */
-    if (needs_lease && env_arguments_apply(spank, count, arguments)) acquire(spank, &settings, request);
+    if (needs_lease && env_arguments_apply(spank, count, arguments)) acquire(spank, request);
     environment_set(spank, REQUEST_VARIABLE, request);
-    environment_set_service(spank, &settings);
+    environment_set_service(spank, &pending.settings);
   }
   free(request);
+}
+
+void node_await_lease(spank_t spank) {
+  if (!pending.is_asking) return;
+  pending.is_asking = false;
+  const struct settings *settings = &pending.settings;
+  json_t *result = service_answer(&pending.child, settings);
+  if (!result) return;
+  if (!json_object_get(json_object_get(result, "environment"), "QRMI_LEASE")) service_misunderstood(settings);
+  /* The admin's munge_socket= goes before the one that the service names. */
+  else if (environment_set_from(spank, settings, result)) environment_set_service(spank, settings);
+  json_decref(result);
 }
 
 void node_release(spank_t spank, int count, char **arguments) {

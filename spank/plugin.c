@@ -34,6 +34,13 @@ int slurm_spank_init_post_opt(spank_t spank, int count, char **arguments) {
   return ESPANK_SUCCESS;
 }
 
+/* The last moment before the tasks are forked. Slurm has set up the step while the service was at work. */
+int slurm_spank_user_init(spank_t spank, int count, char **arguments) {
+  (void)count, (void)arguments;
+  node_await_lease(spank);
+  return ESPANK_SUCCESS;
+}
+
 /* The first moment at which a job can fail by itself, with words on its own stderr. One task speaks for the node. */
 int slurm_spank_task_init(spank_t spank, int count, char **arguments) {
   if (!problem() && container_enter(spank, count, arguments)) return ESPANK_SUCCESS;

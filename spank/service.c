@@ -3,7 +3,6 @@
 #include <qrmi_client.h>
 
 #include "environment.h"
-#include "lazy_zmq.h"
 #include "problem.h"
 
 /* Lets libqrmi give up first, since it knows more of the cause. */
@@ -36,8 +35,6 @@ static json_t *converse(const void *input) {
   const struct errand *errand = input;
   const struct settings *settings = errand->settings;
   qrmi_deadline deadline = qrmi_deadline_in(settings->timeout_ms);
-  if (!lazy_zmq_load()) return NULL;
-
   qrmi_client *client = qrmi_client_new(settings->endpoint, settings->munge_socket);
   json_t *result = ask(client, &errand->call, settings->timeout_ms);
   json_t *wanted = json_object_get(result, "wants");
@@ -45,16 +42,20 @@ static json_t *converse(const void *input) {
   return add_variables(&errand->call, wanted) ? ask(client, &errand->call, qrmi_ms_until(deadline)) : NULL;
 }
 
-json_t *service_call(const struct settings *settings, struct call call) {
-  if (!call.args) {
-    problem_set("the job's request for QPUs is not UTF-8.");
-    return NULL;
-  }
-  struct errand errand = {settings, call};
-  qrmi_deadline deadline = qrmi_deadline_in(settings->timeout_ms + GRACE_MS);
-  json_t *result = child_run("the call to the service", converse, &errand, call.user, deadline);
+bool service_begin(struct child *child, const struct settings *settings, struct call call) {
+  if (!call.args) return problem_set("the job's request for QPUs is not UTF-8.");
+  bool has_begun = child_start(child, "the call to the service", converse, &(struct errand){settings, call}, call.user);
   json_decref(call.args);
-  return result;
+  return has_begun;
+}
+
+json_t *service_answer(const struct child *child, const struct settings *settings) {
+  return child_finish(child, qrmi_deadline_in(settings->timeout_ms + GRACE_MS));
+}
+
+json_t *service_call(const struct settings *settings, struct call call) {
+  struct child child;
+  return service_begin(&child, settings, call) ? service_answer(&child, settings) : NULL;
 }
 
 bool service_misunderstood(const struct settings *settings) {

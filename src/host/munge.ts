@@ -79,27 +79,41 @@ async function ask<T>(given: string | null, type: number, body: Buffer, read: (r
   return read(reply);
 }
 
-/** munged answers one request, and hangs up. */
 async function exchange(socket: string, request: Buffer): Promise<Buffer> {
-  const signal = AbortSignal.timeout(PATIENCE_MS);
-  for (;;) {
+  const deadline = performance.now() + PATIENCE_MS;
+  for (let left = PATIENCE_MS; left > 0; left = deadline - performance.now()) {
     try {
-      const link = connect({ path: socket, signal });
-      link.write(request);
-      let reply = Buffer.alloc(0);
-      for await (const chunk of link) {
-        reply = Buffer.concat([reply, chunk]);
-        if (reply.length > MAX_REPLY_BYTES) break;
-      }
-      return reply;
+      return await exchangeOnce(socket, request, left);
     } catch (error) {
-      if (signal.aborted) throw new Error(`munge at ${socket} gave no answer in ${PATIENCE_MS / 1000} s`);
+      if (codeOf(error) === "ETIMEDOUT") break;
       // Its queue of connections is full, or we were too busy to write before it hung up. It has read nothing.
       if (codeOf(error) !== "EAGAIN" && codeOf(error) !== "EPIPE")
         throw new Error(`munge cannot be reached at ${socket} (${codeOf(error)})`);
       await sleep(20);
     }
   }
+  throw new Error(`munge at ${socket} gave no answer in ${PATIENCE_MS / 1000} s`);
+}
+
+/** munged answers one request, and hangs up. A caller need not wait for that once the whole answer is in. */
+function exchangeOnce(socket: string, request: Buffer, patienceMs: number): Promise<Buffer> {
+  const link = connect(socket);
+  const timer = setTimeout(() => link.destroy(Object.assign(new Error(), { code: "ETIMEDOUT" })), patienceMs);
+  let reply = Buffer.alloc(0);
+  return new Promise((resolve, reject) => {
+    link.on("error", reject).on("close", () => {
+      clearTimeout(timer);
+      resolve(reply);
+    });
+    link.on("data", (chunk) => {
+      reply = Buffer.concat([reply, chunk]);
+      if (reply.length < HEADER_BYTES) return;
+      if (reply.length < Math.min(HEADER_BYTES + reply.readUInt32BE(HEADER_BYTES - 4), MAX_REPLY_BYTES)) return;
+      resolve(reply);
+      setImmediate(() => link.destroy());
+    });
+    link.write(request);
+  });
 }
 
 function words(...values: number[]): Buffer {

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { causeOf, QrmiError } from "../core/errors.js";
 import { runProgram } from "../host/command.js";
 import type { Environment } from "../host/settings.js";
+import { JobReader } from "./job-reader.js";
 import { formatLicenses, type Licenses, parseLicenses } from "./licenses.js";
 
 export interface Job {
@@ -19,6 +20,7 @@ export interface Job {
   readonly endsAt: number | null;
 }
 
+/** spank/reader prints these too, in this order. */
 const FIELDS =
   "JobID ArrayJobID ArrayTaskID UserID State SubmitTime RestartCnt Account Licenses StartTime EndTime".split(" ");
 const ALIVE = ["RUNNING", "CONFIGURING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING"];
@@ -28,11 +30,19 @@ const MAX_NAMED_JOBS = 500;
 /** Slurm, through its own commands, whose output is steadier from release to release than its library. */
 export class Cluster {
   readonly #env: Environment;
+  readonly #reader: JobReader;
 
   constructor(env: Environment) {
     // The service's user may have preferences that filter or reshape what the commands print.
     const kept = Object.entries(env).filter(([name]) => !/^(SQUEUE_|SCONTROL_|SACCTMGR_|SLURM_CLUSTERS$)/.test(name));
     this.#env = { ...Object.fromEntries(kept), SLURM_TIME_FORMAT: "%s" };
+    this.#reader = new JobReader(this.#env);
+  }
+
+  /** The quick way to learn that a job is running. No answer says nothing of the job: only `jobs` can tell more. */
+  async runningJob(id: string): Promise<Job | undefined> {
+    const cells = await this.#reader.read(id);
+    return cells?.length === FIELDS.length ? toJob(cells.map((cell) => cell.trim())) : undefined;
   }
 
   /** A job that Slurm has forgotten is absent. A failure throws, since it says nothing about any job. */

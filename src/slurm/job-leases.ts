@@ -22,7 +22,7 @@ const VERIFY_MS = 3000;
 /** Gives each of Slurm's jobs one lease, for as long as Slurm says that it runs. */
 export class JobLeases {
   readonly #broker: Broker;
-  /** A job's nodes all ask at once, and share one squeue. */
+  /** A job's nodes all ask at once, and share one look-up. */
   readonly #lookUps = new Map<string, Promise<Job | undefined>>();
 
   constructor(
@@ -100,8 +100,13 @@ export class JobLeases {
     return this.#broker.resources.byName.get(name)?.backend;
   }
 
+  async #lookUp(id: string): Promise<Job | undefined> {
+    const { cluster } = this.site;
+    return (await cluster.runningJob(id)) ?? (await cluster.jobs([id])).get(id);
+  }
+
   async #running({ user }: Caller, id: string): Promise<Job> {
-    const lookUp = this.#lookUps.get(id) ?? this.site.cluster.jobs([id]).then((jobs) => jobs.get(id));
+    const lookUp = this.#lookUps.get(id) ?? this.#lookUp(id);
     this.#lookUps.set(id, lookUp);
     let job = await lookUp.finally(() => this.#lookUps.get(id) === lookUp && this.#lookUps.delete(id));
     // An answer that was already on its way may be from before the job began.

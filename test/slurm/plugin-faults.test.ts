@@ -1,5 +1,6 @@
 import { chmodSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
-import { afterAll, beforeEach, describe, expect, test } from "vitest";
+import { type AddressInfo, connect, createServer } from "node:net";
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { type Behaviour, MockService } from "../c/mock-service.js";
 import { isRunning } from "../support/processes.js";
 import { eventually } from "../support/scratch.js";
@@ -118,6 +119,67 @@ describe.skipIf(missing)(`the plugin, with a mock of the service${notice}`, () =
       expect(seen?.status).toMatch(/^Groups:\t(65534)? *$/m);
       expect(seen?.status).toMatch(/^CapPrm:\t0+$/m);
       expect(seen?.files.filter((file) => file.startsWith("/") && !/^\/dev\/(null|u?random)$/.test(file))).toEqual([]);
+    });
+  });
+
+  describe("over TCP", () => {
+    const remote = new MockService("tcp://127.0.0.1:*");
+    beforeAll(() => remote.start().then(() => {}));
+    afterAll(() => remote.stop());
+
+    /** What srun says when the service's bytes pass through `change`. The service refuses, with `reason`. */
+    async function refusal(reason: () => string, change = (bytes: Buffer, _link: number) => [bytes], terms = {}) {
+      const { key, seconds } = { key: remote.key, seconds: 30, ...terms };
+      remote.requests = [];
+      remote.behaviour = ({ op }) => [op === "job.plan" ? { error: { code: "x", message: reason() } } : { result: {} }];
+      let links = 0;
+      const relay = createServer({ noDelay: true }, (near) => {
+        const [far, link] = [connect(Number(remote.endpoint.split(":").at(-1)), "127.0.0.1"), ++links];
+        near.pipe(far).on("data", (bytes) => {
+          for (const part of change(bytes, link)) near.write(part);
+        });
+        for (const each of [near, far]) each.on("error", () => {}).on("close", () => [near.destroy(), far.destroy()]);
+      });
+      await new Promise<void>((resolve) => relay.listen(0, "127.0.0.1", resolve));
+      onTestFinished(() => void relay.close());
+      const endpoint = `tcp://${key}@localhost:${(relay.address() as AddressInfo).port}`;
+      rig.plug(`endpoint=${endpoint} timeout=${seconds} munge_socket=${rig.cluster.munge.socket}`);
+      return (await user.run("srun", [`--qpu=${"q".repeat(30_000)}`, "true"])).stderr;
+    }
+
+    test("long messages pass whole, in however many pieces", async () => {
+      const reason = "0123456789".repeat(100);
+      expect(
+        await refusal(
+          () => reason,
+          (bytes) => [...bytes].map((byte) => Buffer.of(byte)),
+        ),
+      ).toContain(reason);
+      expect(remote.requests.map(({ op }) => op)).toEqual(["hello", "authenticate", "job.plan"]);
+      expect(remote.requests[2].args.qpus).toEqual(["q".repeat(30_000)]);
+    });
+
+    const flipped = (bytes: Buffer) => [bytes.subarray(0, -1), Buffer.of(bytes.at(-1) ^ 1)];
+    test.for([
+      ["a changed WELCOME", "WELCOME", flipped],
+      ["a changed READY", "READY", flipped],
+      ["a changed message", "MESSAGE", flipped],
+      ["a repeated message", "MESSAGE", (bytes: Buffer) => [bytes, bytes]],
+      ["a message in the clear", "MESSAGE", () => [Buffer.from("\0\x02{}")]],
+      ["a frame of an absurd size", "MESSAGE", () => [Buffer.from([2, ...Array(8).fill(255)])]],
+    ] as const)("%s ends the connection, and the call is made on another", async ([, name, spoil]) => {
+      let last = 0;
+      const change = (bytes: Buffer, link: number) => {
+        last = link;
+        return link === 1 && bytes.includes(name) ? spoil(bytes) : [bytes];
+      };
+      expect(await refusal(() => `link ${last}.`, change)).toMatch(/qrmi: link 2\.$/m);
+    });
+
+    test("a service that lacks the endpoint's key is told nothing", async () => {
+      const terms = { key: new MockService("tcp://").key, seconds: 1 };
+      expect(await refusal(() => "", undefined, terms)).toMatch(/the endpoint's key is not its own/);
+      expect(remote.requests).toEqual([]);
     });
   });
 

@@ -1,5 +1,6 @@
 import { chmodSync, readFileSync } from "node:fs";
 import { beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { Cluster as Slurm } from "../../src/slurm/cluster.js";
 import type { User } from "./cluster.js";
 import { missing, notice, SHOW, sanitizedCluster, variablesIn } from "./plugin-cluster.js";
 
@@ -44,6 +45,31 @@ describe.skipIf(missing)(`the plugin, with the service${notice}`, () => {
 
   const licensesOf = async (args: string[], script = "true") =>
     (await rig.cluster.job(await user.sbatch(["--hold", ...args], script))).licenses;
+
+  test("the quick look-up says just what squeue does of a running job, and nothing of any other", async () => {
+    const { cluster } = rig;
+    const slurm = new Slurm(cluster.as("root").env);
+    const submit = (...args: string[]) => user.sbatch(args, "exec sleep 600");
+    const [limited, plain, array, held] = [
+      await submit("--qpu=sim,two", "--qpu-mode=exclusive", "--time=30", '--account=θ "x|y'),
+      await submit(),
+      await submit("--array=3,5"),
+      await submit("--hold"),
+    ];
+    const listed = async () => (await cluster.admin("squeue", "-h", "--states=running", "-o", "%A")).match(/\d+/g);
+    await cluster.until("four jobs to run", async () => (await listed())?.length === 4);
+    const running = await slurm.jobs(await listed());
+    expect(running.get(array).arrayTask).toBe(`${array}_5`);
+    // Under load it may give up, and is tried again.
+    const quickly = (id: string) => cluster.until(`job ${id} to be found`, () => slurm.runningJob(id));
+    for (const [id, job] of running) expect(await quickly(id)).toEqual(job);
+
+    await cluster.admin("scontrol", "update", `JobId=${limited}`, "TimeLimit=60", "Licenses=sim:1");
+    expect(await quickly(limited)).toEqual((await slurm.jobs([limited])).get(limited));
+    expect(await quickly(limited)).not.toEqual(running.get(limited));
+    await cluster.admin("scancel", plain);
+    for (const id of [plain, held, "99999"]) expect(await slurm.runningJob(id)).toBeUndefined();
+  });
 
   describe("the line of qiskit-community's plugin", () => {
     const CONFIG = "/etc/slurm/qrmi_config.json";

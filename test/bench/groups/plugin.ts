@@ -4,10 +4,10 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { slurmIsMissing } from "../../slurm/cluster.js";
 import { SlurmSite } from "../../slurm/site.js";
-import { median } from "../rounds.js";
+import { median, sized } from "../rounds.js";
 import { type Row, within } from "../row.js";
 
-const [WARM_UP, ROUNDS] = [3, 60];
+const [WARM_UP, ROUNDS] = [sized(3, 0), sized(40, 1)];
 /** Timed by the user's shell, so that becoming that user is not counted. The pause lets the epilog finish. */
 const TIMED = 'began=$EPOCHREALTIME; srun "$@" true || exit; echo "$began $EPOCHREALTIME"; sleep 0.1';
 
@@ -18,14 +18,14 @@ export async function run(): Promise<Row[]> {
   try {
     const tcp = readFileSync(join(site.cluster.folder, "plugstack.conf"), "utf8");
     const cases = [
-      { title: "no plugin", plugstack: "", options: [] },
-      { title: "srun true, with the plugin", plugstack: tcp, options: [] },
+      { title: "`srun true` with no plugin", plugstack: "", options: [] },
+      { title: "A job with no QPU, `srun true`", plugstack: tcp, options: [] },
       {
-        title: "srun --qpu true, over IPC",
+        title: "A job with a QPU, `srun --qpu=sim true`, over IPC",
         plugstack: tcp.replace(site.endpoint, site.socket),
         options: ["--qpu=sim"],
       },
-      { title: "srun --qpu true, over TCP", plugstack: tcp, options: ["--qpu=sim"] },
+      { title: "A job with a QPU, `srun --qpu=sim true`, over TCP", plugstack: tcp, options: ["--qpu=sim"] },
     ].map((each) => ({ ...each, times: [] as number[] }));
 
     for (let round = 0; round < WARM_UP + ROUNDS; round++) {
