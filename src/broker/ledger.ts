@@ -100,7 +100,8 @@ export class Ledger {
   }
 
   putTask(task: Task): void {
-    if (task.error?.code === "quota_exceeded") this.#verdicts.push({ event: "refused", task });
+    if (task.error?.code === "quota_exceeded" && this.tasks.has(task.id))
+      this.#verdicts.push({ event: "refused", task });
     this.#track(this.tasks, this.store.tasks, task, !isFinal(task));
   }
 

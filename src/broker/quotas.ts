@@ -68,7 +68,7 @@ export class Quotas {
     const stored = this.ledger.store.charges.since(periodAround(period, now).start, kind, payer, resource);
     return this.#collecting()
       .filter((task) => payerOf(task) === payer && (resource ?? task.resource) === task.resource)
-      .reduce((seconds, task) => seconds + chargeOf(task), stored);
+      .reduce((seconds, task) => seconds + chargeOf({ ...task, finishedAt: now }), stored);
   }
 
   /** The next task starts while a result is fetched, so such a task has to count before its end. */

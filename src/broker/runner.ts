@@ -1,30 +1,16 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import type { Aftermath, Backend, Execution, Outcome, Parcel } from "../backends/backend.js";
+import type { Aftermath, Backend, Outcome } from "../backends/backend.js";
 import { causeOf, QrmiError, toFailure } from "../core/errors.js";
 import { isFinal, type Task } from "../core/task.js";
 import type { Staged } from "../store/contents.js";
-import { storageError } from "../store/store.js";
+import { aftermathOf, Flight, parcelOf } from "./flight.js";
 import type { Ledger } from "./ledger.js";
 import { persevere } from "./persevere.js";
 import { cancelled, type Scheduler } from "./scheduler.js";
 import type { Tenancies } from "./tenancies.js";
 
-/** A longer log loses its beginning: the cause of a failure is at the end. */
-const MAX_LOG_CHARACTERS = 200_000;
 /** A clean-up that fails for this long is given up, so that the user's key is not kept for ever. */
 const MAX_CLEAN_UP_MS = 7 * 24 * 3600_000;
-/** If nobody waits for a lane, a result that arrives within this time saves the write that would give it back. */
-const VACATE_DELAY_MS = 20;
-
-/** What is known of a dispatched task beyond its record. */
-interface Flight {
-  readonly cancel: AbortController;
-  waitingFor: string | null;
-  log: string;
-  /** What the record should have, even if a full disk has kept it out so far. */
-  facts: Partial<Pick<Task, "vendorId" | "notices" | "usage">>;
-}
 
 /** Hands dispatched tasks to their backends, stores how they end, and has them cleaned up. */
 export class Runner {
@@ -77,7 +63,7 @@ export class Runner {
       return;
     }
     const known = this.#flights.get(id);
-    const flight = known ?? { cancel: new AbortController(), waitingFor: null, log: "", facts: {} };
+    const flight = known ?? new Flight(task, backend, this.scheduler, this.log, this.stop);
     if (task.cancelReason !== null) flight.cancel.abort();
     if (known) return;
     this.#flights.set(id, flight);
@@ -85,14 +71,14 @@ export class Runner {
     void resources.using(backend, () => Promise.resolve().then(() => this.#fly(task, flight, backend)));
   }
 
-  /** A flight on the same backend cleans up after the upload. Where there is none, this does. */
+  /** Sends the payload, and lasts until the task has left the queue. It cleans up unless the task runs on this backend. */
   async #sendAhead(task: Task, backend: Backend): Promise<void> {
     const ledger = this.#ledger;
     const isOver = (each: Task): boolean => each.dispatchedAt !== null || isFinal(each);
     const left = ledger.until(task.id, ledger.task, isOver);
     const send = (): void => {
       if (!this.stop.aborted && ledger.tasks.get(task.id)?.dispatchedAt === null)
-        backend.sendAhead?.(this.#parcel(task));
+        backend.sendAhead?.(parcelOf(ledger, task));
     };
     ledger.store.durable().then(send, () => {});
     const next = await left;
@@ -114,7 +100,7 @@ export class Runner {
     try {
       if (!backend.isFree) await this.#ledger.store.durable();
       if (this.stop.aborted) return;
-      const execution = this.#execution(task, flight);
+      const execution = flight.execution(this.tenancies.tenant(task.tenancy));
       outcome = await (task.interruptions > 0 ? backend.resume(execution) : backend.run(execution));
     } catch (thrown) {
       error = thrown;
@@ -130,9 +116,7 @@ export class Runner {
       else await contents.dropEarly(task.id);
       if (flight.log) staged.push(await contents.stage(task.id, "log", Buffer.from(flight.log)));
       if (this.stop.aborted) return;
-      // Only a vendor's replies show that an emulator stands in for it.
-      const current = { ...this.#current(task), ...flight.facts, simulated: backend.describe().simulated };
-      const ended = { ...conclude(current, outcome, error), needsCleanUp: backend.cleanUp !== undefined };
+      const ended = { ...conclude(flight.record, outcome, error), needsCleanUp: backend.cleanUp !== undefined };
       this.#ledger.commit(() => {
         for (const content of staged) contents.attach(content);
         this.scheduler.finishTask(ended);
@@ -145,98 +129,7 @@ export class Runner {
   }
 
   #aftermath(task: Task): Aftermath {
-    const ledger = this.#ledger;
-    const { contents } = ledger.store;
-    return {
-      task,
-      tenant: this.tenancies.tenant(task.tenancy),
-      hasVendorLog: () => contents.has(task.id, "vendorlog"),
-      keepVendorLog: async (text) => {
-        const staged = await contents.stage(task.id, "vendorlog", Buffer.from(text.slice(-MAX_LOG_CHARACTERS)));
-        ledger.commit(() => contents.attach(staged));
-        await ledger.store.durable();
-      },
-    };
-  }
-
-  #parcel(task: Task): Parcel {
-    const { contents } = this.#ledger.store;
-    const missing = (): QrmiError => storageError("it is missing from the store", "read the task's payload");
-    return {
-      task,
-      payload: async () =>
-        (await contents.read(task.id, "payload").catch(() => undefined)) ?? Promise.reject(missing()),
-      streamPayload: async () =>
-        (await contents.stream(task.id, "payload").catch(() => undefined)) ?? Promise.reject(missing()),
-    };
-  }
-
-  #execution(task: Task, flight: Flight): Execution {
-    const ledger = this.#ledger;
-    const record = (facts: Flight["facts"], put = (changed: Task): void => ledger.putTask(changed)): boolean => {
-      flight.facts = { ...flight.facts, ...facts };
-      try {
-        ledger.commit(() => put({ ...this.#current(task), ...flight.facts }));
-        return true;
-      } catch (error) {
-        // The task may be running and must not fail for this. After a crash, `resume` finds it without its id.
-        this.log.error({ task: task.id }, causeOf(error));
-        return false;
-      }
-    };
-    return {
-      ...this.#aftermath(task),
-      ...this.#parcel(task),
-      signal: flight.cancel.signal,
-      secondsLeft: () => {
-        const { maxSeconds = Number.POSITIVE_INFINITY } = task.wishes;
-        // It may run on after its job.
-        if (task.key !== null) return maxSeconds;
-        const left = (ledger.leases.get(task.lease)?.job?.endsAt ?? 0) - Date.now();
-        // Slurm may let a job run over. A limit of a moment would have its task paid for and then killed.
-        return left > 0 ? Math.min(Math.ceil(left / 1000), maxSeconds) : maxSeconds;
-      },
-      sending: async (isSending) => {
-        ledger.commit(() => ledger.putTask({ ...this.#current(task), isSending }));
-        await ledger.store.durable();
-      },
-      accepted: async (vendorId) => {
-        record({ vendorId });
-        await ledger.store.durable();
-      },
-      waiting: (reason) => {
-        flight.waitingFor = reason;
-      },
-      running: (since = Date.now()) => {
-        flight.waitingFor = null;
-        const current = this.#current(task);
-        // Not worth a write of its own: it is stored with the outcome, and after a crash `resume` reports it anew.
-        ledger.tasks.set(task.id, { ...current, state: "running", startedAt: current.startedAt ?? since });
-      },
-      completed: async (seconds) => {
-        flight.facts = { ...flight.facts, usage: { seconds, shots: null } };
-        const isAnyoneWaiting = ledger.tasks.size > this.#flights.size || ledger.locks.size > 0;
-        if (!isAnyoneWaiting) await Promise.race([sleep(VACATE_DELAY_MS), ledger.until(task.id, ledger.task, isFinal)]);
-        const isLive = !this.stop.aborted && ledger.tasks.has(task.id);
-        if (isLive && !record({}, (changed) => this.scheduler.vacateLane(changed))) return false;
-        return (
-          !this.stop.aborted &&
-          ledger.store.durable().then(
-            () => true,
-            () => false,
-          )
-        );
-      },
-      arriving: (whole, filled) => ledger.store.contents.stageEarly(task.id, whole, filled),
-      notice: (text) => void record({ notices: [...new Set([...(flight.facts.notices ?? task.notices), text])] }),
-      log: (text) => {
-        flight.log = (flight.log + text).slice(-MAX_LOG_CHARACTERS);
-      },
-    };
-  }
-
-  #current({ id }: Task): Task {
-    return this.#ledger.tasks.get(id) as Task;
+    return aftermathOf(this.#ledger, task, this.tenancies.tenant(task.tenancy));
   }
 
   #persevere(task: Task, action: string, step: () => Promise<void>): Promise<void> {

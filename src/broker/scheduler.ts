@@ -107,11 +107,11 @@ export class Scheduler {
   }
 
   /** The client that has set a session's time limit may have exited by now. */
-  #passOnSessionEnd(finished: Task): void {
-    const endsAt = sessionEnd(finished);
+  #passOnSessionEnd(ran: Task): void {
+    const endsAt = sessionEnd(ran);
     if (endsAt === undefined) return;
     const { tasks, indexes } = this.ledger;
-    for (const task of tasks.walk(indexes.tasksBySession.get(sessionOf(finished) ?? ""))) {
+    for (const task of tasks.walk(indexes.tasksBySession.get(sessionOf(ran) ?? ""))) {
       const { session } = task.wishes;
       if (endsAt <= Date.now() && task.startedAt === null) this.cancelTask(task, "its session has passed its max_time");
       else if (session && session.endsAt === undefined) {

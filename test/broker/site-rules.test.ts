@@ -1,7 +1,7 @@
 /** Quotas, drains and jobs' leases, on the real store. The scripted backend charges a second for each task. */
 import { expect, test, vi } from "vitest";
 import { caller, Rig } from "../support/broker.js";
-import { scratch } from "../support/scratch.js";
+import { eventually, scratch } from "../support/scratch.js";
 
 const withQuota = (rig, seconds) => {
   const quotas = [{ kind: "user", name: "*", resource: null, seconds, period: "all" }];
@@ -37,6 +37,22 @@ test("a task counts against a quota while its result is fetched, and only once a
   expect(rig.running).toEqual(["t2"]);
   await rig.backend.running.get("t2").execution.completed(1);
   expect((await rig.task("t3")).error?.message).toContain("has used 2 of a quota of 2");
+});
+
+test("where the vendor gives no seconds, a task whose result is fetched counts with the time that it ran", async () => {
+  await using rig = new Rig(scratch(), { a: 1 });
+  withQuota(rig, 60);
+  rig.backend.sendAhead = () => {};
+  rig.backend.cleanUp = async () => {};
+  const verdicts = [];
+  rig.onVerdict = ({ event }) => verdicts.push(event);
+  for (const id of ["t1", "t2"]) await rig.submit(id, null);
+  const later = vi.spyOn(Date, "now").mockReturnValue((await rig.task("t1")).startedAt + 90_000);
+  await rig.backend.running.get("t1").execution.completed(null);
+  later.mockRestore();
+  expect((await rig.task("t2")).error?.message).toContain("has used 90 of a quota of 60");
+  await eventually(() => rig.store.openTasks().length === 1);
+  expect(verdicts.filter((event) => event === "refused")).toHaveLength(1);
 });
 
 test("an outcome that is stored at the second try is charged once", async () => {

@@ -68,6 +68,7 @@ export class Rig {
   readonly backend = new ScriptedBackend(() => this.quiet());
   store!: Store;
   broker!: Broker;
+  onVerdict = (_verdict) => {};
 
   constructor(
     readonly folder: string,
@@ -84,7 +85,9 @@ export class Rig {
       definition: { ...common, policy, name, lanes: count },
       backend: this.backend,
     }));
-    this.broker = new Broker(this.store, resources, pino({ level: "silent" }));
+    this.broker = new Broker(this.store, resources, pino({ level: "silent" }), {
+      onVerdict: (verdict) => this.onVerdict(verdict),
+    });
   }
 
   /** Resolves when the broker has done all that the last change set off. */

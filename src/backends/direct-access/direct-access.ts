@@ -93,6 +93,7 @@ export class DirectAccess extends VendorBackend<Settings> {
     const { id, input, results, logs } = namesOf(task);
     const siteLimit = (): number => this.settings.max_task_seconds ?? DEFAULT_TASK_SECONDS;
     let limit = siteLimit();
+    let isStored = Promise.resolve(task.usage !== null);
     const storage = async (method: "GET" | "PUT", name: string): Promise<object> => ({
       type: "s3_compatible",
       presigned_url: await bucket.presign(method, name),
@@ -122,17 +123,17 @@ export class DirectAccess extends VendorBackend<Settings> {
       find: async () => ((await jobs.exists(id)) ? id : undefined),
       source: () => jobs,
       cancel: () => jobs.cancel(id),
-      vacate: (isStored) => {
-        const deletion = async (): Promise<boolean> => {
-          if (await isStored) await this.#lanes.free(id, jobs.delete(id));
-          return isStored;
-        };
-        this.#vacated.set(
-          id,
-          deletion().catch(() => false),
-        );
+      vacate: (stored) => {
+        isStored = stored;
       },
-      result: () => bucket.get(results, execution.arriving),
+      result: async () => {
+        const result = await bucket.get(results, (whole, filled) => {
+          this.#vacate(id, isStored);
+          execution.arriving(whole, filled);
+        });
+        if (result) this.#vacate(id, isStored);
+        return result;
+      },
       log: () => this.#log(logs),
       shotsIn: (result) => shotsIn(result, task.program),
       advise: async ({ ranTooLong }) => {
@@ -191,6 +192,19 @@ export class DirectAccess extends VendorBackend<Settings> {
     if (probes.every(({ outcome }) => outcome !== "failed"))
       probes.push(await attempt("lanes", () => this.#probeLanes()));
     return [...probes, await attempt("bucket", () => this.#probeBucket())];
+  }
+
+  /** Only for a job whose result has been seen in the bucket: to delete it sooner might stop IBM from writing that. */
+  #vacate(id: string, isStored: Promise<boolean>): void {
+    if (this.#vacated.has(id)) return;
+    const deletion = async (): Promise<boolean> => {
+      if (await isStored) await this.#lanes.free(id, this.#jobs.delete(id));
+      return isStored;
+    };
+    this.#vacated.set(
+      id,
+      deletion().catch(() => false),
+    );
   }
 
   async #probeLanes(): Promise<string | Omit<Probe, "what">> {

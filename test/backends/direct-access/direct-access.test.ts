@@ -60,11 +60,15 @@ test("the next task runs while a result comes down, and a crash then loses neith
   const tasks = [await client.submit(flip), await client.submit(flip)];
   const dropped = await client.submit(flip);
   await reached;
-  expect(await site.untilJobs(2)).toMatchObject([{ status: "Completed", deleted: true }, { status: "Running" }]);
+  expect(await site.untilJobs(2)).toMatchObject([{ status: "Completed", deleted: false }, { status: "Running" }]);
   await eventually(async () => (await emulator().objects()).filter((name) => name.startsWith("input_")).length === 3);
   expect((await client.status(tasks[0].id)).progress).toBe("fetching the result from emulated");
 
   await site.service.kill();
+  // As if the first job had been deleted by then.
+  const [{ id: gone }] = await site.jobs();
+  site.api.rewrite(/^GET \/v1\/jobs$/, ({ jobs }) => ({ jobs: jobs.filter(({ id }) => id !== gone) }));
+  site.api.answer(new RegExp(`^GET .*${gone}`), 404, "", Infinity);
   await site.serve();
   await client.cancel(dropped.id);
   await emulator().clearFaults();
@@ -74,6 +78,19 @@ test("the next task runs while a result comes down, and a crash then loses neith
     expect(finished.task.usage.seconds).toBeGreaterThan(0);
   }
   expect(await site.leftNothing()).toEqual([1, 1]);
+});
+
+test("a result that is fetched after a restart is still known to be simulated, even if the API is down", async () => {
+  const site = await start();
+  const reached = site.s3.stall(/^GET .*results_/, "before");
+  const client = site.connect();
+  const { id } = await client.submit(flip);
+  await reached;
+  await site.untilProgress(id, /^fetching the result/);
+  await site.service.kill();
+  site.api.answer(/./, 503, "", Infinity);
+  await site.serve();
+  expect((await client.wait(id)).task).toMatchObject({ state: "completed", simulated: true });
 });
 
 test("a paused backend is waited for, and an offline one fails the task, each with IBM's reason", async () => {
