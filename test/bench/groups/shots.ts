@@ -109,12 +109,6 @@ export async function run(): Promise<Row[]> {
         target: atMost(50, " ms"),
       },
     );
-    console.log(
-      ours.map((x) => x.ms),
-      upstream.map((x) => x.ms),
-      ours.map((x) => Math.max(...x.waits)),
-      performance.now(),
-    );
   }
   return rows;
 }
