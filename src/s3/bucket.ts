@@ -153,6 +153,7 @@ export class Bucket {
       if (this.#sdk?.key !== key) {
         // A copy, as the SDK writes to it.
         const client = createS3Client(this.transport, { ...fixed, endpoint, credentials: { ...credentials } });
+        hashInSlices(client);
         this.#sdk = { key, client };
       }
       return await call(this.#sdk.client);
@@ -160,6 +161,18 @@ export class Bucket {
       throw toFault(error, failure(method, bucket), Object.values(credentials));
     }
   }
+}
+
+/** The SDK's signer would hash each part in one piece, unless the request has its hash already. */
+function hashInSlices(client: S3Client): void {
+  client.middlewareStack.add(
+    (next) => async (args) => {
+      const { body, headers } = args.request as { body: unknown; headers: Record<string, string> };
+      if (body instanceof Uint8Array) headers["x-amz-content-sha256"] = await sha256InSlices(body);
+      return next(args);
+    },
+    { step: "build" },
+  );
 }
 
 function failure(method: Method, bucket: string): string {

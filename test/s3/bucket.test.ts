@@ -1,9 +1,11 @@
 /** Our own signatures and errors, beside the SDK's. test/backends/direct-access has the bucket at work. */
 import { createServer } from "node:http";
+import { Readable } from "node:stream";
 import { DeleteObjectCommand, DeleteObjectsCommand, GetObjectCommand, PutObjectCommand } from "@aws-sdk/client-s3";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
+import { sha256 } from "../../src/host/digest.js";
 import { Transport } from "../../src/http/transport.js";
 import { Bucket } from "../../src/s3/bucket.js";
 import { createS3Client } from "../../src/s3/sdk.js";
@@ -124,4 +126,14 @@ test.each([
   });
   for (let again = 0; again < 2; again++) await bucket.delete("a", "b");
   expect(methods.join(" ")).toBe(expected);
+});
+
+test("a stream is signed with the hash of what is sent", async () => {
+  const hashes = [];
+  const bucket = await bucketAt(async (request, reply) => {
+    hashes.push(request.headers["x-amz-content-sha256"], sha256(Buffer.concat(await request.toArray())));
+    reply.end();
+  });
+  await bucket.put("x", Readable.from([Buffer.from("ab"), Buffer.from("c")]));
+  expect(hashes).toEqual([sha256("abc"), sha256("abc")]);
 });
