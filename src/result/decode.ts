@@ -8,10 +8,9 @@ import { decodeNpy, sizeOf, typedValue } from "../core/npy.js";
 import { isPrimitive, type Program } from "../core/task.js";
 import { LongText, parseResult, Samples } from "./outline.js";
 import { tallyRows, tallySamples } from "./samples.js";
+import type { Nested } from "./tally.js";
 
-export type Nested<T> = T | Nested<T>[];
-
-export type { Counts };
+export type { Counts, Nested };
 
 /** Bit 0 is the rightmost, unless the result has a vendor's `form`, which then says. */
 export type Summary =

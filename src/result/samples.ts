@@ -1,7 +1,6 @@
 /** Packs the samples of a plain result, such as `[["0x3", "0x0"], ["0x1", "0x1"]]`, without making a string of each. */
-import type { Nested } from "./decode.js";
 import type { Samples } from "./outline.js";
-import { Tally } from "./tally.js";
+import { type Nested, Tally } from "./tally.js";
 
 const [QUOTE, OPEN_LIST, CLOSE_LIST, ZERO, X] = Buffer.from('"[]0x');
 const VALUES = Int8Array.from({ length: 256 }, (_, code) =>

@@ -1,6 +1,8 @@
 /** Counts of outcomes. A wide register's ten million shots all differ, which no Map of strings could hold. */
 import type { Counts } from "../core/forms/form.js";
 
+export type Nested<T> = T | Nested<T>[];
+
 /** The bytes of a row that one round of sorting compares. */
 const DIGIT_BYTES = 4;
 const [ZERO = 0, QUOTE = 0, COLON = 0, COMMA = 0, SPACE = 0] = Buffer.from('0":, ');
