@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { MODES } from "../../src/core/lease.js";
 import { Service } from "../../src/day/service.js";
 import { caller, Rig } from "../support/broker.js";
-import { scratch } from "../support/scratch.js";
+import { scratchInMemory } from "../support/scratch.js";
 
 const LANES = { a: 1, b: 2, c: 2 };
 const action = fc.record({
@@ -14,7 +14,7 @@ const action = fc.record({
 });
 
 test("the simulated service grants leases, locks and lanes just when the real broker does", async () => {
-  await using rig = new Rig(scratch("/dev/shm"), LANES);
+  await using rig = new Rig(scratchInMemory(), LANES);
   const { leases, locks } = rig.broker;
   const service = new Service(new Map(Object.entries(LANES)));
   /** What is live in both. Each has its record in the simulation, and a way to ask the broker. */
