@@ -94,6 +94,8 @@ export class Connection {
       this.#awaySince ??= uptimeMs();
       for (const stopWaiting of this.#farewells) stopWaiting();
     });
+    // A full service refuses a handshake, and after that ZeroMQ would never try again.
+    this.#socket.events.on("handshake:error:auth", () => void setTimeout(() => this.#connectAnew(), 1000).unref());
     this.#watch = setInterval(() => this.#whileAway(), 250);
     void this.#receive();
     if (endpoint) this.#connect(endpoint);
@@ -190,6 +192,17 @@ export class Connection {
     this.#pending.delete(id);
     this.#unsent.delete(id);
     return pending;
+  }
+
+  #connectAnew(): void {
+    if (this.#closing.signal.aborted || this.isConnected || !this.endpoint) return;
+    const { address } = splitEndpoint(this.endpoint);
+    try {
+      this.#socket.disconnect(address);
+    } catch {
+      // ZeroMQ has forgotten it already.
+    }
+    this.#socket.connect(address);
   }
 
   #connect(endpoint: string): void {

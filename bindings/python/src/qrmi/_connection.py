@@ -63,6 +63,8 @@ class Connection:
         self._away_since: float | None = time.monotonic()
         self._ever_connected = self._closed = False
         self._next_start = 0.0
+        #: A full service refuses a handshake, and after that ZeroMQ would never try again.
+        self._retry_at: float | None = None
         self._ids = itertools.count(1)
         self._lock = threading.Lock()
         self._pending: dict[str, Call] = {}
@@ -74,7 +76,7 @@ class Connection:
         for option, value in _OPTIONS.items():
             self._socket.setsockopt(option, value)
         events = zmq.EVENT_CONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
-        self._monitor = self._socket.get_monitor_socket(events)
+        self._monitor = self._socket.get_monitor_socket(events | zmq.EVENT_HANDSHAKE_FAILED_AUTH)
         if service.address:
             try:
                 self._connect(service.address)
@@ -181,7 +183,7 @@ class Connection:
         reason = "the connection to the service is closed."
         try:
             while not self._closed:
-                busy = self._unsent if self._away_since is None else self._pending
+                busy = self._unsent if self._away_since is None else self._pending or self._retry_at
                 ready: dict[object, int] = dict(zmq.zmq_poll(sources, 100 if busy else -1))
                 if doorbell in ready:
                     self._doorbell.recv(4096)
@@ -189,6 +191,8 @@ class Connection:
                     self._receive()
                 if self._monitor in ready:
                     self._follow_connection()
+                if self._retry_at and time.monotonic() >= self._retry_at:
+                    self._connect_anew()
                 if self._away_since is None and self._unsent:
                     self._flush()
                 elif self._away_since is not None and self._pending:
@@ -236,6 +240,8 @@ class Connection:
                 self._begin()
             else:
                 self._introduction.start()
+        elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            self._retry_at = time.monotonic() + 1
         else:
             self._introduction.stop()
             if self._away_since is None:
@@ -289,6 +295,13 @@ class Connection:
                 self._socket.disconnect(self._endpoint)
             self._socket.connect(endpoint)
             self._endpoint = endpoint
+
+    def _connect_anew(self) -> None:
+        self._retry_at = None
+        if self._endpoint and self._away_since is not None:
+            with contextlib.suppress(zmq.ZMQError):
+                self._socket.disconnect(self._endpoint)
+            self._socket.connect(self._endpoint)
 
     def _calls(self) -> list[Call]:
         with self._lock:
