@@ -4,13 +4,12 @@ import { basename, posix, resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { readInput } from "../../host/files.js";
 import { visit } from "../runtime/launcher.js";
-import { callerIdentity, type Namespaces, openingSteps, ROOTFS } from "../runtime/namespaces.js";
+import { callerIdentity, type Identity, type Namespaces, openingSteps, ROOTFS } from "../runtime/namespaces.js";
 import { lowerPlace } from "../runtime/overlay.js";
 import { squashfsSteps, whyNoFuse } from "../runtime/squashfs.js";
 import type { Settings } from "../settings.js";
 import { openCatalogue } from "../store/catalogue.js";
 import type { Root } from "./request.js";
-import type { Shape } from "./shape.js";
 import { type Stack, showingSteps, stackOf } from "./stack.js";
 
 export type ImageRoot = Exclude<Root, { kind: "host" }>;
@@ -102,7 +101,11 @@ export class RootFiles {
 }
 
 /** How a start will use the root. */
-export type RootUse = Pick<Shape, "writable" | "owner" | "isSuperuser">;
+export interface RootUse {
+  readonly writable: boolean;
+  readonly owner: Identity;
+  readonly isSuperuser: boolean;
+}
 
 /** Without `use`, it is only looked at. */
 export async function openRoot(root: ImageRoot, settings: Settings, use?: RootUse): Promise<RootFiles> {
