@@ -3,6 +3,7 @@ import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** The files that take longest, in that order. One of them that began late would be left to run alone. */
 const LONG = [
+  "bench/bench",
   "slurm/queue",
   "backends/vendor/run-once",
   "containers/store/templates",
