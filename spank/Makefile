@@ -6,7 +6,7 @@ include $(LIBQRMI)/library.mk
 # Where the nodes have it, unless plugstack.conf says otherwise.
 STEP_PROGRAM ?= $(abspath ../dist/qrun/qrmi-step.js)
 
-OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard *.c zmtp/*.c)) $(filter-out %/connection.o,$(CLIENT_OBJECTS))
+OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard *.c))
 
 all: $(BUILD)/spank_qrmi.so $(BUILD)/qrmi-job-reader
 
@@ -15,8 +15,8 @@ $(BUILD)/%.o: %.c Makefile $(LIBQRMI)/library.mk
 	$(COMPILE) '-DSTEP_PROGRAM="$(STEP_PROGRAM)"' -MD -MP -c $< -o $@
 
 # Renamed into place, because a job that starts meanwhile must not load half a file.
-$(BUILD)/spank_qrmi.so: $(OBJECTS) exports.map
-	$(LINK) -shared -Wl,--version-script=exports.map $(OBJECTS) -ljansson -lmunge -lsodium -ldl -o $@.new
+$(BUILD)/spank_qrmi.so: $(OBJECTS) $(CLIENT_OBJECTS) exports.map
+	$(LINK) -shared -Wl,--version-script=exports.map $(OBJECTS) $(CLIENT_OBJECTS) -ljansson -lmunge -ldl -o $@.new
 	mv $@.new $@
 
 # The service can do without it, and libslurm changes more between releases than SPANK does. So this may fail.
@@ -24,5 +24,3 @@ $(BUILD)/qrmi-job-reader: reader/main.c Makefile $(LIBQRMI)/library.mk
 	@mkdir -p $(@D)
 	rm -f $@
 	-$(COMPILE) $(LDFLAGS) $< -lslurm -ljansson -o $@.new && mv $@.new $@
-
--include $(wildcard $(BUILD)/zmtp/*.d)

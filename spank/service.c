@@ -3,6 +3,7 @@
 #include <qrmi_client.h>
 
 #include "environment.h"
+#include "lazy_zmq.h"
 #include "problem.h"
 
 /* Lets libqrmi give up first, since it knows more of the cause. */
@@ -35,6 +36,8 @@ static json_t *converse(const void *input) {
   const struct errand *errand = input;
   const struct settings *settings = errand->settings;
   qrmi_deadline deadline = qrmi_deadline_in(settings->timeout_ms);
+  if (!lazy_zmq_load()) return NULL;
+
   qrmi_client *client = qrmi_client_new(settings->endpoint, settings->munge_socket);
   json_t *result = ask(client, &errand->call, settings->timeout_ms);
   json_t *wanted = json_object_get(result, "wants");

@@ -17,10 +17,6 @@ export async function setUpPlugin() {
   }
   await step("libqrmi", "bindings/c/build/.setup-stamp", filesIn(["bindings/c"], SOURCE), build("bindings/c"));
   if (!hasSlurm) return;
-  if (missing(["libsodium-dev"]).length > 0) {
-    say(`the Slurm plugin is not built, for lack of a package. ${installCommand(["libsodium-dev"])}`);
-    return;
-  }
   // Slurm loads only a plugin that was built for its own release, and a package's files may be older than our build.
   const headers = await run("cc", ["-M", "-include", "slurm/spank.h", "-x", "c", "/dev/null"]);
   const ofSlurm = headers.split(/\s+/).filter((path) => path.includes("/slurm/"));

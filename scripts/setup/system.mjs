@@ -30,7 +30,6 @@ const PROBES = {
   "libjansson-dev": () => hasHeader("jansson.h"),
   "libmunge-dev": () => hasHeader("munge.h"),
   "libslurm-dev": () => hasHeader("slurm/spank.h"),
-  "libsodium-dev": () => hasHeader("sodium.h"),
   "libzmq3-dev": () => hasHeader("zmq.h"),
   make: () => hasProgram("make"),
   "mariadb-server": () => hasProgram("mariadbd") && hasProgram("mariadb-install-db"),
@@ -77,7 +76,6 @@ const FOR_CLUSTER = [
   "mariadb-server",
   "munge",
   "libslurm-dev",
-  "libsodium-dev",
   "rclone",
 ];
 /** @type {Package[]} */

@@ -6,7 +6,7 @@ import { buildSanitized, headersAreMissing, run } from "../c/sanitized.js";
 import { Cluster, type ClusterOptions, slurmIsMissing } from "./cluster.js";
 
 export const JOB_SUBMIT = join(PACKAGE_ROOT, "spank", "job_submit.lua");
-export const missing = slurmIsMissing() ?? headersAreMissing("slurm/spank.h", "sodium.h");
+export const missing = slurmIsMissing() ?? headersAreMissing("slurm/spank.h");
 export const notice = missing ? ` (${missing})` : "";
 
 /** Prints the variables that are ours, for `variablesIn`. */

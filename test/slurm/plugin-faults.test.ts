@@ -1,6 +1,5 @@
 import { chmodSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
-import { type AddressInfo, connect, createServer } from "node:net";
-import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { type Behaviour, MockService } from "../c/mock-service.js";
 import { isRunning } from "../support/processes.js";
 import { eventually } from "../support/scratch.js";
@@ -127,58 +126,25 @@ describe.skipIf(missing)(`the plugin, with a mock of the service${notice}`, () =
     beforeAll(() => remote.start().then(() => {}));
     afterAll(() => remote.stop());
 
-    /** What srun says when the service's bytes pass through `change`. The service refuses, with `reason`. */
-    async function refusal(reason: () => string, change = (bytes: Buffer, _link: number) => [bytes], terms = {}) {
-      const { key, seconds } = { key: remote.key, seconds: 30, ...terms };
+    const [qpu, reason] = ["q".repeat(30_000), "0123456789".repeat(100)];
+
+    /** What srun says of a service that refuses every job, when the endpoint has `key`. */
+    async function refusal(key: string, seconds: number) {
       remote.requests = [];
-      remote.behaviour = ({ op }) => [op === "job.plan" ? { error: { code: "x", message: reason() } } : { result: {} }];
-      let links = 0;
-      const relay = createServer({ noDelay: true }, (near) => {
-        const [far, link] = [connect(Number(remote.endpoint.split(":").at(-1)), "127.0.0.1"), ++links];
-        near.pipe(far).on("data", (bytes) => {
-          for (const part of change(bytes, link)) near.write(part);
-        });
-        for (const each of [near, far]) each.on("error", () => {}).on("close", () => [near.destroy(), far.destroy()]);
-      });
-      await new Promise<void>((resolve) => relay.listen(0, "127.0.0.1", resolve));
-      onTestFinished(() => void relay.close());
-      const endpoint = `tcp://${key}@localhost:${(relay.address() as AddressInfo).port}`;
+      remote.behaviour = ({ op }) => [op === "job.plan" ? { error: { code: "x", message: reason } } : { result: {} }];
+      const endpoint = `tcp://${key}@127.0.0.1:${remote.endpoint.split(":").at(-1)}`;
       rig.plug(`endpoint=${endpoint} timeout=${seconds} munge_socket=${rig.cluster.munge.socket}`);
-      return (await user.run("srun", [`--qpu=${"q".repeat(30_000)}`, "true"])).stderr;
+      return (await user.run("srun", [`--qpu=${qpu}`, "true"])).stderr;
     }
 
-    test("long messages pass whole, in however many pieces", async () => {
-      const reason = "0123456789".repeat(100);
-      expect(
-        await refusal(
-          () => reason,
-          (bytes) => [...bytes].map((byte) => Buffer.of(byte)),
-        ),
-      ).toContain(reason);
+    test("long messages pass whole", async () => {
+      expect(await refusal(remote.key, 30)).toContain(reason);
       expect(remote.requests.map(({ op }) => op)).toEqual(["hello", "authenticate", "job.plan"]);
-      expect(remote.requests[2].args.qpus).toEqual(["q".repeat(30_000)]);
-    });
-
-    const flipped = (bytes: Buffer) => [bytes.subarray(0, -1), Buffer.of(bytes.at(-1) ^ 1)];
-    test.for([
-      ["a changed WELCOME", "WELCOME", flipped],
-      ["a changed READY", "READY", flipped],
-      ["a changed message", "MESSAGE", flipped],
-      ["a repeated message", "MESSAGE", (bytes: Buffer) => [bytes, bytes]],
-      ["a message in the clear", "MESSAGE", () => [Buffer.from("\0\x02{}")]],
-      ["a frame of an absurd size", "MESSAGE", () => [Buffer.from([2, ...Array(8).fill(255)])]],
-    ] as const)("%s ends the connection, and the call is made on another", async ([, name, spoil]) => {
-      let last = 0;
-      const change = (bytes: Buffer, link: number) => {
-        last = link;
-        return link === 1 && bytes.includes(name) ? spoil(bytes) : [bytes];
-      };
-      expect(await refusal(() => `link ${last}.`, change)).toMatch(/qrmi: link 2\.$/m);
+      expect(remote.requests[2].args.qpus).toEqual([qpu]);
     });
 
     test("a service that lacks the endpoint's key is told nothing", async () => {
-      const terms = { key: new MockService("tcp://").key, seconds: 1 };
-      expect(await refusal(() => "", undefined, terms)).toMatch(/the endpoint's key is not its own/);
+      expect(await refusal(new MockService("tcp://").key, 1)).toMatch(/the endpoint's key is not its own/);
       expect(remote.requests).toEqual([]);
     });
   });

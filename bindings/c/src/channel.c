@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+#include <zmq.h>
 
 #include "bell.h"
 #include "pump.h"
@@ -23,7 +24,7 @@ static int start_pump(struct qrmi_channel *channel) {
 }
 
 static void end_zmq(struct qrmi_channel *channel) {
-  if (channel->zmq) qrmi_context_free(channel->zmq);
+  while (channel->zmq && zmq_ctx_term(channel->zmq) != 0 && errno == EINTR) continue;
   channel->zmq = NULL;
 }
 
@@ -41,10 +42,10 @@ struct qrmi_channel *qrmi_channel_new(const struct qrmi_channel_options *options
   *channel = (struct qrmi_channel){.options = *options, .endpoint = options->endpoint, .bell = -1};
   pthread_mutex_init(&channel->lock, NULL);
   if (qrmi_random_digits(channel->routing_id, QRMI_ROUTING_ID_DIGITS, failure)) {
-    bool has_parts = (channel->bell = qrmi_bell_new()) >= 0 && (channel->zmq = qrmi_context_new());
+    bool has_parts = (channel->bell = qrmi_bell_new()) >= 0 && (channel->zmq = zmq_ctx_new());
     int error = has_parts ? start_pump(channel) : errno;
     if (has_parts && !error) return channel;
-    qrmi_fail(failure, "internal", "cannot start the client of the service: %s.", strerror(error));
+    qrmi_fail(failure, "internal", "cannot start the client of the service: %s.", zmq_strerror(error));
   }
   discard(channel);
   return NULL;
@@ -163,7 +164,7 @@ json_t *qrmi_channel_call(struct qrmi_channel *channel, struct qrmi_call *call, 
   request->header = qrmi_message_write(call->op, call->args, request->id, failure);
   int bell = request->bell = request->header ? qrmi_bell_new() : -1;
   if (bell < 0) {
-    if (request->header) qrmi_fail(failure, "internal", "cannot wait for the service: %s.", strerror(errno));
+    if (request->header) qrmi_fail(failure, "internal", "cannot wait for the service: %s.", zmq_strerror(errno));
     free(request->header);
     free(request);
     return NULL;

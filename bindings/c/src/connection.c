@@ -14,12 +14,6 @@ enum { NEVER_MS = 1000 * 1000 * 1000 };
 enum { PROGRESS = ZMQ_EVENT_CONNECTED | ZMQ_EVENT_HANDSHAKE_SUCCEEDED };
 enum { LOSS = ZMQ_EVENT_CONNECT_RETRIED | ZMQ_EVENT_DISCONNECTED };
 
-void *qrmi_context_new(void) { return zmq_ctx_new(); }
-
-void qrmi_context_free(void *context) {
-  while (zmq_ctx_term(context) != 0 && errno == EINTR) continue;
-}
-
 static bool set_number(void *socket, int option, int value) {
   return zmq_setsockopt(socket, option, &value, sizeof value) == 0;
 }

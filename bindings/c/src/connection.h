@@ -1,7 +1,4 @@
-/*
- * One connection to the service. It never reconnects, as a new one must be authenticated before it carries requests.
- * The Slurm plugin has these functions in a form of its own, in spank/zmtp.
- */
+/* One connection to the service. It never reconnects, as a new one must be authenticated before it carries requests. */
 #ifndef QRMI_CONNECTION_H
 #define QRMI_CONNECTION_H
 
@@ -24,10 +21,6 @@ struct qrmi_connection {
   /* To be trusted only if the connection is up. */
   struct qrmi_peer peer;
 };
-
-/* What a channel's connections share, or NULL with errno set. */
-void *qrmi_context_new(void);
-void qrmi_context_free(void *context);
 
 bool qrmi_connection_open(struct qrmi_connection *connection, void *context, const struct qrmi_endpoint *endpoint,
                           const char *routing_id, struct qrmi_failure *failure);
