@@ -2,15 +2,17 @@
 
 import io
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qpy
-from qiskit.circuit import Parameter
+from qiskit.circuit import AnnotatedOperation, InverseModifier, Parameter
 from qiskit.circuit.library import real_amplitudes
 from qiskit.primitives import StatevectorEstimator
 
 from circuits import QASM3, Worker, encode, made_up_device
+from qrmi._circuit import portable
 from qrmi._encoding import pack, typed, unpack
 from qrmi_simulator.prepare import answer
 
@@ -100,3 +102,34 @@ def test_a_check_names_what_does_not_fit(pub, message):
     header, _ = ask("check", [f"{QASM3}x $0;"], pub)
     assert header["code"] == "invalid_input"
     assert header["message"].startswith(f"pub 1: {message}")
+
+
+@pytest.mark.parametrize("gate", ["idle", "outer"])
+@pytest.mark.parametrize("place", ["%s", "c = measure $0; if (c) { %s }"])
+def test_a_delay_within_a_gate_is_transpiled_as_one_outside(gate, place):
+    def transpiled(body):
+        gates = "gate idle a { x a; delay[1.001us] a; }\ngate outer a { idle a; }\n"
+        header, payload = ask("transpile", [f"{QASM3}{gates}bit c;\n{body}\nc = measure $0;"])
+        return header, circuit_of(payload)
+
+    assert transpiled(place % f"{gate} $0;") == transpiled(place % "x $0; delay[1.001us] $0;")
+
+
+@pytest.mark.parametrize("is_annotated", [False, True])
+def test_a_delay_within_a_gate_whose_unit_qpy_has_lost_is_refused(is_annotated):
+    idle, circuit = QuantumCircuit(1), QuantumCircuit(1)
+    idle.delay(160, 0, "us")
+    gate = idle.to_instruction()
+    circuit.append(AnnotatedOperation(gate, InverseModifier()) if is_annotated else gate, [0])
+    circuit.measure_all()
+    header, _ = ask("transpile", [encode(circuit)])
+    assert ("a delay under a modifier" if is_annotated else "QPY has lost the unit of a delay") in str(header)
+
+
+def test_a_delay_within_a_gate_from_the_python_client_is_refused_by_a_device():
+    idle, circuit = QuantumCircuit(1, name="idle"), QuantumCircuit(1)
+    idle.delay(160, 0, "us")
+    circuit.append(idle.to_instruction(), [0])
+    sent = encode(portable(circuit, SimpleNamespace(type="simulator", needs_transpiling=True)))
+    assert "no instruction 'idle'" in str(ask("check", [sent])[0])
+    assert "no instruction 'idle'" in Worker(DEVICE).refusal("estimator", [[sent, "Z"]])

@@ -81,7 +81,7 @@ def described(value, places=None):
     for each in value.data:
         operation = read_delay(each) if is_delay(each) else each.operation
         on = [place[bit] for bit in (*each.qubits, *each.clbits)]
-        parts = [each.name, operation.base_class, getattr(operation, "unit", None)]
+        parts = [each.name, operation.label, operation.base_class, getattr(operation, "unit", None)]
         # Qiskit gives a block its bits in no fixed order.
         parts += [set(on) if each.is_control_flow() else on, *(described(param, on) for param in operation.params)]
         if condition := getattr(operation, "condition", None):
@@ -216,3 +216,29 @@ def test_a_reading_that_qpy_cannot_take_back_is_read_again(monkeypatch):
     requests.seek(0)
     monkeypatch.setattr(readings, "pipes", (requests, io.BytesIO()))
     assert outcome(lambda each: readings.read_once(each, load_qasm3), text) == expected
+
+
+@pytest.mark.parametrize(
+    ("body", "is_shared"),
+    [
+        ("gate idle a { delay[100us] a; }\nidle $0;", False),
+        ("gate idle a { delay[100us] a; }\ngate outer a { idle a; }\nif (c[0]) outer $0;", False),
+        (
+            "gate k(t, u) a { rx(2*t - u/3) a; gphase(t + u); }\nk(_θ_1_, 0.5) $0; k(0.1, _θ_2_*_θ_2_) $1; k(1, 2) $0;",
+            True,
+        ),
+        ("gate j a { gphase(0.3); x a; }\ngate k(t) a { j a; gphase(t); }\nk(1) $0; k(2) $0; k(_θ_1_) $0;", True),
+        ("gate k(t) a, b { ctrl @ rx(t) a, b; inv @ s a; }\nk(1) $0, $1;", True),
+        ("gate j(t) a { rx(t) a; gphase(t); }\ngate k(t) a { inv @ j(t) a; }\nk(1) $0; inv @ k(2) $0;", True),
+        ("gate k a, b { negctrl @ x a, b; }\nk $0, $1;", False),
+        ("gate j a { x a; gphase(1); }\ngate k a, b { ctrl @ j a, b; }\nk $0, $1;", False),
+        ("gate k a { pow(0.5) @ x a; }\nk $0;", False),
+    ],
+    ids=range(9),
+)
+def test_a_gates_definition_is_shared_whole_or_not_at_all(body, is_shared):
+    text = with_head(body)
+    reading = readings.freeze(load_qasm3(text), [])
+    if reading:
+        assert outcome(lambda _: readings.thaw(reading)[0], text) == outcome(load_whole, text)
+    assert bool(reading) == is_shared

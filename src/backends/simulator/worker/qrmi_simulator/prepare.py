@@ -19,7 +19,7 @@ from qrmi._instructions import with_delays
 from qrmi._target import build_target
 
 from .attempt import Attempt
-from .delays import SECONDS, is_delay, read_delay
+from .delays import SECONDS, is_delay, read_delay, with_delays_exposed
 from .errors import BadInputError, about_pub, cause_of
 from .observables import read_observables
 from .pubs import check_observables_width, pub_parts
@@ -109,7 +109,7 @@ class _Fitter:
         """A circuit as wide as the device, and the qubit on which each of the source's ends. `width` is the least."""
         self.device.check_width(source.circuit.num_qubits)
         self.device.check_width(width, "its observables are on")
-        circuit = self._in_dt(source.circuit)
+        circuit = self._in_dt(with_delays_exposed(source.circuit) if self._transpiles else source.circuit)
         if not ends_in_measurement:
             # An Estimator wants the state before them, and a transpiler would drop the phases that they hide.
             circuit = circuit.remove_final_measurements(inplace=False)

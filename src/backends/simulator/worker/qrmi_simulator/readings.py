@@ -18,6 +18,7 @@ from qiskit.circuit import Barrier, BreakLoopOp, Clbit, ContinueLoopOp, Delay, G
 
 from qrmi._instructions import irregular, labelled, with_delays
 
+from .delays import hides_delay
 from .frames import read_frame, write_frame
 
 #: Those of a `Source`.
@@ -97,7 +98,8 @@ def _survives(circuit: QuantumCircuit) -> bool:
         operation = each.operation
         if each.is_control_flow():
             inner = operation.blocks
-        elif type(operation) is Gate and operation.definition is not None:
+        # Within a definition a delay gets no label, and so would lose its unit.
+        elif type(operation) is Gate and operation.definition is not None and not hides_delay(each):
             inner = [operation.definition]
         elif isinstance(operation, _KEPT_BY_QPY):
             inner = []
