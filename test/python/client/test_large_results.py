@@ -7,12 +7,13 @@ import itertools
 import json
 import random
 import zlib
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 
-from qrmi import InvalidInputError, SamplerV2, _bulk, _hex, _result
+from qrmi import InvalidInputError, QrmiTimeoutError, SamplerV2, _bulk, _hex, _result
 from qrmi._arrival import Arrival
 from qrmi._bulk import Bulk
 from qrmi._call import Call
@@ -123,10 +124,18 @@ def test_parts_of_two_copies_never_mix():
     call.read_parts = b"".join
     for copy, offset in ["a0", "b0", "a1", "b1", "a2", "b2"]:
         call.add_part(memoryview(copy.encode()), copy, int(offset), 3)
-    assert not call.must_ask_again({"result": {}, "parts": "b"})
+    assert not call.lacks_parts({"result": {}, "parts": "b"})
     assert call.arrival.reading() == b"bbb"
-    assert call.must_ask_again({"result": {}, "parts": "a"})
+    assert call.lacks_parts({"result": {}, "parts": "a"})
+    call.give_up_parts()
     assert json.loads(call.frames[0]) == {"args": {}}
+
+
+def large_job():
+    circuit = QuantumCircuit(8)
+    circuit.h(range(8))
+    circuit.measure_all()
+    return SamplerV2().run([circuit], shots=900_000)
 
 
 @pytest.mark.parametrize("mishap", [None, "a lost part", "an older service", "an unusual result"])
@@ -139,12 +148,39 @@ def test_a_result_in_parts_is_the_stored_one(mishap, monkeypatch):
         monkeypatch.setattr(Connection, "_header", lambda self, op, args: header(self, op, newer(args)))
     elif mishap:
         monkeypatch.setattr(_bulk, "_base64_decoder", lambda: bytes.upper)
-    circuit = QuantumCircuit(8)
-    circuit.h(range(8))
-    circuit.measure_all()
-    job = SamplerV2().run([circuit], shots=900_000)
+    job = large_job()
     call = job._ended(None)
     assert (call.body is None) == (mishap in (None, "an unusual result"))
     stored = connection(job._service).send("task.result", {"task": job.job_id()})
     stored.get()
     assert job.result()[0].data.meas == _result._decode(bytes(stored.body), lambda _: None)[0].data.meas
+
+
+def test_a_wait_that_is_answered_twice_asks_for_the_whole_result_once():
+    link = Connection.__new__(Connection)
+    call = Call("1", [b'{"args": {"parts": true}}'], False)
+    call.read_parts = b"".join
+    asked = []
+    link._pending, link._queue, link._socket = {"1": call}, asked.append, Mock(get=lambda _: False)
+    for copy in "ab":
+        link._socket.recv = lambda copy=copy: json.dumps({"id": "1", "result": {}, "parts": copy}).encode()
+        link._receive()
+    assert asked == [call]
+    assert not call.wait(0)
+
+
+def test_the_second_fetch_of_an_unusual_result_keeps_to_the_timeout_and_serves_the_next_call(monkeypatch):
+    monkeypatch.setattr(_bulk, "_base64_decoder", lambda: bytes.upper)
+    job = large_job()
+    job._ended(None)
+    link, held = connection(job._service), []
+    with monkeypatch.context() as patch:
+        patch.setattr(link, "post", held.append)
+        patch.setattr(Call, "get", lambda self, get=Call.get: get(self) if self.wait(0) else pytest.fail("no limit"))
+        for _ in range(2):
+            with pytest.raises(QrmiTimeoutError, match=r"has not arrived after 0\.01 s"):
+                job.result(timeout=0.01)
+    [call] = held
+    link.post(call)
+    assert job.result()[0].data.meas.num_shots == 900_000
+    assert link.is_quiet

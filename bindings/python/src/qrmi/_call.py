@@ -34,7 +34,6 @@ class Call:
         #: For a request that asks for its result in parts: what reads those as they come, and the latest copy.
         self.read_parts: Reader | None = None
         self.arrival: Arrival | None = None
-        self._has_parts = False
         self._logged = ""
         self._is_done = False
         # Held until the answer. A bare lock wakes its waiter in a third of an Event's time.
@@ -48,27 +47,32 @@ class Call:
         if self.arrival and self.arrival.copy == copy:
             self.arrival.add(offset, body)
 
-    def must_ask_again(self, answer: dict[str, Any]) -> bool:
-        """If parts were lost with a connection, or an older service knows none. It then asks for one piece."""
+    def is_stale(self, answer: dict[str, Any]) -> bool:
+        """A wait that was sent again can be answered twice, the second time after `give_up_parts`."""
+        return "parts" in answer and not self.read_parts
+
+    def lacks_parts(self, answer: dict[str, Any]) -> bool:
+        """Whether parts were lost with a connection, or an older service knows none."""
         if "parts" in answer:
-            if self.arrival and self.arrival.copy == answer["parts"] and self.arrival.is_whole:
-                self._has_parts = True
-                return False
-        elif not self.read_parts or answer.get("error", {}).get("code") != "bad_request":
-            return False
+            return not (self.arrival and self.arrival.copy == answer["parts"] and self.arrival.is_whole)
+        return self.read_parts is not None and answer.get("error", {}).get("code") == "bad_request"
+
+    def give_up_parts(self) -> None:
+        """From now on the request asks for its result in one piece."""
         request = json.loads(self.frames[0])
         request["args"].pop("parts", None)
         self.frames, self.read_parts = [json.dumps(request).encode()], None
         self._drop_parts()
-        return True
 
     def _drop_parts(self) -> None:
         if self.arrival:
             self.arrival.end()
         self.arrival = None
 
-    def finish(self, result: Any = None, body: memoryview | None = None, error: Exception | None = None) -> None:
-        if not self._has_parts:
+    def finish(
+        self, result: Any = None, body: memoryview | None = None, error: Exception | None = None, in_parts: bool = False
+    ) -> None:
+        if not in_parts:
             self._drop_parts()
         self.result, self.body, self.error, self.frames = result, body, error, []
         if not self._is_done:

@@ -219,7 +219,10 @@ class Connection:
             call.progress = header["progress"]
         elif "part" in header:
             call.add_part(rest[0], **header["part"])
-        elif call.must_ask_again(header):
+        elif call.is_stale(header):
+            return
+        elif call.lacks_parts(header):
+            call.give_up_parts()
             self._queue(call)
         elif call.insistent and header.get("error", {}).get("code") == "storage_failed":
             retry = threading.Timer(1, self._queue, [call])
@@ -229,7 +232,7 @@ class Connection:
             self._fail(call, from_reply(header["error"]))
         elif "result" in header:
             self.forget(call)
-            call.finish(header["result"], rest[0] if rest else None)
+            call.finish(header["result"], rest[0] if rest else None, in_parts="parts" in header)
 
     def _follow_connection(self) -> None:
         event, value = _EVENT.unpack(self._monitor.recv_multipart()[0])

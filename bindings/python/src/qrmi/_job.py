@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
@@ -70,13 +71,22 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         """
         if self._result is not None:
             return self._result
+        began = time.monotonic()
         call = self._ended(timeout)
         self._waits.pop(os.getpid(), None)
         info = call.get()
         self._warn(info["notices"])
         if info["state"] != "completed":
             raise _failure(info)
-        result = self._decode(call)
+        bulk = call.arrival.reading() if call.arrival else None
+        result: Any = decode_bulk(bulk) if bulk else None
+        if result is None:
+            if call.arrival:
+                # The parts are gone, and an unusual result takes the plain way.
+                self._wait(in_parts=False)
+                call = self._ended(timeout, spent=time.monotonic() - began)
+                self._waits.pop(os.getpid(), None)
+            result = decode_result(call.body or b"", f"the answer to task {self.job_id()}")
         # JSON turns tuples into lists and cannot carry everything, so the caller gets back the very objects.
         if self._circuit_metadata is not None:
             for pub, metadata in zip(result, self._circuit_metadata, strict=True):
@@ -160,25 +170,15 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
             self._final = info
         return info
 
-    def _ended(self, timeout: float | None) -> Call:
+    def _ended(self, timeout: float | None, spent: float = 0) -> Call:
         if timeout is None and is_locked_out(self._token, self._resource) and not self.in_final_state():
             raise LockError("this task is under another lease, so it cannot run until you leave your lock.")
         call = self._wait()
-        if not call.wait(timeout):
-            raise QrmiTimeoutError(f"task {self.job_id()} has not ended after {timeout} s. {call.progress}".strip())
+        if not call.wait(None if timeout is None else timeout - spent):
+            late = "has ended, but its result has not arrived" if self._final else "has not ended"
+            raise QrmiTimeoutError(f"task {self.job_id()} {late} after {timeout} s. {call.progress}".strip())
         self._final = call.get()
         return call
-
-    def _decode(self, call: Call) -> Any:
-        origin = f"the answer to task {self.job_id()}"
-        if call.arrival:
-            bulk = call.arrival.reading()
-            if bulk and (result := decode_bulk(bulk)) is not None:
-                return result
-            # The parts are gone, and an unusual result takes the plain way.
-            call = connection(self._service).send("task.result", {"task": self.job_id()})
-            call.get()
-        return decode_result(call.body or b"", origin)
 
     def _warn(self, notices: Sequence[str], stacklevel: int = 3) -> None:
         """Each once only, so that where warnings are errors a second call still gives the result."""
@@ -203,12 +203,13 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         self._job_id = info["id"]
         return info
 
-    def _wait(self, *ahead: Call) -> Call:
+    def _wait(self, *ahead: Call, in_parts: bool = True) -> Call:
         call = self._waits.get(os.getpid())
         if call is None or call.error is not None:
             link = connection(self._service)
-            call = link.draft("task.wait", {"task": self.job_id(), "result": True, "parts": True, "progress": True})
-            call.read_parts = Bulk
+            request = {"task": self.job_id(), "result": True, "progress": True}
+            call = link.draft("task.wait", {**request, "parts": True} if in_parts else request)
+            call.read_parts = Bulk if in_parts else None
             link.post(*ahead, call)
             self._waits[os.getpid()] = call
         return call
