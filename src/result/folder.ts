@@ -8,8 +8,8 @@ import type { TaskInfo } from "../protocol/replies.js";
 import { type Content, FILES, type Output } from "./files.js";
 
 /**
- * An output folder on a file system. Only the waits for the disk go to other threads: for each of the thirty other
- * calls, the hand-over would take longer than the call.
+ * An output folder on a file system. Only the waits for the disk go to other threads, since most other calls take less
+ * than the hand-over would. So files are written synchronously, and a large result blocks the event loop meanwhile.
  */
 export class Folder implements Output {
   constructor(readonly name: string) {}

@@ -6,7 +6,7 @@ import type { Part } from "../protocol/wire.js";
 const PART_BYTES = 1 << 20;
 
 /** Sends one request's result in parts, so that its client can read it while the service downloads and stores it. */
-export class Parts {
+export class ResultParts {
   #whole: Buffer | undefined;
   #copy = "";
   #sent = 0;

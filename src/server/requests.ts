@@ -17,7 +17,7 @@ import type { Call, Handlers } from "./call.js";
 import type { Door } from "./door.js";
 import type { Listener } from "./listener.js";
 import { Narrator } from "./narrator.js";
-import { Parts } from "./parts.js";
+import { ResultParts } from "./parts.js";
 
 /** Answers requests, each in its own time: one that waits holds up no other. */
 export class Requests {
@@ -49,7 +49,7 @@ export class Requests {
     let id: string | null = null;
     let attachment: Buffer | undefined;
     let endNarration: (() => void) | undefined;
-    let parts: Parts | undefined;
+    let parts: ResultParts | undefined;
     let watch: NodeJS.Timeout | undefined;
     const call: Omit<Call, "caller"> = {
       body: frames[1],
@@ -57,7 +57,7 @@ export class Requests {
         attachment = body;
       },
       inParts: () => {
-        parts = new Parts((part, bytes) => void this.listener.send(peer, { id, part }, bytes));
+        parts = new ResultParts((part, bytes) => void this.listener.send(peer, { id, part }, bytes));
         return parts.offer;
       },
       narrate: (describe) => {

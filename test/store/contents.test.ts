@@ -4,7 +4,7 @@ import { mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import Database from "better-sqlite3";
 import { expect, test } from "vitest";
-import { Parts } from "../../src/server/parts.js";
+import { ResultParts } from "../../src/server/parts.js";
 import { Contents } from "../../src/store/contents.js";
 import { scratch } from "../support/scratch.js";
 
@@ -66,7 +66,7 @@ test("readers share one copy, which is never that of bytes since replaced or rem
 test("the parts of the copy that the answer names are the stored result, and none is sent before it has arrived", async () => {
   const { contents } = open();
   const sent = [];
-  const parts = new Parts((part, bytes) => sent.push({ ...part, bytes: Buffer.from(bytes) }));
+  const parts = new ResultParts((part, bytes) => sent.push({ ...part, bytes: Buffer.from(bytes) }));
   const unfollow = contents.follow("t", parts.offer);
   contents.stageEarly("t", OTHER, 2_500_000);
   const whole = Buffer.alloc(ONE.length);
