@@ -77,7 +77,7 @@ void node_acquire(spank_t spank, int count, char **arguments) {
   else if (settings_read(count, arguments, &pending.settings)) {
     /* A batch script has its variables from before this run of the job, so no token among them can be good. */
     bool needs_lease = *request && (step == SLURM_BATCH_SCRIPT || !has_inherited_lease(spank, environment));
-    /* In this order, so that the service sees the admin's values, and its own variables have the last word. */
+    /* In this order, so that the service sees the admin's values. */
     if (needs_lease && env_arguments_apply(spank, count, arguments)) acquire(spank, request);
     environment_set(spank, REQUEST_VARIABLE, request);
     environment_set_service(spank, &pending.settings);

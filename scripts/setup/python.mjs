@@ -1,5 +1,5 @@
 // .venv, and the environments of the vendors' clients.
-import { existsSync, rmSync, symlinkSync } from "node:fs";
+import { existsSync, lstatSync, readlinkSync, rmSync, symlinkSync } from "node:fs";
 import { installCommand } from "./apt.mjs";
 import { findPython } from "./interpreter.mjs";
 import { filesIn, run, step, succeeds } from "./step.mjs";
@@ -82,7 +82,8 @@ export async function setUpPython(isDev) {
   const inputs = [WORKER, "bindings/python/pyproject.toml"];
   await step("Python environment with Qiskit Aer", ".venv/.setup-stamp", inputs, () => installAer(isDev));
   // A confined worker, or a user who does not own the checkout, cannot save them, and would compile them at each start.
-  const compile = () => run(PYTHON, ["-m", "compileall", "-q", ...OUR_PACKAGES]);
+  // Python does without a cache that cannot be written, such as another user's.
+  const compile = () => run(PYTHON, ["-m", "compileall", "-qq", ...OUR_PACKAGES]).catch(() => {});
   await step("our Python's compiled modules", ".venv/.setup-compiled-stamp", filesIn(OUR_PACKAGES, /\.py$/), compile);
   if (isDev) {
     const lists = [WORKER, "scripts/requirements-dev.txt", ...FOR_EMULATORS];
@@ -97,8 +98,9 @@ export async function setUpPython(isDev) {
     );
   }
   // So that activating .venv gives both `qrun` and `import qrmi`.
-  if (!existsSync(".venv/bin/qrun")) {
-    rmSync(".venv/bin/qrun", { force: true });
-    symlinkSync("../../dist/qrun/main.cjs", ".venv/bin/qrun");
+  const [link, entry] = [".venv/bin/qrun", "../../dist/qrun/main.cjs"];
+  if (!lstatSync(link, { throwIfNoEntry: false })?.isSymbolicLink() || readlinkSync(link) !== entry) {
+    rmSync(link, { force: true });
+    symlinkSync(entry, link);
   }
 }

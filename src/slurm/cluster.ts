@@ -27,7 +27,7 @@ const ALIVE = ["RUNNING", "CONFIGURING", "SUSPENDED", "STOPPED", "RESIZING", "SI
 /** With more ids than this, all jobs are listed instead. For more than one, squeue fetches all anyway. */
 const MAX_NAMED_JOBS = 500;
 
-/** Slurm, through its own commands, whose output is steadier from release to release than its library. */
+/** Slurm, mostly through its own commands, whose output is steadier from release to release than its library. */
 export class Cluster {
   readonly #env: Environment;
   readonly #reader: JobReader;

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import { QrmiError } from "../../core/errors.js";
 import type { DeviceStatus, ResourceDefinition } from "../../core/resource.js";
 import type { Task } from "../../core/task.js";
@@ -98,6 +99,16 @@ export class DirectAccess extends VendorBackend<Settings> {
       type: "s3_compatible",
       presigned_url: await bucket.presign(method, name),
     });
+    const signPlaces = async (): Promise<object> => {
+      // After the upload has left, as nothing waits for these until that has ended.
+      await sleep(1);
+      return {
+        input: await storage("GET", input),
+        results: await storage("PUT", results),
+        logs: await storage("PUT", logs),
+      };
+    };
+    let places: object | undefined;
     return {
       vendor: "IBM",
       usesSiteKey: this.isSites({}),
@@ -105,16 +116,11 @@ export class DirectAccess extends VendorBackend<Settings> {
       findMs: 0,
       prepare: async () => {
         execution.waiting(`sending the task to ${task.resource}`);
-        await this.#inputs.send(input, execution, signal);
+        // Signed anew for each try, so that a wait for the backend takes nothing from the URLs' life.
+        [, places] = await Promise.all([this.#inputs.send(input, execution, signal), signPlaces()]);
         await this.#lanes.take(id, this.definition.lanes);
       },
       submit: async () => {
-        // Signed anew for each try, so that a wait for the backend takes nothing from the URLs' life.
-        const places = {
-          input: await storage("GET", input),
-          results: await storage("PUT", results),
-          logs: await storage("PUT", logs),
-        };
         const log_level = task.wishes.logLevel ?? this.settings.log_level ?? "warning";
         limit = Math.min(siteLimit(), execution.secondsLeft());
         await jobs.submit({ id, program_id: task.program, timeout_secs: limit, log_level, storage: places });
