@@ -6,7 +6,7 @@ import type { Emulator } from "../support/emulator.js";
 import type { Stage } from "./stage.js";
 
 /** For upstream's qrmi and for qiskit-ibm-runtime. The guard ends a peer that reaches for anything but the emulator. */
-export function peerEnv(stage: Stage, emulator: Emulator) {
+export function peerEnv(stage: Stage, emulator: Emulator, url = emulator.url) {
   const guard = join(stage.folder, "guard.so");
   execFileSync("cc", [
     "-shared",
@@ -16,7 +16,7 @@ export function peerEnv(stage: Stage, emulator: Emulator) {
     join(import.meta.dirname, "../python/emulators/guard.c"),
     "-ldl",
   ]);
-  const { url, iam_url, key, crn, s3_url } = emulator;
+  const { iam_url, key, crn, s3_url } = emulator;
   const s3 = s3_url ? new URL(s3_url) : undefined;
   const [keyId, secret] = emulator.s3_accesstoken?.split(":") ?? [];
   const store = s3 && { S3_ENDPOINT: s3.origin, S3_BUCKET: s3.pathname.slice(1), S3_REGION: "us-east-1" };
@@ -41,7 +41,7 @@ export function peerEnv(stage: Stage, emulator: Emulator) {
     QISKIT_IBM_INSTANCE: crn,
     HOME: stage.folder,
     LD_PRELOAD: guard,
-    GUARD_PORTS: `:${new URL(url).port}:${s3 ? `${s3.port}:` : ""}`,
+    GUARD_PORTS: [url, iam_url, s3_url ?? url].map((each) => `:${new URL(each).port}:`).join(""),
   };
 }
 

@@ -13,8 +13,9 @@ const LEASES = sized(4, 2);
 /** The first tasks show the service how long the rest will take. */
 const LEARNING = sized(8, 0);
 const CASES = [
-  { title: "one lane, tasks of 1 s", lanes: 1, ms: sized(1000, 20), each: sized(6, 1) },
-  { title: "two lanes, tasks of 0.2 s", lanes: 2, ms: sized(200, 20), each: sized(10, 1) },
+  { title: "one lane, tasks of 1 s", lanes: 1, ms: 1000, each: 6 },
+  { title: "one lane, tasks of 3 s", lanes: 1, ms: 3000, each: 4 },
+  { title: "two lanes, tasks of 0.2 s", lanes: 2, ms: 200, each: 10 },
 ];
 /** As large as a circuit of some thousand gates, so that its upload takes time. */
 const flip = sampler(FLIP, null, 10);
@@ -22,13 +23,13 @@ const PAYLOAD = { ...flip, bytes: Buffer.concat([flip.bytes, Buffer.alloc(200_00
 
 async function shareOf({ lanes, ms, each }: (typeof CASES)[number]) {
   await using stage = new Stage();
-  const emulator = await stage.emulate("direct-access", "--task-ms", ms, "--lanes", lanes);
+  const emulator = await stage.emulate("direct-access", "--task-ms", sized(ms, 20), "--lanes", lanes);
   await stage.serve(configFor(emulator));
   await using client = new Client({ env: stage.env });
   const leases = await Promise.all(
     Array.from({ length: LEASES }, () => client.acquire("emulated", { mode: "on-demand" })),
   );
-  const tasks = leases.flatMap((lease) => Array.from({ length: each }, () => client.run(PAYLOAD, { lease })));
+  const tasks = leases.flatMap((lease) => Array.from({ length: sized(each, 1) }, () => client.run(PAYLOAD, { lease })));
   for (const task of await Promise.all(tasks))
     if (JSON.parse(toJson(summarize(task.result, "sampler").pubs))[0].c["01"] !== 10) throw new Error("a wrong result");
   const { jobs } = await emulator.state();
@@ -38,7 +39,7 @@ async function shareOf({ lanes, ms, each }: (typeof CASES)[number]) {
 
 export async function run(): Promise<Row[]> {
   const rows: Row[] = [];
-  for (const each of CASES) {
+  for (const each of sized(CASES, CASES.slice(0, 1))) {
     const never = { peerTitle: "a QPU that never rests", peer: 100, unit: "%" } as const;
     rows.push({ title: `QPU busy, ${each.title}`, ours: await shareOf(each), ...never, target: atLeast(98, "%") });
   }

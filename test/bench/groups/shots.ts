@@ -13,13 +13,14 @@ import { configFor } from "../../support/vendor.js";
 import { inTurns, median, quantile, sized, timed } from "../rounds.js";
 import { atMost, faster, type Row, within } from "../row.js";
 import { PEERS, peersAreMissing, Stage } from "../stage.js";
+import { peerEnv } from "../vendor.js";
 
 /** Even the least is enough to be stored and sent in parts. */
 const SHOTS = sized(10_000_000, 120_000);
 /** Of the register, in bytes. */
 const WIDTH = 8;
 const FORMS = [
-  { form: "typed", encode: typedResult, rounds: sized(3, 1) },
+  { form: "typed", encode: typedResult, rounds: sized(5, 1) },
   { form: "plain", encode: plainResult, rounds: 1 },
 ];
 const PROBE_MS = 10;
@@ -37,7 +38,7 @@ export async function run(): Promise<Row[]> {
   await using owner = new Client({ env: stage.env });
   const players = {
     ours: stage.player("shots.py", ["ours"], {}, PYTHON),
-    upstream: stage.player("shots.py", ["upstream"], upstreamVariables(emulator, api.url), PEERS.upstream),
+    upstream: stage.player("shots.py", ["upstream"], peerEnv(stage, emulator, api.url), PEERS.upstream),
   };
 
   async function round(side: keyof typeof players, result: Buffer, digest: string) {
@@ -150,22 +151,4 @@ function startEmulator() {
 async function put(url: string, body: Buffer) {
   const [reply] = await once(request(url, { method: "PUT", agent: false }).end(body), "response");
   if (reply.resume().statusCode !== 200) throw new Error(`S3 answered ${reply.statusCode}`);
-}
-
-function upstreamVariables({ iam_url, key, crn, s3_url, s3_accesstoken }: Emulator, url: string) {
-  const [id, secret] = s3_accesstoken.split(":");
-  const { origin, pathname } = new URL(s3_url);
-  const settings = {
-    ENDPOINT: url,
-    IAM_ENDPOINT: iam_url,
-    IAM_APIKEY: key,
-    SERVICE_CRN: crn,
-    AWS_ACCESS_KEY_ID: id,
-    AWS_SECRET_ACCESS_KEY: secret,
-    S3_ENDPOINT: origin,
-    S3_BUCKET: pathname.slice(1),
-    S3_REGION: "us-east-1",
-  };
-  const named = Object.entries(settings).map(([name, value]) => [`emulated_QRMI_IBM_QS_${name}`, value]);
-  return { ...Object.fromEntries(named), emulated_QRMI_JOB_TIMEOUT_SECONDS: "600", AWS_EC2_METADATA_DISABLED: "true" };
 }
