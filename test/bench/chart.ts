@@ -1,7 +1,7 @@
 /** The manual's chart, drawn from its tables: a bar for each target. */
 import { readTable } from "./report.js";
 
-const [LABELS, FULL, LINE, TOP] = [600, 160, 17, 44];
+const [LABELS, FULL, LINE, TOP] = [740, 130, 17, 44];
 /** A longer bar is cut off. */
 const MAX_PERCENT = 200;
 const [MET, MISSED] = ["#2b7bba", "#d9541e"];
@@ -13,9 +13,9 @@ export function drawChart(page: string) {
   const bars = groups.flatMap((group) =>
     readTable(page, group)
       .filter((row) => row[6])
-      .map(([title, , , , , target, share], at) => ({
+      .map(([title, , peer, , , target, share], at) => ({
         group: at === 0 ? group : "",
-        label: `${title}: ${target.replace(", missed", "")}`,
+        label: `${title}: ${target.replace(", missed", "")}${target.startsWith("at ") ? "" : ` (${peer})`}`,
         percent: Number.parseInt(share, 10),
       })),
   );
