@@ -310,6 +310,21 @@ describe("between two tasks", () => {
     expect(rig.broker.snapshot().locks).toMatchObject([{ state: "held" }]);
   });
 
+  test("a waiting task keeps its turn between two locks while results that have piled up take its lane", async () => {
+    await using rig = new Rig(scratch(), { a: 1 });
+    for (const token of ["x", "y", "z"]) rig.request(token, "on-demand");
+    for (const token of ["x", "y"])
+      rig.broker.locks.request(caller(token), { id: token, lease: token, resources: ["a"] });
+    for (const id of ["x1", "x2", "z1"]) await rig.submit(id, id[0]);
+    for (const id of ["x1", "x2"]) await complete(rig, id);
+    rig.broker.locks.release(caller("x"), "x", "x");
+    expect(rig.broker.snapshot().locks).toMatchObject([{ id: "y", state: "waiting" }]);
+    await rig.backend.finish("x1");
+    expect(rig.running).toEqual(["x2", "z1"]);
+    await complete(rig, "z1");
+    expect(rig.broker.snapshot().locks).toMatchObject([{ id: "y", state: "held" }]);
+  });
+
   test("after a restart the backend knows that only the result is missing, and the lane is not taken back", async () => {
     await using rig = new Rig(scratch(), { a: 1 });
     await rig.submit("t1", null);

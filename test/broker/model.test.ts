@@ -173,7 +173,11 @@ class World {
         lock,
         "locks go in order",
       );
-    if (live.length > 0 && this.working().length === 0)
+    // The turn that is due between two locks needs a lane, which results that have piled up can take.
+    const lacksLane = (resource) =>
+      this.running(resource).length >= 2 * LANES[resource] &&
+      this.tasks.some((task) => task.resource === resource && task.state === "queued");
+    if (live.length > 0 && this.working().length === 0 && !live[0].resources.some(lacksLane))
       assert.equal(live[0].state, "held", "a lock waits only for running tasks");
   }
 
