@@ -21,6 +21,7 @@ const hasStaticBusybox = () => existsSync("/bin/busybox") && !succeeds("ldd", ["
 const PROBES = {
   "apache2-utils": () => hasProgram("htpasswd"),
   "busybox-static": hasStaticBusybox,
+  chromium: () => hasProgram("chromium"),
   "docker-registry": () => hasProgram("docker-registry"),
   "fuse-overlayfs": () => hasProgram("fuse-overlayfs"),
   "g++": () => hasProgram("c++"),
@@ -84,6 +85,8 @@ const FOR_IMAGES = ["squashfs-tools", "squashfuse", "zstd"];
 const FOR_IMAGE_TESTS = ["docker-registry", "apache2-utils", "umoci", "skopeo", "busybox-static", "fuse-overlayfs"];
 /** @type {Package[]} */
 const FOR_STORE_TESTS = ["zfs-fuse", "openssh-server", "openssh-client", "libcap2-bin"];
+/** @type {Package[]} */
+const FOR_PAGE_TESTS = ["chromium"];
 
 /**
  * As root, installs in one run all that the tests lack. Anyone else is told the command.
@@ -93,7 +96,14 @@ export async function setUpTestPackages(wanted) {
   const forTests = missing(FOR_TESTS);
   const lacking = [
     ...forTests,
-    ...missing([...FOR_CLUSTER, ...FOR_PLUGIN, ...FOR_IMAGES, ...FOR_IMAGE_TESTS, ...FOR_STORE_TESTS]),
+    ...missing([
+      ...FOR_CLUSTER,
+      ...FOR_PLUGIN,
+      ...FOR_IMAGES,
+      ...FOR_IMAGE_TESTS,
+      ...FOR_STORE_TESTS,
+      ...FOR_PAGE_TESTS,
+    ]),
   ];
   if (process.getuid?.() === 0 && hasProgram("apt-get")) {
     const packages = [...new Set([...lacking, ...wanted])];
@@ -101,6 +111,6 @@ export async function setUpTestPackages(wanted) {
   } else if (forTests.length > 0 || (lacking.length > 0 && process.env.CI)) {
     throw new Error(`the tests need more packages. ${installCommand(lacking)}`);
   } else if (lacking.length > 0) {
-    say(`the Slurm and container tests need more packages. ${installCommand(lacking)}`);
+    say(`the Slurm, container and browser tests need more packages. ${installCommand(lacking)}`);
   }
 }
