@@ -8,6 +8,7 @@ import { addSweep, addWorkflows } from "./options/batch.js";
 import { addContainer } from "./options/container.js";
 import { addEmulate } from "./options/emulate.js";
 import { addVenv } from "./options/images.js";
+import { addServe } from "./options/serve.js";
 import { addXfer } from "./options/xfer.js";
 
 const EMBEDDED_HELP = "on your embedded service, which has the QPUs that your variables define";
@@ -112,17 +113,17 @@ export function createProgram(firstWord?: string): Command {
     .option("--json", JSON_HELP)
     .action(async (id, options) => (await import("./commands/cancel.js")).cancel(id, options));
 
-  program
-    .command("serve")
-    .description("run the service in the foreground")
-    .option("--config <file>", "the resources (default: one ideal simulator, `local`)")
-    .option("--state <dir>", "where leases, tasks and results are kept (default: under QRMI_HOME)")
-    .option("--listen <endpoint>", "ipc://PATH or tcp://HOST:PORT, open to all users; repeatable", parse.repeated)
-    .option("--slurm", "give leases to the jobs of the cluster that SLURM_CONF or the default path names")
-    .addOption(new Option("--embedded", "exit when idle").hideHelp())
-    .action(async (options) => (await import("./commands/serve.js")).serve(options));
-
-  for (const add of [addWorkflows, addSweep, addXfer, addAdmin, addContainer, addVenv, addEmulate, addEndpoint])
+  for (const add of [
+    addServe,
+    addWorkflows,
+    addSweep,
+    addXfer,
+    addAdmin,
+    addContainer,
+    addVenv,
+    addEmulate,
+    addEndpoint,
+  ])
     if (!program.commands.some((command) => command.name() === firstWord)) add(program);
   return program;
 }
