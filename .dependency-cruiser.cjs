@@ -19,6 +19,8 @@ const MAY_IMPORT = {
   containers: ["host", "http"],
   launch: ["host", "protocol", "client", "containers"],
   batch: ["host", "protocol", "client", "payload", "result", "http", "s3", "containers", "launch"],
+  doctor: ["host", "config", "protocol", "client", "slurm", "backends", "containers", "launch"],
+  plot: ["host", "result", "batch"],
 };
 
 const rule = (name, from, to) => ({ name, severity: "error", from, to });
