@@ -5,6 +5,7 @@ import { BaseSequencer, type TestSpecification } from "vitest/node";
 const LONG = [
   "bench/bench",
   "slurm/queue",
+  "soak/",
   "backends/vendor/run-once",
   "containers/store/templates",
   "slurm/containers",
