@@ -28,6 +28,7 @@ const BY_CODE: Record<ErrorCode, number> = {
   not_authenticated: EXIT.denied,
   permission_denied: EXIT.denied,
   quota_exceeded: EXIT.denied,
+  limit_exceeded: EXIT.denied,
   invalid_job: EXIT.lease,
   slurm_unavailable: EXIT.unavailable,
   bad_request: EXIT.badInput,

@@ -1,9 +1,15 @@
 import { isIn, maySee, mayUse, type User } from "../core/access.js";
 import { QrmiError } from "../core/errors.js";
+import { DEFAULT_LIMITS } from "../core/limits.js";
 import type { Policy, SiteRules } from "../core/resource.js";
 import type { Resource, Resources } from "./resources.js";
 
-export const NO_RULES: SiteRules = { admins: { users: [], groups: [] }, quotas: [] };
+export const NO_RULES: SiteRules = {
+  admins: { users: [], groups: [] },
+  quotas: [],
+  limits: DEFAULT_LIMITS,
+  keepDays: Infinity,
+};
 
 /** What the admin allows whom. */
 export class Gate {

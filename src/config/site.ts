@@ -1,9 +1,11 @@
-/** The lines of a config file that define no resource: who the admins are, and quotas. */
+/** The lines of a config file that define no resource: who the admins are, quotas, and settings such as limits. */
 import { z } from "zod";
+import { DEFAULT_LIMITS, LIMIT_NAMES } from "../core/limits.js";
 import { PERIODS, type Quota } from "../core/quota.js";
 import type { SiteRules } from "../core/resource.js";
 import { likely, suggest } from "../core/wording.js";
 import type { Entry } from "./entries.js";
+import { KEEP_DAYS, limitValue } from "./limits.js";
 import type { Report } from "./problem.js";
 import { asAccounts, choice, list, wholeNumber } from "./values.js";
 
@@ -15,19 +17,29 @@ const QUOTA = z.object({
   qpu: z.string().optional(),
   period: choice(...PERIODS).default("month"),
 });
-const MARKS = ["admin_users", "admin_groups", "quota_seconds"];
+const SETTINGS = z.object({
+  ...Object.fromEntries(LIMIT_NAMES.map((name) => [name, limitValue(name).optional()])),
+  keep_days: KEEP_DAYS.optional(),
+});
+const SETTING_KEYS = Object.keys(SETTINGS.shape);
+const MARKS = ["admin_users", "admin_groups", "quota_seconds", ...SETTING_KEYS];
 
-export function isSiteLine({ settings }: Entry): boolean {
-  return !settings.has("name") && !settings.has("type") && [...settings.keys()].some((key) => likely(key, MARKS));
+export function isSiteLine(entry: Entry): boolean {
+  return !entry.settings.has("name") && !entry.settings.has("type") && hasKeyLike(entry, MARKS);
+}
+
+function hasKeyLike({ settings }: Entry, keys: readonly string[]): boolean {
+  return [...settings.keys()].some((key) => likely(key, keys));
 }
 
 /** `resources` are the names that the file defines. */
 export function readSiteLines(entries: readonly Entry[], resources: readonly string[], report: Report): SiteRules {
   const admins = { users: [] as string[], groups: [] as string[] };
   const quotas = new Map<string, Quota>();
-  for (const entry of entries) {
+  const isOfSettings = (entry: Entry): boolean => hasKeyLike(entry, SETTING_KEYS);
+  for (const entry of entries.filter((each) => !isOfSettings(each))) {
     const refuse = (message: string): void => report("error", entry.line, message);
-    if (![...entry.settings.keys()].some((key) => likely(key, ["quota_seconds"]))) {
+    if (!hasKeyLike(entry, ["quota_seconds"])) {
       const line = parse(entry, ADMINS, "a line of admins", report);
       admins.users.push(...(line?.admin_users ?? []));
       admins.groups.push(...(line?.admin_groups ?? []));
@@ -47,7 +59,21 @@ export function readSiteLines(entries: readonly Entry[], resources: readonly str
       quotas.set(key, { kind, name, resource, seconds, period });
     }
   }
-  return { admins, quotas: [...quotas.values()] };
+  return { admins, quotas: [...quotas.values()], ...readSettings(entries.filter(isOfSettings), report) };
+}
+
+function readSettings(entries: readonly Entry[], report: Report): Pick<SiteRules, "limits" | "keepDays"> {
+  const given: z.output<typeof SETTINGS> = {};
+  const lines = new Map<string, number>();
+  for (const entry of entries) {
+    for (const [key, { line }] of entry.settings) {
+      if (lines.has(key)) report("error", line, `${key} is already set in line ${lines.get(key)}. Remove one.`);
+      else if (SETTING_KEYS.includes(key)) lines.set(key, line);
+    }
+    Object.assign(given, parse(entry, SETTINGS, "a line of site settings", report));
+  }
+  const { keep_days: keepDays = Infinity, ...limits } = given;
+  return { limits: { ...DEFAULT_LIMITS, ...limits }, keepDays };
 }
 
 function parse<S extends z.ZodObject>(entry: Entry, schema: S, what: string, report: Report): z.output<S> | undefined {

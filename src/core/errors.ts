@@ -11,6 +11,7 @@ export type ErrorCode =
   | "not_authenticated"
   | "permission_denied"
   | "quota_exceeded"
+  | "limit_exceeded"
   | "invalid_job"
   | "slurm_unavailable"
   | "unknown_resource"
@@ -44,6 +45,8 @@ export interface Failure {
   readonly code: ErrorCode;
   readonly message: string;
   readonly vendor?: VendorReason | undefined;
+  /** With `limit_exceeded`, the limit's name, such as "max_pubs". */
+  readonly limit?: string | undefined;
 }
 
 /** What a vendor said about a fault. The failure's message repeats it. */
@@ -57,14 +60,16 @@ export interface VendorReason {
 export class QrmiError extends Error implements Failure {
   override readonly name = "QrmiError";
   readonly vendor: VendorReason | undefined;
+  readonly limit: string | undefined;
 
   constructor(
     readonly code: ErrorCode,
     message: string,
-    options?: ErrorOptions & Pick<Failure, "vendor">,
+    options?: ErrorOptions & Pick<Failure, "vendor" | "limit">,
   ) {
     super(message, options);
     this.vendor = options?.vendor;
+    this.limit = options?.limit;
   }
 
   /** A bundle has a copy of this class, whose errors must count too. */
@@ -75,14 +80,14 @@ export class QrmiError extends Error implements Failure {
   }
 
   static from(failure: Failure): QrmiError {
-    return new QrmiError(failure.code, failure.message, { vendor: failure.vendor });
+    return new QrmiError(failure.code, failure.message, { vendor: failure.vendor, limit: failure.limit });
   }
 }
 
 export function toFailure(error: unknown): Failure {
-  if (error instanceof QrmiError)
-    return { code: error.code, message: error.message, ...(error.vendor && { vendor: error.vendor }) };
-  return { code: "internal", message: `internal error: ${causeOf(error)}` };
+  if (!(error instanceof QrmiError)) return { code: "internal", message: `internal error: ${causeOf(error)}` };
+  const { code, message, vendor, limit } = error;
+  return { code, message, ...(vendor && { vendor }), ...(limit && { limit }) };
 }
 
 /** The `code` of a system or library error, such as "ENOENT". */

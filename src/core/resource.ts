@@ -1,4 +1,5 @@
 import type { Access, Circle } from "./access.js";
+import type { Limits } from "./limits.js";
 import type { Quota } from "./quota.js";
 
 /** A QPU as the admin configured it. */
@@ -36,6 +37,9 @@ export interface Policy {
 export interface SiteRules {
   readonly admins: Circle;
   readonly quotas: readonly Quota[];
+  readonly limits: Limits;
+  /** How long an ended task is kept. Infinity is for ever. */
+  readonly keepDays: number;
 }
 
 /** What a transpiler needs, in the form of IBM's backend documents. Other vendors' fill in the parts that apply. */

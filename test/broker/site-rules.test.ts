@@ -5,7 +5,7 @@ import { eventually, scratch } from "../support/scratch.js";
 
 const withQuota = (rig, seconds) => {
   const quotas = [{ kind: "user", name: "*", resource: null, seconds, period: "all" }];
-  rig.broker.gate.rules = { admins: { users: [], groups: [] }, quotas };
+  rig.broker.gate.rules = { ...rig.broker.gate.rules, quotas };
 };
 const job = (startedAt) => ({ id: "7", run: "0", account: null, licenses: {}, startedAt, endsAt: null });
 const stateOf = (rig, token) => rig.broker.leases.find(caller(token), token).state;

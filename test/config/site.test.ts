@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { BACKEND_TYPES } from "../../src/backends/types.js";
 import { describeProblem } from "../../src/config/problem.js";
 import { readConfig } from "../../src/config/resources.js";
+import { DEFAULT_LIMITS } from "../../src/core/limits.js";
 
 const read = (text: string) => readConfig(text, "qpu.conf", BACKEND_TYPES);
 
@@ -27,7 +28,19 @@ test("admins, quotas, access and pools are read from anywhere in the file", () =
       { kind: "user", name: "1001", resource: "a", seconds: 60, period: "week" },
       { kind: "account", name: "*", resource: null, seconds: 0, period: "month" },
     ],
+    limits: DEFAULT_LIMITS,
+    keepDays: Infinity,
   });
+});
+
+test.each([
+  ["max_stored_bytes=50G", { limits: { max_stored_bytes: 50 * 2 ** 30 }, keepDays: Infinity }],
+  ["max_stored_bytes=1.5tib keep_days=30", { limits: { max_stored_bytes: 1.5 * 2 ** 40 }, keepDays: 30 }],
+  ["MAX_STORED_BYTES=1000\nkeep_days=0.5", { limits: { max_stored_bytes: 1000 }, keepDays: 0.5 }],
+  ["max_stored_bytes=None keep_days=none", { limits: { max_stored_bytes: Infinity }, keepDays: Infinity }],
+  ["max_payload_bytes=none", { limits: { max_payload_bytes: 500 * 2 ** 20 } }],
+])("%j is a line of site settings", (line, expected) => {
+  expect(read(`name=a type=simulator\n${line}`)).toMatchObject({ problems: [], rules: expected });
 });
 
 test.each([
@@ -46,6 +59,13 @@ test.each([
   ["quota_seconds=5 user=ada qpu=b", 'the unknown QPU "b"'],
   ["quota_seconds=5 user=ada period=hour", "period must be day, week, month, year or all"],
   ["quota_seconds=5 user=ada,ada", "user=ada already has a quota"],
+  ["keep_day=3", "Did you mean keep_days?"],
+  ["keep_days=0", "keep_days must be a number of days above 0"],
+  ["keep_days=3 lanes=2", 'unknown key "lanes" for a line of site settings'],
+  ["keep_days=3\nkeep_days=4", "keep_days is already set in line 2"],
+  ["max_stored_bytes=lots", "max_stored_bytes must be a size such as"],
+  ["max_stored_bytes=0", "max_stored_bytes must be a size such as"],
+  ["max_payload_bytes=501M", "max_payload_bytes must be at most 500M"],
 ])("%s is a mistake", (line, message) => {
   const { problems } = read(`name=a type=simulator\n${line}`);
   expect(problems.map(({ level }) => level)).toEqual(["error"]);
