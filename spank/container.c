@@ -13,6 +13,7 @@
 
 #include "child.h"
 #include "environment.h"
+#include "harmless.h"
 #include "options.h"
 #include "problem.h"
 #include "settings.h"
@@ -100,6 +101,13 @@ static bool has_flag_of_slurm(const char *name) {
   return has;
 }
 
+static void warn(const char *text) {
+  char line[2048];
+  snprintf(line, sizeof line, "%s", text ? text : "");
+  qrmi_make_harmless(line);
+  slurm_info("qrmi: warning: %s", line);
+}
+
 bool container_plan(spank_t spank, int count, char **arguments, bool is_of_enclosing_job) {
   /* Slurm calls once for each component of a heterogeneous job, and they share one environment. */
   static int components;
@@ -127,8 +135,7 @@ bool container_plan(spank_t spank, int count, char **arguments, bool is_of_enclo
                            qrmi_deadline_in(PLAN_MS));
   const char *text = json_string_value(json_object_get(plan, "wish"));
   const json_t *warnings = json_object_get(plan, "warnings");
-  for (size_t at = 0; at < json_array_size(warnings); at++)
-    slurm_info("qrmi: warning: %s", json_string_value(json_array_get(warnings, at)));
+  for (size_t at = 0; at < json_array_size(warnings); at++) warn(json_string_value(json_array_get(warnings, at)));
   /* Twice, because sbatch --export-file drops every variable but those of job control. */
   bool is_planned = text && environment_set(spank, CONTAINER_VARIABLE, text) &&
                     (spank_context() == S_CTX_LOCAL || environment_set_control(spank, CONTAINER_CONTROL, text));

@@ -3,6 +3,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "harmless.h"
+
 static char reason[2048];
 
 bool problem_set(const char *format, ...) {
@@ -12,8 +14,7 @@ bool problem_set(const char *format, ...) {
   vsnprintf(reason, sizeof reason, format, values);
   va_end(values);
   /* It can quote the user, who must not be able to add lines to a node's log. */
-  for (char *at = reason; *at; at++)
-    if ((unsigned char)*at < ' ') *at = ' ';
+  qrmi_make_harmless(reason);
   if (!problem()) snprintf(reason, sizeof reason, "the service refused, and gave no reason.");
   return false;
 }

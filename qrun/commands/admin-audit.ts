@@ -12,8 +12,5 @@ export async function audit({ json, ...filter }: JsonOption & Request<"admin.aud
 
 function row({ at, event, user, job, resources, op, mode, lease, reason }: AuditRecord): string[] {
   const what = [op ?? `${mode} lease ${lease}`, reason].filter(Boolean).join(": ");
-  // Users choose some of this text, and must not be able to add a row.
-  return [localTime(at), event, user ?? "-", job ?? "-", resources?.join(",") ?? "-", what].map((cell) =>
-    cell.replace(/\s/g, " "),
-  );
+  return [localTime(at), event, user ?? "-", job ?? "-", resources?.join(",") ?? "-", what];
 }

@@ -1,3 +1,4 @@
+import { oneLine } from "../../src/core/harmless.js";
 import { ask } from "../client.js";
 import { type JsonOption, print, printJson } from "../terminal/print.js";
 import { leaseTable, printResources } from "../terminal/resources.js";
@@ -8,5 +9,5 @@ export async function status({ json }: JsonOption): Promise<void> {
   printResources(found.resources);
   for (const { name, reserved } of found.resources) if (reserved) print(`\nSlurm keeps the jobs for ${name} pending.`);
   print(`\n${found.leases.length > 0 ? leaseTable(found.leases) : "There are no leases."}`);
-  for (const warning of found.warnings) print(`\nWarning: ${warning}`);
+  for (const warning of found.warnings) print(`\nWarning: ${oneLine(warning)}`);
 }

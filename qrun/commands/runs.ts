@@ -4,7 +4,7 @@ import { findRun, listRuns, type RunPlace } from "../../src/batch/workflow/recor
 import { hasEnded, type RunStatus, runStatus, type TaskStatus } from "../../src/batch/workflow/status.js";
 import { codeOf } from "../../src/core/errors.js";
 import { EXIT } from "../exit.js";
-import { duration, type JsonOption, localTime, notice, print, printJson, table } from "../terminal/print.js";
+import { duration, type JsonOption, localTime, notice, print, printJson, printRaw, table } from "../terminal/print.js";
 import { withProgress } from "../terminal/progress.js";
 
 interface StatusOptions extends JsonOption {
@@ -64,7 +64,7 @@ function untilEnded(place: RunPlace): Promise<RunStatus> {
 
 export function logs(name: string | undefined, task: string | undefined, options: LogOptions): Promise<void> {
   if (options.follow) process.stdout.once("error", () => process.exit());
-  return printLogs(findRun(name, process.env), task, options, (text) => process.stdout.write(text));
+  return printLogs(findRun(name, process.env), task, options, printRaw);
 }
 
 export async function cancel(name: string): Promise<void> {

@@ -4,6 +4,7 @@ import { replaceFile } from "../../src/batch/stored.js";
 import { type Entry, entriesOf, isDone, sweepConfig } from "../../src/batch/sweep/folder.js";
 import { columnsFor, type Row, rowsOf } from "../../src/batch/sweep/gather.js";
 import { QrmiError } from "../../src/core/errors.js";
+import { harmlessJson } from "../../src/core/harmless.js";
 import { plural } from "../../src/core/wording.js";
 import { csv, type JsonOption, notice, print, table } from "../terminal/print.js";
 
@@ -43,7 +44,7 @@ export async function gather(path: string, { output, partial, ...options }: Opti
     for (const entry of done) {
       const own = rows(entry);
       if (own.length === 0) continue;
-      yield joint + (json ? own.map((row) => JSON.stringify(row)).join(",\n") : csv(own.map(cells)));
+      yield joint + (json ? harmlessJson(own.map((row) => JSON.stringify(row)).join(",\n")) : csv(own.map(cells)));
       if (json) joint = ",\n";
     }
     yield json ? "\n]\n" : "\n";

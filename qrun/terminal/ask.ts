@@ -1,13 +1,13 @@
 import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
+import { oneLine } from "../../src/core/harmless.js";
 import { Interrupted } from "../exit.js";
-import { harmless } from "./print.js";
 
 /** Reads a line from the terminal without showing it. */
 export async function askSecret(prompt: string, signal: AbortSignal): Promise<string> {
   const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
   const lines = createInterface({ input: process.stdin, output: nowhere, terminal: true, historySize: 0, signal });
-  process.stderr.write(`\r\x1b[K${harmless(prompt)}`);
+  process.stderr.write(`\r\x1b[K${oneLine(prompt)}`);
   try {
     return await new Promise((resolve, reject) => {
       lines.on("line", resolve).on("close", () => (signal.aborted ? reject(signal.reason) : resolve("")));
@@ -25,7 +25,7 @@ export function questioner(): { ask(question: string): Promise<boolean | undefin
   const lines = reader[Symbol.asyncIterator]();
   return {
     async ask(question) {
-      process.stderr.write(`${harmless(question)} [y/N] `);
+      process.stderr.write(`${oneLine(question)} [y/N] `);
       const { done, value } = await lines.next();
       if (done || !process.stdin.isTTY) process.stderr.write("\n");
       return done ? undefined : /^y(es)?$/i.test(value.trim());

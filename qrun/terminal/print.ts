@@ -1,10 +1,7 @@
+import { asNotice, harmless, harmlessJson, oneLine } from "../../src/core/harmless.js";
+
 export interface JsonOption {
   readonly json?: boolean;
-}
-
-/** Names and logs come from users' files. A control character in one must not reach the terminal. */
-export function harmless(text: string): string {
-  return text.replace(/[^\P{Cc}\n\t]/gu, "\uFFFD");
 }
 
 export function print(text: string): void {
@@ -12,16 +9,22 @@ export function print(text: string): void {
 }
 
 export function printJson(value: unknown): void {
-  process.stdout.write(`${JSON.stringify(value, null, 2)}\n`);
+  process.stdout.write(`${harmlessJson(JSON.stringify(value, null, 2))}\n`);
+}
+
+/** A piece of a program's output. A file or a pipe gets it as it is, and a terminal without its colours and bars. */
+export function printRaw(text: string): void {
+  const plain = (): string => harmless(text.replace(/\p{Cc}\[[\d;]*[mK]/gu, "").replace(/\r+\n?/g, "\n"));
+  process.stdout.write(process.stdout.isTTY ? plain() : text);
 }
 
 export function notice(text: string): void {
-  process.stderr.write(`qrun: ${harmless(text)}\n`);
+  process.stderr.write(asNotice(text));
 }
 
 /** Columns two spaces apart. Those whose index is in `right` are aligned to the right. */
 export function table(rows: readonly (readonly (string | number)[])[], right: readonly number[] = []): string {
-  const cells = rows.map((row) => row.map((cell) => String(cell).replace(/[\n\t]/g, " ")));
+  const cells = rows.map((row) => row.map((cell) => oneLine(String(cell))));
   const widths = (cells[0] ?? []).map((_, column) =>
     cells.reduce((width, row) => Math.max(width, row[column]?.length ?? 0), 0),
   );
@@ -45,10 +48,15 @@ export function localTime(iso: string): string {
   return new Date(iso).toLocaleString("sv");
 }
 
-/** RFC 4180. A cell that a spreadsheet would run as a formula is kept as text. */
+/** Where a spreadsheet would begin a formula. Some trim a cell first, and some also end one at ";" or a tab. */
+const FORMULA = /(^|[;\t\r\n])(?=[ "]*[=+@-])/g;
+const NEGATIVE_NUMBER = /^-\d+(\.\d+)?(e[+-]?\d+)?$/i;
+
+/** RFC 4180. A cell that a spreadsheet would run as a formula is kept as text, by an apostrophe. */
 export function csv(rows: readonly (readonly (string | number | null | undefined)[])[]): string {
   const cell = (value: string | number | null | undefined): string => {
-    const text = typeof value === "string" ? value.replace(/^[=+@\t\r-]/, "'$&") : String(value ?? "");
+    if (typeof value !== "string") return String(value ?? "");
+    const text = NEGATIVE_NUMBER.test(value) ? value : value.replace(FORMULA, "$1'").replace(/^[\t\r\n]/, "'$&");
     return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
   };
   return rows.map((row) => row.map(cell).join(",")).join("\n");

@@ -1,5 +1,6 @@
+import { oneLine } from "../../src/core/harmless.js";
 import { uptimeMs } from "../../src/host/clock.js";
-import { harmless, notice } from "./print.js";
+import { notice } from "./print.js";
 
 const ERASE_LINE = "\r\x1b[K";
 
@@ -9,7 +10,7 @@ export async function withProgress<T>(work: (onProgress: (progress: string) => v
   const began = uptimeMs();
   let current = "";
   const draw = (): void => {
-    const line = `qrun: ${harmless(current)} (${Math.floor((uptimeMs() - began) / 1000)} s)`;
+    const line = `qrun: ${oneLine(current)} (${Math.floor((uptimeMs() - began) / 1000)} s)`;
     if (current) stderr.write(ERASE_LINE + line.slice(0, (stderr.columns || 80) - 1));
   };
   const live = stderr.isTTY && process.env.TERM !== "dumb";

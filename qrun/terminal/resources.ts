@@ -1,4 +1,5 @@
 import { FORM_NAMES, FORMS } from "../../src/core/forms/forms.js";
+import { oneLine } from "../../src/core/harmless.js";
 import type { LeaseDetails, ResourceInfo } from "../../src/protocol/replies.js";
 import { localTime, print, table } from "./print.js";
 
@@ -12,7 +13,7 @@ export function printResources(list: readonly ResourceInfo[]): void {
     const names = list.flatMap(({ name, programs }) => (programs.length === 1 && programs[0] === form ? name : []));
     if (names.length > 0) print(`\nFor ${FORMS[form].title}, and no Qiskit circuit: ${names.join(", ")}`);
   }
-  for (const { name, reason } of list) if (reason) print(`\n${name}: ${reason}`);
+  for (const { name, reason } of list) if (reason) print(`\n${name}: ${oneLine(reason)}`);
 }
 
 function row(resource: ResourceInfo): (string | number)[] {

@@ -1,5 +1,7 @@
 /** A result for the eye. The files have all of it; this shows as much as fits a screen. */
+
 import { totalOf } from "../../src/core/forms/form.js";
+import { oneLine } from "../../src/core/harmless.js";
 import { plural } from "../../src/core/wording.js";
 import { type Counts, elements, type Summary } from "../../src/result/decode.js";
 import { Tally } from "../../src/result/tally.js";
@@ -16,7 +18,7 @@ export function renderSummary(summary: Summary, columns: number): string {
   const all = pubs.flatMap((registers, pub) =>
     [...registers].flatMap(([register, nested]) =>
       [...elements(nested)].map(([index, counts]) => ({
-        title: `${place(pub)}${register}${subscript(index)}`,
+        title: `${place(pub)}${oneLine(register)}${subscript(index)}`,
         counts,
       })),
     ),

@@ -1,3 +1,5 @@
+import { harmless } from "../core/harmless.js";
+
 /** A shorter secret would blank out ordinary words, and is no real one. */
 const MIN_SECRET_LENGTH = 10;
 const HIDDEN = "[hidden]";
@@ -9,7 +11,7 @@ export function redact(text: string, secrets: Iterable<string> = []): string {
     if (secret.length < MIN_SECRET_LENGTH) continue;
     clean = clean.replaceAll(secret, HIDDEN).replaceAll(encodeURIComponent(secret), HIDDEN);
   }
-  return clean
+  return harmless(clean)
     .replace(/(X-Amz-(?:Signature|Credential|Security-Token)(?:=|%3D|["']?: *["']?))[^\s&"'<>\\]+/gi, `$1${HIDDEN}`)
     .replace(/\b(Bearer )[\w.~+/=-]{16,}/g, `$1${HIDDEN}`)
     .replace(/MUNGE:[A-Za-z\d+/=]{16,}:?/g, HIDDEN)

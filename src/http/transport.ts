@@ -13,6 +13,8 @@ import { redact } from "./redact.js";
 const NOT_CONNECTED =
   /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT|UND_ERR_PRX_\w+|ERR_SSL_WRONG_VERSION_NUMBER)$/;
 const UNTRUSTED = /CERT|UNABLE_TO_VERIFY/;
+/** No encoding keeps these parts of a path from leading to another route. */
+const LEAVES_ITS_PATH = /^[^?]*\/(\.|%2e){1,2}([/?]|$)/i;
 const CAUSES: Record<string, string> = {
   ECONNREFUSED: "nothing is listening there",
   ENOTFOUND: "there is no such host",
@@ -43,7 +45,7 @@ export interface Network {
 export interface Call {
   readonly method: string;
   readonly url: string;
-  /** Its path is sent as it is written. Otherwise it loses the "." and ".." parts, which an S3 key may have. */
+  /** Its path is sent as it is written. Otherwise "." and ".." parts, which an S3 key may have, are refused. */
   readonly isVerbatim?: boolean;
   /** It gets a connection of its own. One that the server closed while it lay idle would leave its fate in doubt. */
   readonly isOneOff?: boolean;
@@ -92,6 +94,8 @@ export class Transport {
     const giveUp = (): void => abort.abort();
     const signals = signal ? [this.stop, signal] : [this.stop];
     for (const each of signals) each.throwIfAborted();
+    if (!isVerbatim && LEAVES_ITS_PATH.test(url))
+      throw new VendorFault("refused", `a name of "." or ".." cannot be sent to ${new URL(url).host}.`);
     for (const each of signals) each.addEventListener("abort", giveUp);
     try {
       const timeouts = { headersTimeout: this.network.timeoutMs, bodyTimeout: this.network.timeoutMs };
@@ -168,6 +172,8 @@ export function unanswered(host: string, error: unknown): VendorFault {
       `the certificate of ${host} is not trusted: ${cause}. Name its authority in a CA file.`,
     );
   }
+  // undici refuses a header that has a line break before it sends anything, and names it without its value.
+  if (code === "UND_ERR_INVALID_ARG") return new VendorFault("refused", `cannot send a request to ${host}: ${cause}.`);
   const isUnsent =
     NOT_CONNECTED.test(code) || (error as NodeJS.ErrnoException).syscall === "connect" || /^Proxy response/.test(cause);
   const what = isUnsent ? `cannot reach ${host}` : `no answer from ${host}`;

@@ -1,7 +1,9 @@
 /** `enroot-mount [--root DIR] [--pass N] FSTAB...`, as hooks that were written for enroot call it. "-" is the input. */
+
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
+import { asNotice } from "../../core/harmless.js";
 import { readText } from "../../host/files.js";
 import { become } from "../runtime/launcher.js";
 import { mountSteps } from "../runtime/mounts.js";
@@ -29,6 +31,6 @@ try {
   become([within(resolve(options.root)), ...chosen.flatMap((mount) => mountSteps(mount, stubMode))]);
 } catch (error) {
   if (!(error instanceof QrmiError)) throw error;
-  process.stderr.write(`qrun: ${error.message}\n`);
+  process.stderr.write(asNotice(error.message));
   process.exitCode = 1;
 }

@@ -1,7 +1,9 @@
 /** A program that the launcher runs inside the namespaces, before the root is switched. See `hookStage`. */
+
 import { spawnSync } from "node:child_process";
 import { existsSync, ftruncateSync, readFileSync, writeFileSync, writeSync } from "node:fs";
 import { causeOf, codeOf, QrmiError } from "../../core/errors.js";
+import { asNotice } from "../../core/harmless.js";
 import { launcherCommand } from "../runtime/launcher.js";
 import { ROOTFS } from "../runtime/namespaces.js";
 import { encodePlan, within } from "../runtime/plan.js";
@@ -80,6 +82,6 @@ try {
   writeSync(EXCHANGE_FD, plan, 0, plan.length, 0);
 } catch (error) {
   if (!(error instanceof QrmiError)) throw error;
-  process.stderr.write(`qrun: ${error.message}\n`);
+  process.stderr.write(asNotice(error.message));
   process.exitCode = 1;
 }

@@ -2,8 +2,10 @@
  * A plan is a list of words, each ended by a zero byte: "qrmi-plan", the version, and then for each step its name,
  * mode, failure, advice, number of arguments and arguments. native/launcher has a comment on each step.
  */
+
 import { readFileSync } from "node:fs";
 import { QrmiError } from "../../core/errors.js";
+import { oneLine } from "../../core/harmless.js";
 
 /** Raised whenever a step changes its meaning. A launcher refuses any other. */
 export const PLAN_VERSION = 1;
@@ -38,7 +40,7 @@ export const link = (path: string, to: string): Step => step("link", [path, to],
 
 export function planWords(steps: readonly Step[]): string[] {
   const words = steps.flatMap(({ name, mode = "must", failure, advice = "", args }) =>
-    [name, mode, failure, advice, args.length, ...args].map(String),
+    [name, mode, oneLine(failure), oneLine(advice), args.length, ...args].map(String),
   );
   const bad = words.find((word) => word.includes("\0"));
   if (bad !== undefined)

@@ -1,7 +1,9 @@
 /** Only root may use the kernel's squashfs, so a user's file is served by squashfuse. */
+
 import { constants } from "node:fs";
 import { resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
+import { asNotice } from "../../core/harmless.js";
 import type { Environment } from "../../host/settings.js";
 import { checkSquashfs } from "../image/superblock.js";
 import { findProgram, mayAccess } from "./launcher.js";
@@ -55,7 +57,7 @@ function unpackingSteps(
   const unsquashfs = findProgram("unsquashfs", env);
   const advice = "An admin can install squashfuse and give /dev/fuse mode 666.";
   if (!unsquashfs) throw new QrmiError("containers_unavailable", `cannot mount ${path}: ${obstacle}. ${advice}`);
-  if (!only) process.stderr.write(`qrun: ${obstacle}, so ${path} is unpacked into memory, which is slower.\n`);
+  if (!only) process.stderr.write(asNotice(`${obstacle}, so ${path} is unpacked into memory, which is slower.`));
   // Devices cannot be made, and are no loss.
   const options = ["-no-progress", "-no-xattrs", "-no-exit-code", "-force", ...(only ? ["-follow-symlinks"] : [])];
   const command = [unsquashfs, ...options, "-dest", place, path, ...(only ?? [])];

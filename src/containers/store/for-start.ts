@@ -1,7 +1,9 @@
 /** What a start asks of a copy-on-write store. It is no job of its own: a signal just ends it, and the next use sweeps. */
+
 import { writeSync } from "node:fs";
 import { isatty } from "node:tty";
 import { QrmiError } from "../../core/errors.js";
+import { asNotice } from "../../core/harmless.js";
 import type { Work } from "../image/work.js";
 import type { Settings } from "../settings.js";
 import { fileContent } from "./file-content.js";
@@ -13,7 +15,7 @@ import { ZfsStore } from "./zfs/zfs-store.js";
 
 /** A terminal gets one line to explain the delay. The command's standard error must stay as it came, so no stream is used. */
 function workOf(settings: Settings): Work {
-  const say = (text: string): void => void writeSync(2, `qrun: ${text.replace(/\p{Cc}/gu, " ")}\n`);
+  const say = (text: string): void => void writeSync(2, asNotice(text));
   let hasSpoken = !isatty(2);
   const onProgress = (text: string): void => {
     if (hasSpoken || !/^(unpacking|copying|downloading|receiving|waiting)/.test(text)) return;

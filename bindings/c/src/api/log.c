@@ -6,6 +6,8 @@
 #include <strings.h>
 #include <time.h>
 
+#include "harmless.h"
+
 static const char TARGET[] = "qrmi";
 static const char *const LEVELS[] = {"OFF", "ERROR", "WARN", "INFO", "DEBUG", "TRACE"};
 
@@ -49,6 +51,7 @@ void qrmi_log(enum qrmi_level level, const char *format, ...) {
   va_start(values, format);
   vsnprintf(message, sizeof message, format, values);
   va_end(values);
+  qrmi_make_harmless(message);
 
   QrmiLogCallback chosen = callback;
   if (chosen) {
