@@ -23,6 +23,7 @@ const BY_CODE: Record<ErrorCode, number> = {
   vendor_refused: EXIT.failed,
   result_too_large: EXIT.failed,
   result_unreachable: EXIT.failed,
+  result_expired: EXIT.failed,
   endpoint_not_allowed: EXIT.denied,
   authentication_failed: EXIT.denied,
   not_authenticated: EXIT.denied,

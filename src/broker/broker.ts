@@ -83,6 +83,11 @@ export class Broker {
     return this.#ledger.indexes;
   }
 
+  /** For those who only look on. */
+  get records(): Pick<Ledger, "tasks" | "onCommit" | "lastEnded"> {
+    return this.#ledger;
+  }
+
   /** Its cost grows with the queues, so it is not for every request. */
   snapshot(): Snapshot {
     return this.#ledger.snapshot();

@@ -34,6 +34,7 @@ export type ErrorCode =
   | "vendor_refused"
   | "result_too_large"
   | "result_unreachable"
+  | "result_expired"
   | "service_unavailable"
   | "already_running"
   | "storage_failed"

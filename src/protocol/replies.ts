@@ -32,6 +32,7 @@ export interface ResourceInfo {
   /** The variables that a client sends with a task, where its user has set them. */
   readonly user_variables: readonly string[];
   readonly max_lock_seconds: number;
+  readonly on_demand_jobs: number;
   readonly leases: Readonly<Record<Mode, number>>;
   readonly waiting_leases: number;
   readonly running_tasks: number;
@@ -108,6 +109,8 @@ export interface Replies {
     readonly pid: number;
     readonly embedded: boolean;
     readonly munge_socket: string | null;
+    /** Whether it follows a cluster. */
+    readonly slurm: boolean;
   };
   authenticate: { readonly user: string; readonly uid: number };
   goodbye: Nothing;
@@ -158,7 +161,7 @@ export interface Replies {
   "admin.audit": readonly AuditRecord[];
   "admin.reload": Readonly<Record<"added" | "changed" | "removed" | "leaving" | "warnings", readonly string[]>> & {
     readonly file: string;
-    /** Whether the admins or the quotas differ from before. */
+    /** Whether the admins, the quotas or the site settings differ from before. */
     readonly rules_changed: boolean;
   };
 }

@@ -25,7 +25,14 @@ export function createHandlers(parts: Parts): Handlers {
   const version = packageVersion();
 
   return {
-    hello: () => ({ version, protocol: PROTOCOL_VERSION, pid: process.pid, embedded, munge_socket: mungeSocket }),
+    hello: () => ({
+      version,
+      protocol: PROTOCOL_VERSION,
+      pid: process.pid,
+      embedded,
+      munge_socket: mungeSocket,
+      slurm: parts.slurm !== undefined,
+    }),
     authenticate: (_, { caller: { user } }) => ({ user: user.name, uid: user.uid }),
     goodbye: (_, { caller }) => {
       broker.dropHolders([caller.holder], "released");

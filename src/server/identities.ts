@@ -40,6 +40,11 @@ export class Identities {
     return this.#peers.get(peer)?.uid;
   }
 
+  /** Those that are connected, or have gone since the last two sweeps. */
+  peers(): Iterable<string> {
+    return this.#peers.keys();
+  }
+
   async authenticate(peer: string, credential: string): Promise<void> {
     const { socket, publicKey } = this.munge;
     const refuse = (cause: string): never => {

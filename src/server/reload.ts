@@ -30,6 +30,8 @@ function secretFiles({ settings, folder }: ResourceDefinition): string[] {
 
 /** Reads the config file again, and applies all of it or nothing. */
 export class Reloader {
+  /** Since the start. */
+  readonly outcomes = { applied: 0, failed: 0, hasLastFailed: false };
   #latest: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -40,8 +42,16 @@ export class Reloader {
 
   reload(): Promise<Replies["admin.reload"]> {
     const reloaded = this.#latest.then(() => this.#apply());
-    this.#latest = reloaded.catch(() => {});
+    this.#latest = reloaded.then(
+      () => this.#count("applied"),
+      () => this.#count("failed"),
+    );
     return reloaded;
+  }
+
+  #count(outcome: "applied" | "failed"): void {
+    this.outcomes[outcome] += 1;
+    this.outcomes.hasLastFailed = outcome === "failed";
   }
 
   async #apply(): Promise<Replies["admin.reload"]> {

@@ -27,6 +27,8 @@ export class Requests {
   open = 0;
   /** Called once a client that is leaving has had its answer. */
   afterGoodbye = (): void => {};
+  /** Called for each answer. A request that could not be read has no operation. */
+  onAnswer = (_peer: string, _op: Operation | undefined, _failure?: Failure): void => {};
   /** For each peer, the last of its requests that has yet to reach its handler. */
   readonly #lines = new Map<string, Promise<unknown>>();
   readonly #narrator = new Narrator();
@@ -47,6 +49,7 @@ export class Requests {
 
   async #answer(peer: string, frames: Buffer[]): Promise<void> {
     let id: string | null = null;
+    let op: Operation | undefined;
     let attachment: Buffer | undefined;
     let endNarration: (() => void) | undefined;
     let parts: ResultParts | undefined;
@@ -77,7 +80,7 @@ export class Requests {
     try {
       const envelope = openEnvelope(frames[0]);
       id = envelope.id;
-      const op = parseOperation(envelope);
+      op = parseOperation(envelope);
       const allowed = WITH_PAYLOAD.includes(op) ? 2 : 1;
       if (frames.length > allowed) throw malformed(`${op} came in ${frames.length} frames, and takes ${allowed}`);
       const result = await this.#handle(peer, op, parseArguments(op, envelope.args), call);
@@ -88,10 +91,12 @@ export class Requests {
         copy ? undefined : attachment,
       );
       if (op === "goodbye") void sent.then(this.afterGoodbye);
+      this.onAnswer(peer, op);
     } catch (error) {
       if (!(error instanceof QrmiError) || error.code === "storage_failed")
         this.log.error({ err: error }, "request failed");
       void this.listener.send(peer, { id, error: toFailure(error) });
+      this.onAnswer(peer, op, toFailure(error));
     } finally {
       endNarration?.();
       clearInterval(watch);

@@ -41,6 +41,7 @@ export function resourceInfo({ definition, backend, isLeaving }: Resource, stand
     qpy_version: qpyVersion,
     // Whoever defined it has given all its settings.
     user_variables: definition.isOwn ? [] : userVariables,
+    on_demand_jobs: definition.policy.onDemandJobs,
     max_lock_seconds: definition.maxLockSeconds,
     leases: { shared: inMode("shared"), exclusive: inMode("exclusive"), "on-demand": inMode("on-demand") },
     waiting_leases: MODES.reduce((count, mode) => count + standing.waiting(name, mode).length, 0),
