@@ -20,7 +20,7 @@ const MAY_IMPORT = {
   launch: ["host", "protocol", "client", "containers"],
   batch: ["host", "protocol", "client", "payload", "result", "http", "s3", "containers", "launch"],
   doctor: ["host", "config", "protocol", "client", "slurm", "backends", "containers", "launch"],
-  plot: ["host", "result", "batch"],
+  plot: ["host", "protocol", "result", "batch"],
 };
 
 const rule = (name, from, to) => ({ name, severity: "error", from, to });

@@ -6,7 +6,7 @@ import { Folder } from "../src/result/folder.js";
 import { Prefix } from "../src/result/prefix.js";
 import type { UserStore } from "../src/s3/user-store.js";
 
-function isInS3(path: string): boolean {
+export function isInS3(path: string): boolean {
   // Libraries for paths drop one of the slashes.
   if (/^s3:\/(?!\/)/i.test(path))
     throw new QrmiError("invalid_input", `${path} lacks a slash. The form is s3://BUCKET/KEY.`);

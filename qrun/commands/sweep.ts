@@ -6,6 +6,7 @@ import { planSweep, type SweepOptions } from "../../src/batch/sweep/plan.js";
 import { isLasting, workShard } from "../../src/batch/sweep/work.js";
 import { QrmiError } from "../../src/core/errors.js";
 import { plural } from "../../src/core/wording.js";
+import { dropPlot } from "../../src/result/plot-file.js";
 import { cancelShards, submitShards, workHere } from "../array.js";
 import { withClient } from "../client.js";
 import { EXIT } from "../exit.js";
@@ -18,6 +19,7 @@ export async function run(
   options: SweepOptions & { local?: boolean; dryRun?: boolean },
 ): Promise<void> {
   const { folder, config } = await withClient("sweep", (client) => planSweep(input, path, options, client, notice));
+  dropPlot(folder);
   const qpus = config.qpus.filter(({ first, last }) => first <= last);
   print(`${plural(config.num_shards, "shard")} for ${qpus.map(({ name }) => name).join(", ")}, in ${folder}`);
   if (options.dryRun) return print(`Nothing was submitted. ${join(folder, "submit.sh")} does that.`);

@@ -3,8 +3,8 @@
 import { totalOf } from "../../src/core/forms/form.js";
 import { oneLine } from "../../src/core/harmless.js";
 import { plural } from "../../src/core/wording.js";
+import { commonestOf } from "../../src/result/commonest.js";
 import { type Counts, elements, type Summary } from "../../src/result/decode.js";
-import { Tally } from "../../src/result/tally.js";
 import { table } from "./print.js";
 
 const MAX_BARS = 16;
@@ -32,7 +32,7 @@ export function renderSummary(summary: Summary, columns: number): string {
 }
 
 function histogram(title: string, counts: Counts, columns: number): string {
-  const [commonest, shots] = [commonestOf(counts), totalOf(counts)];
+  const [commonest, shots] = [commonestOf(counts, MAX_BARS), totalOf(counts)];
   const [widest = "", highest = 1] = commonest[0] ?? [];
   const room = Math.max(Math.min(columns - widest.length - String(highest).length - 15, 40), 8);
   const rows = commonest
@@ -45,21 +45,6 @@ function histogram(title: string, counts: Counts, columns: number): string {
     ]);
   const rest = more(counts.size - rows.length, "rarer outcome", "counts.json").map((line) => `  ${line}`);
   return [`${title}: ${plural(shots, "shot")}`, table(rows, [1, 2]), ...rest].join("\n");
-}
-
-/** Among equals, the first. Only these few are spelled out, of what may be millions. */
-function commonestOf(counts: Counts): [string, number][] {
-  let [best, place] = [[] as [number, number][], 0];
-  for (const count of counts.values()) {
-    if (count > (best[MAX_BARS - 1]?.[1] ?? -1)) {
-      best.push([place, count]);
-      best = best.sort(([, one], [, other]) => other - one).slice(0, MAX_BARS);
-    }
-    place += 1;
-  }
-  if (counts instanceof Tally) return best.map(([at, count]) => [counts.keyAt(at), count]);
-  const all = [...counts];
-  return best.map(([at]) => all[at] as [string, number]);
 }
 
 function bar(length: number): string {

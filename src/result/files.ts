@@ -5,7 +5,7 @@ import { type Summary, summarize } from "./decode.js";
 import { inPieces } from "./json.js";
 
 /** The version of the folder as a whole. It is kept in task.json. */
-const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 1;
 
 const SUMMARY_FILES = { sampler: "counts.json", estimator: "values.json" } as const;
 export const FILES = ["task.json", "result.json", ...Object.values(SUMMARY_FILES)];
@@ -20,8 +20,11 @@ export interface Output {
   probe(): Promise<void>;
   /** The task whose files it has, where that is cheap to know. */
   holds?(): Promise<Partial<TaskInfo> | undefined>;
-  /** Removes `stale` in order, and then puts `files` in place in order, each whole or not at all. Throws the cause. */
-  replace(stale: readonly string[], files: ReadonlyMap<string, Content>): Promise<void>;
+  /**
+   * Removes `stale` in order, and any plot but that of `task`. Then it puts `files` in place in order, each whole or
+   * not at all. Throws the cause.
+   */
+  replace(stale: readonly string[], files: ReadonlyMap<string, Content>, task?: string): Promise<void>;
 }
 
 export async function prepareOutput(output: Output): Promise<void> {
@@ -60,7 +63,7 @@ export async function writeOutput(output: Output, task: TaskInfo, result: Buffer
   files.set("task.json", `${JSON.stringify({ format_version: FORMAT_VERSION, ...task }, null, 2)}\n`);
 
   const stale = FILES.filter((name) => name === "task.json" || !files.has(name));
-  await output.replace(stale, files).catch((error: unknown) => {
+  await output.replace(stale, files, task.id).catch((error: unknown) => {
     const advice = ` The service has the result: \`qrun result ${task.id} FOLDER\`.`;
     throw failure(error, `cannot write to ${output.name}`, advice);
   });

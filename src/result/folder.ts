@@ -6,6 +6,7 @@ import { codeOf } from "../core/errors.js";
 import { makeFolder } from "../host/files.js";
 import type { TaskInfo } from "../protocol/replies.js";
 import { type Content, FILES, type Output } from "./files.js";
+import { dropPlot } from "./plot-file.js";
 
 /**
  * An output folder on a file system. Only the waits for the disk go to other threads, since most other calls take less
@@ -37,12 +38,13 @@ export class Folder implements Output {
     }
   }
 
-  async replace(stale: readonly string[], files: ReadonlyMap<string, Content>): Promise<void> {
+  async replace(stale: readonly string[], files: ReadonlyMap<string, Content>, task?: string): Promise<void> {
     const drafts = [...files].map(([name, bytes]) => ({ name, bytes, draft: this.#draftPath(name) }));
     try {
       makeFolder(this.name);
       // Together, so that one commit of the file system's journal can serve them all.
       await Promise.all(drafts.map(({ draft, bytes }) => synced(draft, bytes)));
+      dropPlot(this.name, task);
       for (const name of stale) {
         const path = join(this.name, name);
         // Ranks that share a task all write the same files, and none may take them from a rank that has gone on.

@@ -7,14 +7,17 @@ import type { Cluster } from "./cluster.js";
 
 const USUAL_PATHS = ["/etc/slurm/slurm.conf", "/usr/local/etc/slurm.conf", "/run/slurm/conf/slurm.conf"];
 
+export const confFile = (env: Environment): string | undefined =>
+  env.SLURM_CONF || USUAL_PATHS.find((path) => existsSync(path));
+
 /**
  * The socket of the cluster's munge, or null for munge's default. It is read from slurm.conf where there is one, so
  * that users can be told apart while slurmctld is down.
  */
 export async function findMungeSocket(env: Environment, cluster: Cluster): Promise<string | null> {
-  const file = env.SLURM_CONF || USUAL_PATHS.find((path) => existsSync(path));
+  const file = confFile(env);
   try {
-    const info = file ? authInfoIn(file) : await cluster.setting("AuthInfo");
+    const info = file ? settingIn(file, "AuthInfo") : await cluster.setting("AuthInfo");
     return /(?:^|,)(?:socket=)?(\/[^,]+)/.exec(info ?? "")?.[1] ?? null;
   } catch (error) {
     throw new QrmiError(
@@ -24,14 +27,14 @@ export async function findMungeSocket(env: Environment, cluster: Cluster): Promi
   }
 }
 
-/** The last one counts. */
-function authInfoIn(file: string, depth = 0): string | undefined {
+/** The value in slurm.conf or a file that it includes. The last one counts. */
+export function settingIn(file: string, key: string, depth = 0): string | undefined {
   let found: string | undefined;
   for (const line of readInput(file).toString().replace(/#.*/g, "").split("\n")) {
     const included = /^\s*include\s+(\S+)/i.exec(line)?.[1];
     const path = included && resolve(dirname(file), included);
-    const inner = path && depth < 8 && existsSync(path) ? authInfoIn(path, depth + 1) : undefined;
-    found = inner ?? /(?:^|\s)AuthInfo\s*=\s*"?([^\s"]+)/i.exec(line)?.[1] ?? found;
+    const inner = path && depth < 8 && existsSync(path) ? settingIn(path, key, depth + 1) : undefined;
+    found = inner ?? new RegExp(`(?:^|\\s)${key}\\s*=\\s*"?([^\\s"]+)`, "i").exec(line)?.[1] ?? found;
   }
   return found;
 }

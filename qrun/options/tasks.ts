@@ -1,0 +1,37 @@
+import type { Command } from "commander";
+import * as parse from "../arguments.js";
+import { OUT_HELP } from "./run.js";
+
+const EMBEDDED_HELP = "on your embedded service, which has the QPUs that your variables define";
+const JSON_HELP = "print JSON, for scripts";
+
+export function addTasks(program: Command): void {
+  program
+    .command("tasks")
+    .description("list your tasks, oldest first")
+    .option("--limit <n>", "only the newest n (default: 50, or all with --json)", parse.wholeNumber(1))
+    .option("--key <key>", "only those with this key", parse.key)
+    .option("--embedded", EMBEDDED_HELP)
+    .option("--json", JSON_HELP)
+    .action(async (options) => (await import("../commands/tasks.js")).tasks(options));
+
+  const onTask = (name: string, description: string): Command =>
+    program
+      .command(name)
+      .description(description)
+      .argument("<id>", "from `qrun tasks`", parse.name)
+      .option("--embedded", EMBEDDED_HELP);
+
+  onTask("result", "write a task's result to a folder, waiting for it if need be")
+    .argument("<out>", OUT_HELP)
+    .option("--json", JSON_HELP)
+    .action(async (id, out, options) => (await import("../commands/result.js")).result(id, out, options));
+
+  onTask("logs", "print a task's log")
+    .option("--json", JSON_HELP)
+    .action(async (id, options) => (await import("../commands/logs.js")).logs(id, options));
+
+  onTask("cancel", "cancel a task, and wait until it has stopped")
+    .option("--json", JSON_HELP)
+    .action(async (id, options) => (await import("../commands/cancel.js")).cancel(id, options));
+}
