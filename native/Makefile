@@ -2,7 +2,10 @@
 CFLAGS ?= -O2 -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 CXXFLAGS ?= -O1
 WARNINGS := -Wall -Wextra -Werror -Wpedantic -Wconversion -Wshadow -Wformat=2 -Wundef -Wvla -Wcast-qual
-NODE_API := -isystem ../node_modules/node-addon-api -isystem ../node_modules/node-api-headers/include \
+# npm may have put them beside this package.
+export NODE_ADDON_API ?= ../node_modules/node-addon-api
+export NODE_API_HEADERS ?= ../node_modules/node-api-headers
+NODE_API := -isystem "$$NODE_ADDON_API" -isystem "$$NODE_API_HEADERS/include" \
 	-DNAPI_VERSION=8 -DNAPI_DISABLE_CPP_EXCEPTIONS
 
 all: build/qrmi-launcher build/addon.node build/qrmi-zfs-mount build/qrmi-munge

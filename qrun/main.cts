@@ -17,10 +17,11 @@ const modules = new Map<string, Module>();
 const nameOf = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
 const partFile = (name: string): string => `${__dirname}/parts/${name}`;
 
-/** Node keeps no compiled code for modules. So scripts/setup/parts.mjs makes functions of them, and keeps theirs. */
+/** Node keeps no compiled code for modules. So scripts/setup/parts.mjs makes functions of them, and local.mjs keeps theirs. */
 function readPart(name: string): void {
   const filename = partFile(name);
-  const cachedData = readFileSync(`${filename}.cache`);
+  const cache = `${__dirname}/../local/${process.version}-${process.arch}/${name}.cache`;
+  const cachedData = existsSync(cache) ? readFileSync(cache) : undefined;
   Object.assign(definitions, new Script(readFileSync(filename, "utf8"), { filename, cachedData }).runInThisContext());
 }
 

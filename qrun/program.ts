@@ -9,6 +9,8 @@ import { addEndpoint } from "./options/endpoint.js";
 import { addVenv } from "./options/images.js";
 import { addRunning } from "./options/run.js";
 import { addServe } from "./options/serve.js";
+import { addSetup } from "./options/setup.js";
+import { addSimulator } from "./options/simulator.js";
 import { addTasks } from "./options/tasks.js";
 import { addXfer } from "./options/xfer.js";
 
@@ -18,7 +20,7 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
   "Campaigns on Slurm:": [addWorkflows, addSweep, addXfer],
   "Containers:": [addContainer, addVenv],
   "The service:": [addServe, addAdmin, addEmulate, addEndpoint],
-  "This installation:": [],
+  "This installation:": [addSetup, addSimulator],
 };
 
 const FIRST_STEPS = `

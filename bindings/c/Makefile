@@ -1,4 +1,4 @@
-# make install [PREFIX=/usr/local] [LIBDIR=$(PREFIX)/lib] [INCLUDEDIR=$(PREFIX)/include] [DESTDIR=]
+# make install|uninstall [PREFIX=/usr/local] [LIBDIR=$(PREFIX)/lib] [INCLUDEDIR=$(PREFIX)/include] [DESTDIR=]
 LIBQRMI := .
 include library.mk
 
@@ -50,4 +50,8 @@ install: all
 		> '$(DESTDIR)$(LIBDIR)/pkgconfig/qrmi.pc'
 	chmod 644 '$(DESTDIR)$(LIBDIR)/pkgconfig/qrmi.pc'
 
-.PHONY: install
+uninstall:
+	rm -f $(patsubst include/%,'$(DESTDIR)$(INCLUDEDIR)/%',$(wildcard include/*.h))
+	rm -f $(patsubst %,'$(DESTDIR)$(LIBDIR)/%',libqrmi.a libqrmi.so $(SONAME) libqrmi.so.$(VERSION) pkgconfig/qrmi.pc)
+
+.PHONY: install uninstall

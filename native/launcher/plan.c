@@ -56,7 +56,7 @@ static const struct step {
 };
 
 static _Noreturn void refuse(const char *why) {
-  fprintf(stderr, "qrun: the launcher cannot read its plan: %s. Run `npm run setup` to build it again.\n", why);
+  fprintf(stderr, "qrun: the launcher cannot read its plan: %s. Run `qrun setup` to build it again.\n", why);
   exit(EXIT_FAILURE);
 }
 

@@ -4,6 +4,7 @@ import { BACKEND_TYPES } from "../../src/backends/types.js";
 import { configuredEndpoint } from "../../src/client/locate.js";
 import { readConfig, refuse } from "../../src/config/resources.js";
 import { readText } from "../../src/host/files.js";
+import { SET_UP } from "../../src/host/package.js";
 import { siteFolder } from "../../src/host/settings.js";
 import { checkServiceEndpoint } from "../../src/protocol/address.js";
 import { PLUGIN, siteLines } from "../../src/slurm/site-lines.js";
@@ -24,7 +25,7 @@ export async function slurmConfig(given: string | undefined, options: Options): 
     ? checkServiceEndpoint(options.endpoint, "--endpoint")
     : isNamed && configuredEndpoint(env);
   if (!endpoint) notice("replace ENDPOINT with the one that `qrun serve` prints, or give it with --endpoint.");
-  if (!existsSync(PLUGIN)) notice(`${PLUGIN} has not been built. Install Slurm's headers, and run \`npm run setup\`.`);
+  if (!existsSync(PLUGIN)) notice(`${PLUGIN} has not been built. Install Slurm's headers, and ${SET_UP}.`);
 
   const lines = siteLines(definitions, endpoint || "ENDPOINT");
   if (options.json) return printJson(lines);

@@ -1,9 +1,8 @@
 // Node takes over a millisecond for each module. A container's start needs forty, and the service's five hundred.
-import { chmodSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import { writeParts } from "./parts.mjs";
 
-const STEP = "dist/qrun/qrmi-step.js";
+const STEP = "dist/qrun/step.js";
 const BUNDLED = "dist/qrun/bundled.js";
 /** What a start loads if its image has a template. */
 const FOR_START = "dist/src/containers/store/for-start.js";
@@ -47,17 +46,14 @@ export async function bundle() {
     outdir: "dist/src/containers/hooks",
     allowOverwrite: true,
   });
-  // Slurm runs this one itself, in a job whose PATH may have another Node, or none.
-  const banner = { js: `#!${process.execPath}` };
   await build({
     ...common,
-    entryPoints: ["dist/qrun/step.js"],
+    entryPoints: [STEP],
     format: "esm",
     outfile: STEP,
-    banner,
+    allowOverwrite: true,
     plugins: [onDemand()],
   });
-  chmodSync(STEP, 0o755);
   // All that a .run file has of qrun.
   await build({
     ...common,

@@ -7,7 +7,8 @@ const NAMES = ["python3", "python3.13", "python3.12", "python3.11", "python3.10"
 const PROBE = "import sys, ensurepip, venv; assert sys.version_info >= (3, 10); print(sys.executable)";
 
 /** @type {(path: string) => boolean} */
-const isOpenToAll = (path) => (statSync(path).mode & 0o001) !== 0 && (path === "/" || isOpenToAll(dirname(path)));
+export const isOpenToAll = (path) =>
+  (statSync(path).mode & 0o001) !== 0 && (path === "/" || isOpenToAll(dirname(path)));
 
 /** Prefers one that every user can execute, as a cluster's users all run .venv/bin/python. */
 export function findPython() {

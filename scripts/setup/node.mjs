@@ -1,50 +1,26 @@
-// The npm packages and the TypeScript build.
+// A checkout's npm packages and its TypeScript build.
 import { chmodSync, existsSync, rmSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
-import { installCommand } from "./apt.mjs";
 import { bundle, transpile } from "./bundle.mjs";
-import { announced, filesIn, run, step, succeeds } from "./step.mjs";
-import { FOR_SQLITE, missing } from "./system.mjs";
+import { npm, readJson } from "./npm.mjs";
+import { announced, filesIn, run, step } from "./step.mjs";
 
-/** Marks a SQLite that was compiled for CI, so that it never serves a site or a benchmark. */
-const UNOPTIMISED = "node_modules/better-sqlite3/.unoptimised";
-
-/** @param {boolean} isForCi */
-function compilerSettings(isForCi) {
-  /** @type {NodeJS.ProcessEnv} */
-  const env = { JOBS: "max" };
-  // Where its binary cannot be downloaded, better-sqlite3 compiles. Node's own headers save a second download.
-  const prefix = dirname(dirname(process.execPath));
-  if (existsSync(join(prefix, "include/node/node.h"))) env.npm_config_nodedir = prefix;
-  // Optimising takes a minute and a half, far more than the tests spend in SQLite.
-  if (isForCi) for (const name of ["CFLAGS", "CXXFLAGS"]) env[name] = `${process.env[name] ?? ""} -O0`;
-  return env;
+/** `npm ci` would throw away a SQLite that is already compiled. */
+function install() {
+  const command = existsSync("node_modules") ? ["install", "--no-save"] : ["ci"];
+  // zeromq and esbuild come with their binaries, and SQLite is a step of its own.
+  return npm([...command, "--include=dev", "--include=optional", "--ignore-scripts"]);
 }
 
-/** @param {boolean} isForCi */
-function rebuildSqlite(isForCi) {
-  return run("npm", ["rebuild", "better-sqlite3", "--ignore-scripts=false"], compilerSettings(isForCi));
-}
+export const setUpPackages = () => step("npm packages", "node_modules/.setup-stamp", ["package-lock.json"], install);
 
-/**
- * @param {boolean} isForCi
- * @param {Promise<unknown>} systemPackages
- */
-async function installPackages(isForCi, systemPackages) {
-  const env = compilerSettings(isForCi);
-  const hadCompiler = missing(FOR_SQLITE).length === 0;
-  try {
-    // `npm ci` would throw away a SQLite that is already compiled.
-    await run("npm", [...(existsSync("node_modules") ? ["install", "--no-save"] : ["ci"]), "--include=dev"], env);
-  } catch (error) {
-    if (hadCompiler) throw error;
-    await systemPackages;
-    if (missing(FOR_SQLITE).length > 0)
-      throw new Error(`A C++ compiler, to build SQLite, is missing. ${installCommand(FOR_SQLITE)}`);
-    await run("npm", ["ci", "--include=dev"], env);
-  }
-  if (!succeeds(process.execPath, ["-e", "new (require('better-sqlite3'))(':memory:')"])) await rebuildSqlite(isForCi);
-  if (isForCi) writeFileSync(UNOPTIMISED, "");
+/** For `npm pack`, which installs nothing itself. Within `npm install` they are there already. */
+export async function ensurePackages() {
+  const { packages } = readJson("package-lock.json");
+  const { dependencies, devDependencies, optionalDependencies } = packages[""];
+  const isLocked = (/** @type {string} */ folder) =>
+    existsSync(`${folder}/package.json`) && readJson(`${folder}/package.json`).version === packages[folder].version;
+  const names = Object.keys({ ...dependencies, ...devDependencies, ...optionalDependencies });
+  if (!names.every((name) => isLocked(`node_modules/${name}`))) await announced("npm packages", install);
 }
 
 /** @param {string[]} sources */
@@ -58,17 +34,8 @@ async function build(sources) {
   for (const name of ["main.cjs", "main.js"]) chmodSync(`dist/qrun/${name}`, 0o755);
 }
 
-/**
- * @param {boolean} isForCi
- * @param {Promise<unknown>} systemPackages resolves when no more are coming
- */
-export async function setUpNode(isForCi, systemPackages) {
-  const title = isForCi ? "npm packages" : "npm packages (two minutes if SQLite has to be compiled)";
-  await step(title, "node_modules/.setup-stamp", ["package-lock.json"], () => installPackages(isForCi, systemPackages));
-  if (!isForCi && existsSync(UNOPTIMISED)) {
-    await announced("optimised SQLite (two minutes if it has to be compiled)", () => rebuildSqlite(false));
-    rmSync(UNOPTIMISED);
-  }
+/** What this makes runs on any machine, and on any Node that we support. */
+export async function setUpBuild() {
   const sources = filesIn(["src", "qrun"], /\.c?ts$/);
   const inputs = [
     ...sources,

@@ -1,8 +1,6 @@
-// qrun as it runs: its commands in a few large parts, each with V8's compiled code. qrun/main.cts loads them.
+// qrun as it runs: its commands in a few large parts, which local.mjs compiles for V8. qrun/main.cts loads them.
 import { mkdirSync, writeFileSync } from "node:fs";
-import { basename, resolve } from "node:path";
-import { setFlagsFromString } from "node:v8";
-import { Script } from "node:vm";
+import { basename } from "node:path";
 
 const FOLDER = "dist/qrun/parts";
 /** All that main.cjs and the quick start import from dist/qrun. */
@@ -45,15 +43,6 @@ const trimmed = {
   },
 };
 
-/** Lazy compiling would leave every function out of the cache. @type {(source: string, filename: string) => Buffer} */
-function compiled(source, filename) {
-  setFlagsFromString("--no-lazy");
-  const script = new Script(source, { filename });
-  // The cache serves only a Node that has the flags under which it was written.
-  setFlagsFromString("--lazy");
-  return script.createCachedData();
-}
-
 /**
  * A part is named after its first module.
  * @param {[path: string, commonJs: string][]} modules
@@ -63,10 +52,7 @@ function writePart(modules) {
     const body = code.replace(SELDOM_CALLED, "$1require.onUse$2");
     return `"${basename(path)}": function (module, require, importOnDemand, mainUrl) {${body}}`;
   });
-  const source = `"use strict";({${functions.join(",\n")}})`;
-  const file = resolve(modules[0]?.[0] ?? "");
-  writeFileSync(file, source);
-  writeFileSync(`${file}.cache`, compiled(source, file));
+  writeFileSync(modules[0]?.[0] ?? "", `"use strict";({${functions.join(",\n")}})`);
 }
 
 /**

@@ -1,4 +1,5 @@
 // libqrmi, on a machine that has the headers for it, and the SPANK plugin, on one that also has Slurm's.
+import { existsSync } from "node:fs";
 import { installCommand } from "./apt.mjs";
 import { filesIn, run, say, step } from "./step.mjs";
 import { FOR_PLUGIN, missing } from "./system.mjs";
@@ -9,6 +10,8 @@ const SOURCE = /(\/Makefile|\.(c|h|in|mk|map))$/;
 const build = (folder) => () => run("make", ["-C", folder, "--always-make", "--jobs=4"]);
 
 export async function setUpPlugin() {
+  // `make install` leaves the sources behind.
+  if (!existsSync("spank/Makefile")) return;
   const hasSlurm = missing(["libslurm-dev"]).length === 0;
   const lacking = missing(FOR_PLUGIN);
   if (lacking.length > 0) {

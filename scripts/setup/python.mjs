@@ -1,6 +1,7 @@
 // .venv, and the environments of the vendors' clients.
 import { existsSync, lstatSync, readlinkSync, rmSync, symlinkSync } from "node:fs";
 import { installCommand } from "./apt.mjs";
+import { compileOurPython, OUR_PYTHON } from "./bytecode.mjs";
 import { findPython } from "./interpreter.mjs";
 import { filesIn, run, step, succeeds } from "./step.mjs";
 import { quickInstaller } from "./uv.mjs";
@@ -16,7 +17,6 @@ const IMPORTED = {
   ".judges/qrmi": "qrmi.primitives.ibm, pasqal_cloud, pulser",
   ".judges/iqm": "iqm.iqm_client, qiskit_aer",
 };
-const OUR_PACKAGES = ["bindings/python/src", "src/backends/simulator/worker"];
 const PACKAGES = ["python3", "python3-venv"];
 
 /** The system's packages that would give .venv a Python that every user can run. */
@@ -81,10 +81,8 @@ export async function setUpPython(isDev) {
   if (!existsSync(PYTHON)) rmSync(".venv", { recursive: true, force: true });
   const inputs = [WORKER, "bindings/python/pyproject.toml"];
   await step("Python environment with Qiskit Aer", ".venv/.setup-stamp", inputs, () => installAer(isDev));
-  // A confined worker, or a user who does not own the checkout, cannot save them, and would compile them at each start.
-  // Python does without a cache that cannot be written, such as another user's.
-  const compile = () => run(PYTHON, ["-m", "compileall", "-qq", ...OUR_PACKAGES]).catch(() => {});
-  await step("our Python's compiled modules", ".venv/.setup-compiled-stamp", filesIn(OUR_PACKAGES, /\.py$/), compile);
+  const compile = () => compileOurPython(PYTHON);
+  await step("our Python's compiled modules", ".venv/.setup-compiled-stamp", filesIn(OUR_PYTHON, /\.py$/), compile);
   if (isDev) {
     const lists = [WORKER, "scripts/requirements-dev.txt", ...FOR_EMULATORS];
     const args = lists.flatMap((list) => ["-r", list]);

@@ -3,6 +3,7 @@ import { spawn, spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, openSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
 
 /**
  * Runs a command quietly, and gives its standard output. If it fails, the error holds the end of what it printed.
@@ -46,6 +47,26 @@ export function takeTurn(file) {
   flock();
 }
 
+/** Enters the package's folder, once no other set-up is at work there: two would delete each other's half-made builds. */
+export function begin() {
+  const [major = 0, minor = 0] = process.versions.node.split(".").map(Number);
+  if (major < 20 || (major === 20 && minor < 19)) {
+    say(`QRMI needs Node 20.19 or newer, and this is ${process.version}.`);
+    process.exit(1);
+  }
+  process.chdir(fileURLToPath(new URL("../..", import.meta.url)));
+  takeTurn("scripts/build.mjs");
+}
+
+/**
+ * One part's failure does not stop the others, so a single run shows all that is wrong.
+ * @param {Error} error
+ */
+export function report(error) {
+  say(error.message);
+  process.exitCode = 1;
+}
+
 /**
  * @param {string[]} folders those that are absent have no files
  * @param {RegExp} pattern
@@ -78,9 +99,10 @@ export async function announced(title, work) {
  * @param {string} stamp
  * @param {string[]} inputs files
  * @param {() => Promise<unknown>} work
+ * @param {string} [setting] what else the work depends on; by default, the major version of Node
  */
-export async function step(title, stamp, inputs, work) {
-  const hash = createHash("sha256").update(`${process.cwd()} ${process.versions.modules}`);
+export async function step(title, stamp, inputs, work, setting = process.versions.modules) {
+  const hash = createHash("sha256").update(`${process.cwd()} ${setting}`);
   for (const file of inputs) hash.update(file).update(readFileSync(file));
   const digest = hash.digest("hex");
   if (existsSync(stamp) && readFileSync(stamp, "utf8") === digest) return;

@@ -15,3 +15,16 @@ function findRoot(folder: string): string {
 export function packageVersion(): string {
   return JSON.parse(readFileSync(join(PACKAGE_ROOT, "package.json"), "utf8")).version;
 }
+
+/** The way out when something has not been built. */
+export const SET_UP = `run \`qrun setup\` as the owner of ${PACKAGE_ROOT}`;
+
+/** The Node that this installation was built for, if that is still there and this one cannot load its SQLite. */
+export function builtFor(): string | undefined {
+  try {
+    const { path, modules } = JSON.parse(readFileSync(join(PACKAGE_ROOT, "dist", "local", "node.json"), "utf8"));
+    return modules !== process.versions.modules && path !== process.execPath && existsSync(path) ? path : undefined;
+  } catch {
+    return undefined;
+  }
+}

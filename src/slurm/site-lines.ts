@@ -1,4 +1,5 @@
 /** What a site adds to Slurm's files. */
+import { existsSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import type { ResourceDefinition } from "../core/resource.js";
 import { PACKAGE_ROOT } from "../host/package.js";
@@ -14,7 +15,13 @@ export interface SiteLines {
   readonly job_submit: string;
 }
 
-export const PLUGIN = join(PACKAGE_ROOT, "spank", "build", "spank_qrmi.so");
+/** `make install` puts these elsewhere, and leaves links. */
+function installed(...names: string[]): string {
+  const path = join(PACKAGE_ROOT, "spank", ...names);
+  return existsSync(path) ? realpathSync(path) : path;
+}
+
+export const PLUGIN = installed("build", "spank_qrmi.so");
 
 export function siteLines(definitions: readonly ResourceDefinition[], endpoint: string): SiteLines {
   const licenses = definitions.map((each) => formatLicenses(licensesFor(each))).join(",");
@@ -23,6 +30,6 @@ export function siteLines(definitions: readonly ResourceDefinition[], endpoint: 
     gres_types: "GresTypes=qpu",
     node_gres: `Gres=${definitions.map(({ name }) => `qpu:${name}:no_consume:64`).join(",")}`,
     plugstack_conf: [`required ${PLUGIN} endpoint=${endpoint}`],
-    job_submit: join(PACKAGE_ROOT, "spank", "job_submit.lua"),
+    job_submit: installed("job_submit.lua"),
   };
 }

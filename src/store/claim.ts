@@ -1,8 +1,9 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
-import Database from "better-sqlite3";
+import type Database from "better-sqlite3";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { makeFolder } from "../host/files.js";
+import { loadSqlite } from "../host/sqlite.js";
 
 export interface StateClaim {
   /** False once the folder has been deleted or replaced, after which another service could claim it. */
@@ -16,11 +17,12 @@ export interface StateClaim {
  */
 export function claimState(folder: string): StateClaim {
   const path = join(folder, "service.lock");
+  const Sqlite = loadSqlite();
   let db: Database.Database | undefined;
   try {
     makeFolder(folder, 0o700);
     // With no patience at all, two that race can each see the other's shared lock, and both give up.
-    db = new Database(path, { timeout: 250 });
+    db = new Sqlite(path, { timeout: 250 });
     db.pragma("journal_mode = MEMORY");
     db.exec("BEGIN EXCLUSIVE");
   } catch (error) {

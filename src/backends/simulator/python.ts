@@ -1,15 +1,14 @@
 /** Where the simulator's Python comes from, and how a private one is made. */
 
-import { spawn } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { rename, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { createInterface } from "node:readline";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { sha256 } from "../../host/digest.js";
 import { makeFolder } from "../../host/files.js";
 import { PACKAGE_ROOT } from "../../host/package.js";
 import type { BackendContext } from "../backend.js";
+import { type Errand, pipIn, runInstaller } from "./pip.js";
 import { WORKER_FOLDER } from "./worker.js";
 
 /** A virtual environment that is made when it is first needed. */
@@ -20,7 +19,12 @@ export interface Recipe {
   readonly requirements: string;
 }
 
-const AER: Recipe = { name: "python", requirements: join(WORKER_FOLDER, "requirements.txt") };
+export const AER: Recipe = { name: "python", requirements: join(WORKER_FOLDER, "requirements.txt") };
+
+type Cache = Pick<BackendContext, "cacheFolder">;
+
+/** For all users of this installation. */
+export const SHARED: Cache = { cacheFolder: join(PACKAGE_ROOT, "shared") };
 
 export interface PythonSearch {
   /** Tried in order. */
@@ -29,22 +33,28 @@ export interface PythonSearch {
   readonly chosenBy: string | null;
 }
 
-export function pythonSearch(configured: string | undefined, folder: string, context: BackendContext): PythonSearch {
+export function pythonSearch(
+  configured: string | undefined,
+  folder: string,
+  context: Cache & Pick<BackendContext, "env">,
+): PythonSearch {
   const { QRMI_PYTHON, QRMI_CLIENT_PYTHON } = context.env;
   const locate = (python: string, from: string): string => (python.includes("/") ? resolve(from, python) : python);
   if (configured) return { candidates: [locate(configured, folder)], chosenBy: "python=" };
   if (QRMI_PYTHON) return { candidates: [locate(QRMI_PYTHON, ".")], chosenBy: "QRMI_PYTHON" };
-  const known = [join(PACKAGE_ROOT, ".venv", "bin", "python"), ownPython(AER, context), QRMI_CLIENT_PYTHON ?? ""];
+  const known = [join(PACKAGE_ROOT, ".venv", "bin", "python"), ...madeFor(context), QRMI_CLIENT_PYTHON ?? ""];
   return { candidates: [...known.filter((path) => existsSync(path)), "python3"], chosenBy: null };
 }
 
+const madeFor = (cache: Cache): string[] => [ownPython(AER, cache), ownPython(AER, SHARED)];
+
 /** Named after what it holds, so that an upgrade or another kind of host makes a new one. */
-function ownFolder({ name, requirements }: Recipe, { cacheFolder }: BackendContext): string {
+function ownFolder({ name, requirements }: Recipe, { cacheFolder }: Cache): string {
   return join(cacheFolder, `${name}-${process.arch}-${sha256(readFileSync(requirements)).slice(0, 8)}`);
 }
 
-export function ownPython(recipe: Recipe, context: BackendContext): string {
-  return join(ownFolder(recipe, context), "bin", "python");
+export function ownPython(recipe: Recipe, cache: Cache): string {
+  return join(ownFolder(recipe, cache), "bin", "python");
 }
 
 interface Installation {
@@ -59,6 +69,9 @@ export function installPython(
   signal: AbortSignal,
   onProgress: (progress: string) => void,
 ): Promise<string> {
+  // `qrun simulator install` may have run since the service began its search.
+  const made = madeFor(context).find((python) => existsSync(python));
+  if (made) return Promise.resolve(made);
   const folder = ownFolder(AER, context);
   let installation = installations.get(folder);
   if (!installation) {
@@ -68,10 +81,12 @@ export function installPython(
       for (const listener of listeners) listener(`installing Qiskit Aer for the simulator (once only): ${step}`);
     };
     const python = installEnvironment(AER, context, signal, report).catch((error: unknown) => {
+      const where = context.cacheFolder === context.stateFolder ? " --shared" : "";
       throw new QrmiError(
         "backend_unavailable",
         `the simulator found no Python with Qiskit Aer, and could not install one in ${folder}: ${causeOf(error)}. ` +
-          "Set QRMI_PYTHON to a Python that has qiskit-aer and qiskit-qasm3-import.",
+          "Set QRMI_PYTHON to a Python that has qiskit-aer and qiskit-qasm3-import. Or, with no internet here, run " +
+          `\`qrun simulator download DIR\` on a machine that has it, and then \`qrun simulator install --from DIR${where}\`.`,
       );
     });
     installation = { listeners, python: python.finally(() => installations.delete(folder)) };
@@ -81,47 +96,36 @@ export function installPython(
   return installation.python;
 }
 
+export interface Origins {
+  /** The interpreter that the environment stands on. */
+  readonly python?: string | undefined;
+  /** A folder of wheels. With it, no index is asked. */
+  readonly wheels?: string | undefined;
+}
+
 /** Gives the new environment's Python. A failure leaves nothing behind, and its error has pip's last words. */
 export async function installEnvironment(
   recipe: Recipe,
-  context: BackendContext,
+  context: Pick<BackendContext, "cacheFolder" | "stateFolder" | "env">,
   signal: AbortSignal,
   report: (step: string) => void,
+  { python = "python3", wheels }: Origins = {},
 ): Promise<string> {
   const folder = ownFolder(recipe, context);
   // Built under this service's own name and renamed when whole: other hosts may be doing the same in a shared home.
   const draft = `${folder}.draft-${sha256(context.stateFolder).slice(0, 8)}`;
-  const run = (command: string, args: string[]): Promise<void> =>
-    new Promise((done, fail) => {
-      const child = spawn(command, args, { env: context.env, signal, stdio: ["ignore", "pipe", "pipe"] });
-      child.on("error", fail);
-      let last = "";
-      for (const input of [child.stdout, child.stderr].filter(Boolean)) {
-        createInterface({ input }).on("line", (line) => {
-          if (line.trim() && !line.startsWith("[notice]")) last = line.trim();
-          const step = /^(Collecting [\w.-]+|Installing collected packages)/.exec(line)?.[1];
-          if (step) report(step.toLowerCase());
-        });
-      }
-      child.on("close", (code) =>
-        code === 0 ? done() : fail(new Error(last || `${command} exited with code ${code}`)),
-      );
-    });
-
+  const errand: Errand = { env: context.env, signal, report };
+  // A node may lack ensurepip, which Debian packages apart.
+  const carried = wheels && pipIn(wheels);
+  const pip = carried ? [carried] : ["-m", "pip"];
+  const from = wheels ? ["--no-index", "--find-links", wheels] : [];
   try {
     makeFolder(context.cacheFolder);
     await rm(draft, { recursive: true, force: true });
     report("making a virtual environment");
-    await run("python3", ["-m", "venv", draft]);
-    await run(join(draft, "bin", "python"), [
-      "-m",
-      "pip",
-      "install",
-      "--progress-bar",
-      "off",
-      "-r",
-      recipe.requirements,
-    ]);
+    await runInstaller(python, ["-m", "venv", ...(carried ? ["--without-pip"] : []), draft], errand);
+    const install = [...pip, "install", "--progress-bar", "off", ...from, "-r", recipe.requirements];
+    await runInstaller(join(draft, "bin", "python"), install, errand);
     // One that is there and has no Python was built on an interpreter that has since been removed.
     if (!existsSync(ownPython(recipe, context))) {
       await rm(folder, { recursive: true, force: true });

@@ -3,7 +3,7 @@ import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { BLOCKING, INHERITED } from "../../host/descriptors.js";
-import { PACKAGE_ROOT } from "../../host/package.js";
+import { PACKAGE_ROOT, SET_UP } from "../../host/package.js";
 import type { Environment } from "../../host/settings.js";
 import { encodePlan, planWords, type Step, step } from "./plan.js";
 
@@ -29,7 +29,7 @@ function built(path: string): string {
   if (existsSync(path)) return path;
   throw new QrmiError(
     "containers_unavailable",
-    `the container runtime is not built. Install gcc, g++ and make, and run \`npm run setup\` in ${PACKAGE_ROOT}.`,
+    `the container runtime is not built. Install gcc, g++ and make, and ${SET_UP}.`,
   );
 }
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 import re
+import shlex
 import shutil
 import socket
 import stat
@@ -156,9 +158,33 @@ def _find_qrun() -> list[str]:
     for folder in Path(__file__).resolve().parents[4:5]:
         if (main := folder / "dist" / "qrun" / "main.cjs").exists():
             return ["node", str(main)]
-    if found := shutil.which("qrun"):
+    if found := shutil.which("qrun") or _qrun_of_project():
         return [found]
+    url = _source()
+    how = f"`npm install -g {url}`" if url else "`npm install -g` with QRMI's git URL or its packed tarball"
     raise ServiceUnavailableError(
         "there is no service to run on: QRMI_ENDPOINT is not set, and no `qrun` is on PATH to start one. "
-        "Ask your admin for the endpoint, or run `npm run setup` in QRMI's checkout and put its .venv/bin on PATH."
+        f"Ask your admin for the endpoint, or install `qrun`, which needs Node 20.19 or newer: run {how}."
     )
+
+
+def _qrun_of_project() -> str | None:
+    """Where `npm install` without -g has put it, for the current folder or one above."""
+    with contextlib.suppress(OSError):
+        for folder in (Path.cwd(), *Path.cwd().parents):
+            steps = [folder / name for name in ("node_modules", "node_modules/.bin", "node_modules/.bin/qrun")]
+            # Above us may be /tmp, or a colleague's folder.
+            if os.access(steps[-1], os.X_OK) and all(step.lstat().st_uid in (0, os.getuid()) for step in steps):
+                return str(steps[-1])
+    return None
+
+
+def _source() -> str | None:
+    """The git URL that pip took this package from, which npm takes too."""
+    from importlib import metadata
+
+    try:
+        origin = json.loads(metadata.distribution("qrmi-client").read_text("direct_url.json") or "{}")
+        return shlex.quote(f"git+{origin['url']}#{origin['vcs_info']['commit_id']}")
+    except (metadata.PackageNotFoundError, ValueError, KeyError):
+        return None
