@@ -20,7 +20,17 @@ export interface Entry {
   mtime?: number;
 }
 
-function member(name: string, type: string, body: Buffer, link = "", mode = 0o644, mtime = 0) {
+export function setSum(header: Buffer) {
+  const sum = header.fill(" ", 148, 156).reduce((total, byte) => total + byte);
+  header.write(`${sum.toString(8).padStart(6, "0")}\0`, 148);
+}
+
+export function paxRecord(key: string, value: string) {
+  const bare = Buffer.byteLength(` ${key}=${value}\n`);
+  return `${bare + String(bare + String(bare).length).length} ${key}=${value}\n`;
+}
+
+export function member(name: string, type: string, body: Buffer, link = "", mode = 0o644, mtime = 0) {
   const header = Buffer.alloc(512);
   const octal = (value: number, at: number, width: number) =>
     header.write(value.toString(8).padStart(width - 1, "0"), at);
@@ -30,20 +40,15 @@ function member(name: string, type: string, body: Buffer, link = "", mode = 0o64
   octal(0, 116, 8);
   octal(body.length, 124, 12);
   octal(mtime, 136, 12);
-  header.write(`        ${type}`, 148);
+  header.write(type, 156);
   header.write(link, 157, 100);
   header.write("ustar\x0000", 257);
-  const sum = header.reduce((total, byte) => total + byte);
-  header.write(`${sum.toString(8).padStart(6, "0")}\0`, 148);
+  setSum(header);
   return [header, body, Buffer.alloc(-body.length & 511)];
 }
 
 export function tar(entries: Entry[]) {
-  const pax = (key: string, value: string) => {
-    const bare = Buffer.byteLength(` ${key}=${value}\n`);
-    const length = bare + String(bare + String(bare).length).length;
-    return Buffer.byteLength(value) > 100 ? `${length} ${key}=${value}\n` : "";
-  };
+  const pax = (key: string, value: string) => (Buffer.byteLength(value) > 100 ? paxRecord(key, value) : "");
   const members = entries.flatMap(({ name, content = "", symlink, hardlink, type, mode, mtime = 1_700_000_000 }) => {
     const letter = type ?? (symlink ? "2" : hardlink ? "1" : name.endsWith("/") ? "5" : "0");
     const link = symlink ?? hardlink ?? "";

@@ -7,6 +7,8 @@ import { fits, type Platform, platformName } from "./platform.js";
 /** Registries take manifests of up to 4 MiB. A config has no set limit. */
 export const MAX_DOCUMENT_BYTES = 16 << 20;
 const MAX_NESTING = 8;
+/** A config is written out again, and JSON.stringify recurses. */
+const MAX_JSON_DEPTH = 100;
 
 export const MANIFEST_TYPES = [
   "application/vnd.oci.image.index.v1+json",
@@ -23,8 +25,11 @@ const optionalText = z
   .string()
   .nullish()
   .transform((text) => text || undefined);
+/** Linux cannot pass it on. */
+const NUL = "it holds a NUL character";
+const hasNoNul = (text = ""): boolean => !text.includes("\0");
 const words = z
-  .array(z.string().regex(/^[^\0]*$/, "it holds a NUL character"))
+  .array(z.string().refine(hasNoNul, NUL))
   .nullish()
   .transform((list) => list ?? []);
 const platform = z.object({ os: optionalText, architecture: optionalText, variant: optionalText });
@@ -47,8 +52,11 @@ export const configSchema = platform.extend({
       Env: words,
       Entrypoint: words,
       Cmd: words,
-      WorkingDir: optionalText,
-      Volumes: z.record(z.string(), z.unknown()).nullish(),
+      WorkingDir: optionalText.refine(hasNoNul, NUL),
+      Volumes: z
+        .record(z.string(), z.unknown())
+        .refine((paths) => Object.keys(paths).every((path) => hasNoNul(path)), NUL)
+        .nullish(),
       Labels: z.record(z.string(), z.string().nullable()).nullish(),
     })
     .nullish(),
@@ -79,11 +87,17 @@ export function parseDocument<T>(schema: z.ZodType<T>, bytes: Buffer, what: stri
   } catch {
     throw badImage(`${what} is not JSON.`);
   }
+  if (isDeeper(json, MAX_JSON_DEPTH)) throw badImage(`${what} is nested more than ${MAX_JSON_DEPTH} deep.`);
   const { data, error } = schema.safeParse(json);
   if (!error) return data;
   const [issue] = error.issues;
   throw badImage(`${what} is malformed at "${issue?.path.join(".")}": ${issue?.message}.`);
 }
+
+const isDeeper = (value: unknown, depth: number): boolean =>
+  typeof value === "object" &&
+  value !== null &&
+  (depth === 0 || Object.values(value).some((part) => isDeeper(part, depth - 1)));
 
 export function verified(bytes: Buffer, expected: string, what: string): Document {
   const actual = digestOf(bytes, expected);

@@ -38,7 +38,7 @@ export function parseImageRecord(text: string, image: string): ImageRecord {
   try {
     record = JSON.parse(text);
   } catch {}
-  if (Number(record?.version) > 1) {
+  if (typeof record?.version === "number" && record.version > 1) {
     throw new QrmiError("invalid_input", `${image} was imported by a newer QRMI. Upgrade, or import it again.`);
   }
   const { env, entrypoint, cmd, volumes, workdir, generated } = record ?? {};

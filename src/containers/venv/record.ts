@@ -36,7 +36,7 @@ export function readVenvRecord(file: string): VenvRecord | undefined {
   try {
     record = JSON.parse(tail.toString("utf8", start + MARK.length));
   } catch {}
-  if (Number(record?.version) > 1) {
+  if (typeof record?.version === "number" && record.version > 1) {
     throw new QrmiError("invalid_input", `${file} was packed by a newer QRMI. Upgrade, or pack it again.`);
   }
   const { version, path, python, pythonVersion } = record ?? {};

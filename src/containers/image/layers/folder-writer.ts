@@ -52,11 +52,13 @@ export async function writeFolder(listing: Listing, root: string, work: Work, me
     if (member.type === "file") {
       const fd = openSync(at, "wx", 0o600);
       try {
-        for (let position = 0; position < member.size; position += buffer.length) {
-          const chunk = buffer.subarray(0, Math.min(buffer.length, member.size - position));
-          await read(chunk, position);
-          if (!member.stretches || chunk.some(Boolean)) writeAll(fd, chunk, position);
-          await breathe();
+        for (const [start, length] of member.stretches ?? [[0, member.size] as const]) {
+          for (let position = start; position < start + length; position += buffer.length) {
+            const chunk = buffer.subarray(0, Math.min(buffer.length, start + length - position));
+            await read(chunk, position);
+            writeAll(fd, chunk, position);
+            await breathe();
+          }
         }
         if (member.stretches) ftruncateSync(fd, member.size);
         fchmodSync(fd, modeOf(member));

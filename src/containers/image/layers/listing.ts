@@ -103,7 +103,8 @@ function dataOf({ offset, stretches }: Member, bytes: Bytes): ReadData {
     for (let stretch = stretches[index]; stretch && stretch[0] < end; stretch = stretches[++index]) {
       const [at, length] = stretch;
       const from = Math.max(at, position);
-      await exactly(into.subarray(from - position, Math.min(at + length, end) - position), stored + from - at);
+      const to = Math.min(at + length, end);
+      if (to > from) await exactly(into.subarray(from - position, to - position), stored + from - at);
       if (at + length > end) break;
       stored += length;
     }

@@ -7,6 +7,8 @@ import type { Bytes } from "./bytes.js";
 
 export const BLOCK = 512;
 const MAX_EXTENSION_BYTES = 1 << 20;
+/** A few bytes can claim any size, and mksquashfs must be sent all the zeros. */
+const MAX_HOLES_GB = 100;
 const TYPES: Record<string, Member["type"]> = {
   "\0": "file",
   0: "file",
@@ -42,7 +44,7 @@ export const padded = (size: number): number => Math.ceil(size / BLOCK) * BLOCK;
 
 export async function* membersOf(bytes: Bytes): AsyncGenerator<Member> {
   const header = Buffer.alloc(BLOCK);
-  let position = 0;
+  let [position, holes] = [0, 0];
   let extended = new Map<string, string>();
   const damaged = (why: string): Error => badImage(`it is no sound tar archive: ${why} at byte ${position}.`);
   const take = async (length: number): Promise<Buffer> => {
@@ -74,19 +76,24 @@ export async function* membersOf(bytes: Bytes): AsyncGenerator<Member> {
     const prefix = header.toString("latin1", 257, 263) === "ustar\0" ? textAt(header, 345, 155) : "";
     const plainName = (prefix && `${prefix}/`) + textAt(header, 0, 100);
     const name = extended.get("GNU.sparse.name") || extended.get("path") || plainName;
-    const type = TYPES[flag] === "file" && name.endsWith("/") ? "folder" : TYPES[flag];
+    const type = TYPES[flag] === "file" && flag !== "S" && name.endsWith("/") ? "folder" : TYPES[flag];
     if (!type) throw damaged(`${quoted(name)} is of the unknown type ${quoted(flag)}`);
     const stored = type === "file" ? count(extended.get("size") || numberAt(header, 124, 12)) : 0;
-    let size = count(extended.get("GNU.sparse.realsize") ?? extended.get("GNU.sparse.size") ?? stored);
-    let map: (number | string)[] | undefined = extended.get("GNU.sparse.map")?.split(",");
+    const sparse = (key: string): string | undefined =>
+      type === "file" ? extended.get(`GNU.sparse.${key}`) : undefined;
+    let size = count(sparse("realsize") ?? sparse("size") ?? stored);
+    let map: (number | string)[] | undefined = sparse("map")?.split(",");
     if (flag === "S") {
       size = count(numberAt(header, 483, 12));
       map = await readGnuMap(header, () => take(BLOCK));
     }
     const end = position + stored;
-    if (extended.get("GNU.sparse.major") === "1") map = await readPaxMap(() => take(BLOCK));
+    if (sparse("major") === "1") map = await readPaxMap(() => take(BLOCK));
     const stretches = map && pairs(map.map(count));
     if (!fitsIn(stretches ?? [[0, size]], size, end - position)) throw damaged(`the map of ${quoted(name)} is wrong`);
+    holes += size - (end - position);
+    if (holes > MAX_HOLES_GB * 1e9)
+      throw badImage(`its sparse files, up to ${quoted(name)}, have more than ${MAX_HOLES_GB} GB of holes.`);
 
     const mtime = Math.floor(Number(extended.get("mtime") || numberAt(header, 136, 12))) || 0;
     const target = extended.get("linkpath") || textAt(header, 157, 100);
@@ -130,7 +137,8 @@ function addRecords(records: Map<string, string>, text: string): boolean {
     if (key === undefined) return false;
     // The oldest PAX form of a sparse map repeats two keys.
     if (key === "GNU.sparse.offset" || key === "GNU.sparse.numbytes") {
-      records.set("GNU.sparse.map", [records.get("GNU.sparse.map") ?? [], value].flat().join(","));
+      const before = records.get("GNU.sparse.map");
+      records.set("GNU.sparse.map", before === undefined ? value : `${before},${value}`);
     } else records.set(key, value);
     rest = rest.slice(length);
   }

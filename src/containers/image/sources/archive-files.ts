@@ -52,6 +52,7 @@ export async function inTar(file: Extent, files: OpenFiles, work: Work): Promise
     // `docker save` writes a repeated layer as a link.
     for (let [path, links] = [posix.resolve("/", toBinary(name)), 0]; links < MAX_LINKS; links++) {
       const member = members.get(path);
+      if (member?.stretches) throw badImage(`its file ${name} is stored as a sparse file. Pack it without --sparse.`);
       if (member?.type === "file") return { fd: whole.fd, start: member.offset, size: member.size };
       if (!member?.target) break;
       path = posix.resolve(member.type === "symlink" ? posix.dirname(path) : "/", member.target);
