@@ -14,11 +14,14 @@ struct errand {
   struct call call;
 };
 
-static json_t *ask(qrmi_client *client, const struct call *call, int timeout_ms) {
+static json_t *ask(qrmi_client *client, const struct errand *errand, int timeout_ms) {
+  const struct call *call = &errand->call;
   const char *result = qrmi_client_call(client, call->op, json_dumps(call->args, JSON_COMPACT), timeout_ms);
-  if (result) return json_loads(result, JSON_DECODE_ANY, NULL);
-  problem_set("%s", qrmi_client_error_message(client));
-  return NULL;
+  if (!result) return problem_set("%s", qrmi_client_error_message(client)), NULL;
+  /* This refuses a NUL, which would cut a variable short. */
+  json_t *parsed = json_loads(result, JSON_DECODE_ANY, NULL);
+  if (!parsed) service_misunderstood(errand->settings);
+  return parsed;
 }
 
 static bool add_variables(const struct call *call, const json_t *wanted) {
@@ -39,10 +42,10 @@ static json_t *converse(const void *input) {
   if (!lazy_zmq_load()) return NULL;
 
   qrmi_client *client = qrmi_client_new(settings->endpoint, settings->munge_socket);
-  json_t *result = ask(client, &errand->call, settings->timeout_ms);
+  json_t *result = ask(client, errand, settings->timeout_ms);
   json_t *wanted = json_object_get(result, "wants");
   if (!wanted) return result;
-  return add_variables(&errand->call, wanted) ? ask(client, &errand->call, qrmi_ms_until(deadline)) : NULL;
+  return add_variables(&errand->call, wanted) ? ask(client, errand, qrmi_ms_until(deadline)) : NULL;
 }
 
 bool service_begin(struct child *child, const struct settings *settings, struct call call) {

@@ -152,6 +152,7 @@ static json_t *use(const char *command, json_t *line) {
   QrmiPayload payload = payload_of(line);
   QrmiTaskStatus state;
   char *text;
+  if (IS("free_last")) return json_integer(qrmi_resource_free(resources[--resource_count]));
   if (IS("status")) return read_status(qpu);
   if (IS("metadata")) return read_metadata(qpu);
   if (IS("release")) return qrmi_resource_release(qpu, TEXT(1)) ? NULL : json_null();

@@ -10,7 +10,7 @@ export interface Request {
 }
 
 /** A header as an object gets the request's `id` unless it has its own. An array is a message of several frames. */
-type Message = object | string | string[];
+export type Message = object | string | (string | Buffer)[];
 export type Behaviour = (request: Request) => Message[] | Promise<Message[]>;
 
 const Z85 = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#";

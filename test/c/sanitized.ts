@@ -32,8 +32,13 @@ export async function buildSanitized(project: "spank" | "bindings/c", sanitizer:
 /** Compiles test/c/NAME.c into `folder`, with a library that has the same sanitizer, and gives the program's path. */
 export async function compile(name: string, folder: string, sanitizer: Sanitizer = "address") {
   const built = await buildSanitized("bindings/c", sanitizer);
-  const flags = [SANITIZERS[sanitizer].flag, "-fno-sanitize-recover=undefined", "-g", "-Wall", "-Wextra", "-Werror"];
   const link = [`-L${built}`, "-lqrmi", "-ljansson", "-pthread", `-Wl,-rpath,${built}`];
+  return compileWith(name, folder, link, sanitizer);
+}
+
+/** The same, with other objects and flags in the library's place. */
+export async function compileWith(name: string, folder: string, link: string[], sanitizer: Sanitizer = "address") {
+  const flags = [SANITIZERS[sanitizer].flag, "-fno-sanitize-recover=undefined", "-g", "-Wall", "-Wextra", "-Werror"];
   const program = join(folder, name);
   await run("cc", [...flags, "-Ibindings/c/include", `test/c/${name}.c`, ...link, "-o", program], {
     cwd: PACKAGE_ROOT,

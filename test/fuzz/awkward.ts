@@ -57,3 +57,7 @@ export const AWKWARD_IN_JSON: readonly string[] = ["nul\0after", "half \ud83d a 
 
 /** A character that a terminal obeys, or that ends or reorders a line. A tab and "\n" are left to each test. */
 export const OBEYED = /[^\P{Cc}\n\t]|[\p{Bidi_Control}\u2028\u2029]/u;
+
+/** Many kinds in one, for a test that can afford only one. The first can be a file's name. */
+export const HOSTILE = `a b'c"d $(touch pwned) \`touch pwned\`;$HOME #x %j \\n *é`;
+export const HOSTILE_LINES = `${HOSTILE}\r\n#SBATCH --hold\n#PBS -q none\n\ttouch pwned\n`;

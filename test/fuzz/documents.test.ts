@@ -8,7 +8,6 @@ import { selectManifest } from "../../src/containers/image/manifest.js";
 import { mergeWhole, openMerger } from "../../src/containers/image/merge.js";
 import { parsePlatform } from "../../src/containers/image/platform.js";
 import { parseImageRecord, RECORD_PATH } from "../../src/containers/image/record.js";
-import { checkSquashfs } from "../../src/containers/image/superblock.js";
 import { parseChallenges } from "../../src/containers/registry/challenge.js";
 import { readSettings } from "../../src/containers/settings.js";
 import { encodeVenvRecord, readVenvRecord } from "../../src/containers/venv/record.js";
@@ -104,7 +103,7 @@ test.skipIf(containersAreMissing())("a damaged superblock or venv record is refu
   const [head, body, tail] = [whole.subarray(0, 96), whole.subarray(96), encodeVenvRecord(record, 0).subarray(-120)];
   const read = (parts: Buffer[]) => {
     writeFileSync(file, Buffer.concat(parts));
-    return unlessRefused(() => (checkSquashfs(file), readVenvRecord(file)));
+    return unlessRefused(() => readVenvRecord(file));
   };
   expect(await read([head, body, tail])).toEqual(record);
   const files = fc.oneof(

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { existsSync, readdirSync, statSync, writeFileSync } from "node:fs";
+import { readdirSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
@@ -10,7 +10,7 @@ import { Tree } from "../../src/containers/image/layers/tree.js";
 import { removeTree } from "../../src/containers/store/draft.js";
 import { QrmiError } from "../../src/core/errors.js";
 import { treeOf, useDesk } from "../containers/image/desk.js";
-import { assemble, blob, buildImage, member, OCI, partsOf, tar, writeLayout } from "../containers/images.js";
+import { buildImage, member, tar } from "../containers/images.js";
 import { containersAreMissing } from "../containers/rig.js";
 import { oddTar, withPax } from "./odd-tar.js";
 import { damaged, FUZZING, runs } from "./runs.js";
@@ -82,6 +82,8 @@ describe.skipIf(containersAreMissing() || process.getuid?.() !== 0)("odd images,
     const outside = desk.rig.write({ victim: "safe" }, join(desk.rig.folder, "outside"));
     const changedAt = () => [outside, join(outside, "victim")].map((path) => statSync(path, { bigint: true }).ctimeNs);
     const before = changedAt();
+    // A sync of the whole file system would wait for all other tests' files.
+    const overlay = { ENROOT_STORAGE_BACKEND: "overlay", ...desk.standIn("sync", "") };
     let unpacked = 0;
     const property = fc.asyncProperty(stacks(outside), async (layers) => {
       const folder = desk.layout({ layers });
@@ -92,7 +94,9 @@ describe.skipIf(containersAreMissing() || process.getuid?.() !== 0)("odd images,
         expect(treeOf(await WAYS.inTurn(`oci:${folder}`), { times: true })).toEqual(tree);
         expect(treeOf(await WAYS.squashed(`oci:${folder}`), { times: true })).toEqual(tree);
       }
-      await desk.load(`oci:${folder}`, OVERLAY).then(() => expect(root).toBeDefined(), isExplained);
+      await desk
+        .load(`oci:${folder}`, overlay)
+        .then(() => expect(root).toBeDefined(), isExplained);
       expect([treeOf(outside), changedAt()]).toEqual([{ victim: "644 safe" }, before]);
       expect(readdirSync(desk.rig.paths.temp)).toEqual([]);
       for (const each of [folder, ...readdirSync(desk.rig.paths.data).map((name) => join(desk.rig.paths.data, name))])
@@ -155,5 +159,3 @@ describe.skipIf(containersAreMissing() || process.getuid?.() !== 0)("odd images,
     expect(await desk.refusal(`${desk.rig.folder}/sparse.tar`)).toMatch(/its file layer is stored as a sparse file/);
   });
 });
-
-const OVERLAY = { ENROOT_STORAGE_BACKEND: "overlay" };

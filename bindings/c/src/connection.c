@@ -118,7 +118,9 @@ bool qrmi_connection_receive(struct qrmi_connection *connection, struct qrmi_mes
   int count = take(connection->socket, frames);
   *message = (struct qrmi_message){0};
   if (count > 0) message->header = qrmi_message_parse(zmq_msg_data(&frames[0]), zmq_msg_size(&frames[0]));
-  if (count > 1) message->frame = strndup(zmq_msg_data(&frames[1]), zmq_msg_size(&frames[1]));
+  /* With a NUL in it, a part would pass for the whole. */
+  if (count > 1 && !memchr(zmq_msg_data(&frames[1]), '\0', zmq_msg_size(&frames[1])))
+    message->frame = strndup(zmq_msg_data(&frames[1]), zmq_msg_size(&frames[1]));
   drop(frames);
   return count > 0;
 }

@@ -52,7 +52,7 @@ bool qrmi_message_concerns(const struct qrmi_message *message, const char *id) {
 json_t *qrmi_message_result(const struct qrmi_message *answer, const char *address, struct qrmi_failure *failure) {
   json_t *error = json_object_get(answer->header, "error");
   json_t *result = json_object_get(answer->header, "result");
-  if (!error) return result ? json_incref(result) : json_null();
+  if (!error && result) return json_incref(result);
 
   const char *code = qrmi_text_of(error, "code"), *message = qrmi_text_of(error, "message");
   if (code && *code && message) qrmi_fail(failure, code, "%s", message);

@@ -11,7 +11,7 @@ enum { QRMI_ID_SIZE = 24 };
 struct qrmi_message {
   /* NULL if it is not JSON. */
   json_t *header;
-  /* The second frame with a NUL after it, or NULL. */
+  /* The second frame with a NUL after it. NULL if there is none, or it is not text. */
   char *frame;
 };
 

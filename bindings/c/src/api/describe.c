@@ -37,8 +37,13 @@ QrmiReturnCode qrmi_resource_target(QrmiQuantumResource *resource, char **target
   if (!answer) return qrmi_report(&failure);
 
   json_t *document = json_incref(json_object_get(answer, "document"));
+  json_t *configuration = json_object_get(answer, "configuration");
+  if (!document && !json_is_object(configuration)) {
+    qrmi_fail(&failure, "internal", "the service's answer holds no target.");
+    return json_decref(answer), qrmi_report(&failure);
+  }
   if (!document)
-    document = json_pack("{s:O?, s:O?}", "configuration", json_object_get(answer, "configuration"), "properties",
+    document = json_pack("{s:O, s:O?}", "configuration", configuration, "properties",
                          json_object_get(answer, "properties"));
   char *text = json_dumps(document, JSON_COMPACT | JSON_ENCODE_ANY);
   json_decref(document);

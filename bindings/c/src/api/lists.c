@@ -150,7 +150,7 @@ static QrmiReturnCode open_offers(const QrmiResourceProvider *provider, const ch
   bool has_args = args && (!filters || json_object_set_new(args, "filters", json_string(filters)) == 0 ||
                            qrmi_fail_for_memory(&failure));
   json_t *names = has_args ? qrmi_service_ask(service, "provider.list", json_incref(args), &failure) : NULL;
-  bool is_whole = names != NULL;
+  bool is_whole = names && (json_is_array(names) || qrmi_fail(&failure, "internal", "the service's answer is no list."));
   for (size_t at = 0; is_whole && at < json_array_size(names) && at < most; at++) {
     const char *name = json_string_value(json_array_get(names, at));
     is_whole =

@@ -157,7 +157,10 @@ QrmiReturnCode qrmi_resource_task_result(QrmiQuantumResource *resource, const ch
   if (!has_completed(resource, task_id, &failure) ||
       !qrmi_has_come(ask(resource, task_id, &(struct qrmi_call){.op = "task.result", .frame = &frame}, &failure)))
     return qrmi_report(&failure);
-  if (!frame) return qrmi_fail_for_memory(&failure), qrmi_report(&failure);
+  if (!frame) {
+    qrmi_fail(&failure, "internal", "the result of task %s did not come as text, or memory ran out.", task_id);
+    return qrmi_report(&failure);
+  }
   *result = frame;
   return QRMI_RETURN_CODE_SUCCESS;
 }
