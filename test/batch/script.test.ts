@@ -6,8 +6,8 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { linesOf } from "../../src/batch/lines.js";
 import { runScript } from "../../src/batch/login.js";
 import { renderScript, words } from "../../src/batch/script.js";
+import { HOSTILE, HOSTILE_LINES } from "../fuzz/awkward.js";
 import { scratch, scratchFile } from "../support/scratch.js";
-import { HOSTILE, HOSTILE_LINES } from "./hostile.js";
 
 test.each(["C", "C.UTF-8"])("any text comes out of a script as it went in, in the locale %s", (LC_ALL) => {
   const unit = fc.oneof(

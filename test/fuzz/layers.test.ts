@@ -94,9 +94,7 @@ describe.skipIf(containersAreMissing() || process.getuid?.() !== 0)("odd images,
         expect(treeOf(await WAYS.inTurn(`oci:${folder}`), { times: true })).toEqual(tree);
         expect(treeOf(await WAYS.squashed(`oci:${folder}`), { times: true })).toEqual(tree);
       }
-      await desk
-        .load(`oci:${folder}`, overlay)
-        .then(() => expect(root).toBeDefined(), isExplained);
+      await desk.load(`oci:${folder}`, overlay).then(() => expect(root).toBeDefined(), isExplained);
       expect([treeOf(outside), changedAt()]).toEqual([{ victim: "644 safe" }, before]);
       expect(readdirSync(desk.rig.paths.temp)).toEqual([]);
       for (const each of [folder, ...readdirSync(desk.rig.paths.data).map((name) => join(desk.rig.paths.data, name))])

@@ -298,6 +298,7 @@ describe.skipIf(missing)(`the plugin, with a mock of the service${notice}`, () =
       rig.cluster.setPlugstack("");
       for (const gres of ["qpu:sim", "qpu:sim:1"])
         await expect(licensesOf(`--gres=${gres}`)).rejects.toThrow(/did not see --gres=qpu:sim, .* Use --qpu=sim\./);
+      await expect(licensesOf("--gres=qpu:%s%n%")).rejects.toThrow("did not see --gres=qpu:%s%n%, ");
       expect(await licensesOf("--gres=qpu:2")).toBe("");
     });
   });

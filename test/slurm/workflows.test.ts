@@ -3,9 +3,10 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { parse } from "yaml";
+import { renderScript } from "../../src/batch/script.js";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
-import { HOSTILE, HOSTILE_LINES } from "../batch/hostile.js";
 import { containersAreMissing, squash, tinyRoot } from "../containers/rig.js";
+import { AWKWARD, HOSTILE, HOSTILE_LINES } from "../fuzz/awkward.js";
 import { Emulator } from "../support/emulator.js";
 import { FLIP } from "../support/payloads.js";
 import { configFor } from "../support/vendor.js";
@@ -277,6 +278,18 @@ describe.skipIf(missing || containersAreMissing(["sshd", "ssh"])).concurrent(`wo
     );
     expect(await admin("squeue", "--noheader", "--name=refused.fine")).toBe("");
     expect([readdirSync(output_dir), existsSync(join(ada.folder, "began"))]).toEqual([[], false]);
+  });
+
+  test("sbatch reads each value of a directive as it was given", async () => {
+    const texts = AWKWARD.filter((text) => !/\p{Cc}/u.test(text));
+    const scripts = texts.map((text, at) => {
+      const directives = Object.entries({ "job-name": "directive", comment: text, hold: true });
+      return ada.write(`directive-${at}`, renderScript({ about: "", folder: ada.folder, directives }));
+    });
+    const { stderr } = await ada.run("sh", ["-c", 'for each; do sbatch "$each"; done', "sh", ...scripts]);
+    const comments = await admin("squeue", "--noheader", "--name=directive", "--sort=i", "--format=<%k>");
+    await admin("scancel", "--name=directive");
+    expect([stderr, comments]).toEqual(["", texts.map((text) => `<${text}>\n`).join("")]);
   });
 
   test("names, paths and values stay text, and a secret is in no file but .secrets.env", async () => {

@@ -4,10 +4,10 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { type Item, readItems } from "../../../src/batch/sweep/items.js";
 import { type Files, writeFiles } from "../../containers/rig.js";
+import { HOSTILE } from "../../fuzz/awkward.js";
 import { FLIP, TWO_ANGLES } from "../../support/payloads.js";
 import { scratch } from "../../support/scratch.js";
 import { Site } from "../../support/site.js";
-import { HOSTILE } from "../hostile.js";
 
 const TURN = 'OPENQASM 3.0; include "stdgates.inc"; input float a; qubit q; rx(a) q;';
 const MEASURED = `${TURN} bit[1] c; c[0] = measure q;`;

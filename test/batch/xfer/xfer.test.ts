@@ -5,10 +5,10 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { connectionFlags, copyFlags, splitFlags } from "../../../src/batch/xfer/flags.js";
 import { parseLocation } from "../../../src/batch/xfer/location.js";
 import { containersAreMissing, writeFiles } from "../../containers/rig.js";
+import { HOSTILE } from "../../fuzz/awkward.js";
 import { selfSigned } from "../../support/certificate.js";
 import { Relay } from "../../support/relay.js";
 import { Account } from "../../support/site.js";
-import { HOSTILE } from "../hostile.js";
 import { below, S3Store, SECRET } from "./stores.js";
 
 const KEYS = [

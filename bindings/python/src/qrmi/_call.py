@@ -10,8 +10,9 @@ import time
 from typing import Any
 
 from ._arrival import Arrival, Reader
+from ._harmless import logger_named
 
-logger = logging.getLogger("qrmi")
+logger = logger_named("qrmi")
 
 # How often a waiting thread looks for news to log.
 _PROGRESS_SECONDS = 0.25

@@ -14,12 +14,13 @@ from types import FrameType
 from dotenv import load_dotenv
 
 from ..._errors import InvalidInputError, QrmiError, ResourceNotFoundError, UnsupportedResourceTypeError
+from ..._harmless import logger_named
 from ..._upstream.job import get_job_qpu_resources_and_types
 from ..._upstream.resource import QuantumResource
 from ..._upstream.values import TYPES
 from .envelope import read_payload
 
-logger = logging.getLogger(__name__)
+logger = logger_named(__name__)
 
 
 class _Signalled(BaseException):
