@@ -55,6 +55,30 @@ export function addAdmin(program: Command): void {
     .option("--json", JSON_HELP)
     .action(async (name, options) => (await import("../commands/admin-resume.js")).resume(name, options));
 
+  admin
+    .command("storage")
+    .description("show who stores how much, and for how long results are kept")
+    .option("--json", JSON_HELP)
+    .action(async (options) => (await import("../commands/admin-storage.js")).storage(options));
+
+  admin
+    .command("backup")
+    .description("copy the service's state into one file, also while it runs")
+    .argument("<file>", "the new file; it has the service's secret keys, but none of users'", parse.nonEmpty)
+    .option("--state <dir>", "the state folder (default: that of the service in use)", parse.nonEmpty)
+    .option("--force", "replace the file if it exists, once the new one is whole")
+    .option("--json", JSON_HELP)
+    .action(async (file, options) => (await import("../commands/admin-backup.js")).backup(file, options));
+
+  admin
+    .command("restore")
+    .description("verify a backup, and make a state folder of it")
+    .argument("<file>", "from `qrun admin backup`", parse.nonEmpty)
+    .option("--state <dir>", "a folder with no state in it (default: the embedded service's)", parse.nonEmpty)
+    .addOption(new Option("--check", "only verify the file's checksums").conflicts("state"))
+    .option("--json", JSON_HELP)
+    .action(async (file, options) => (await import("../commands/admin-restore.js")).restore(file, options));
+
   const filtered = (command: Command, job = parse.jobOrArrayTask): Command =>
     command
       .option("--user <name>", "only this user's", parse.name)

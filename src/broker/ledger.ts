@@ -1,6 +1,5 @@
 import type { User } from "../core/access.js";
 import type { Drain } from "../core/drain.js";
-import { QrmiError } from "../core/errors.js";
 import type { Lease } from "../core/lease.js";
 import type { Lock } from "../core/lock.js";
 import { isFinal, type Task } from "../core/task.js";
@@ -79,7 +78,7 @@ export class Ledger {
       this.#ended = new Map();
       this.#verdicts = [];
       this.#load();
-      throw error instanceof QrmiError ? error : storageError(error);
+      throw storageError(error);
     }
     const ids = [...this.#changed.values()].map(({ id }) => id);
     this.#changed = new Map();

@@ -8,6 +8,7 @@ import type { Wishes } from "../core/wishes.js";
 import { sha256InSlices } from "../host/digest.js";
 import type { Environment } from "../host/settings.js";
 import { storageError, type TaskFilter } from "../store/store.js";
+import { Keeping } from "./keeping.js";
 import { type Leases, leaseId } from "./leases.js";
 import type { Caller, Ledger } from "./ledger.js";
 import type { Locks } from "./locks.js";
@@ -41,6 +42,7 @@ export interface Submission {
 
 /** What callers can ask about tasks. The client chooses the id, so submitting twice makes one task. */
 export class Tasks {
+  readonly keeping: Keeping;
   readonly #ledger: Ledger;
   /** Submits whose payload is still on its way to the disk. A repeat or a cancel must not overtake one. */
   readonly #arriving = new Map<string, Promise<unknown>>();
@@ -52,6 +54,7 @@ export class Tasks {
     private readonly tenancies: Tenancies,
   ) {
     this.#ledger = scheduler.ledger;
+    this.keeping = new Keeping(scheduler.ledger.store, scheduler.gate);
   }
 
   submit(caller: Caller, submission: Submission): Promise<Task> {
@@ -85,17 +88,14 @@ export class Tasks {
   async result(task: Task): Promise<Buffer> {
     if (task.error) throw QrmiError.from(task.error);
     if (!isFinal(task)) throw new QrmiError("task_not_ready", `task ${task.id} is still ${task.state}.`);
-    const result = await this.#ledger.store.contents.read(task.sameAs ?? task.id, "result").catch((error: unknown) => {
-      throw storageError(error, `read the result of task ${task.id}`);
-    });
+    if (task.sameAs !== null) this.keeping.requireKept(task, "result");
+    const result = await this.#read(task, "result", task.sameAs ?? task.id);
     if (result) return result;
     throw storageError("it is missing from the store", `read the result of task ${task.id}`);
   }
 
   async payload(task: Task): Promise<Buffer> {
-    const payload = await this.#ledger.store.contents.read(task.id, "payload").catch((error: unknown) => {
-      throw storageError(error, `read the payload of task ${task.id}`);
-    });
+    const payload = await this.#read(task, "payload", task.id);
     if (payload) return payload;
     throw new QrmiError(
       "invalid_input",
@@ -117,13 +117,24 @@ export class Tasks {
       .map((task) => this.#ledger.tasks.get(task.id) ?? task);
   }
 
+  /** The data may be deleted even while its file is being opened. */
+  async #read(task: Task, kind: "result" | "payload", holder: string): Promise<Buffer | undefined> {
+    const bytes = await this.#ledger.store.contents
+      .read(holder, kind)
+      .catch((error: unknown) => storageError(error, `read the ${kind} of task ${task.id}`));
+    if (!Buffer.isBuffer(bytes)) this.keeping.requireKept(task, kind);
+    if (bytes instanceof QrmiError) throw bytes;
+    return bytes;
+  }
+
   async #accept(caller: Caller, submission: Submission): Promise<Task> {
     const { id, program, payload } = submission;
     const payloadSha256 = await sha256InSlices(payload);
     const known = this.#ledger.task(id);
     if (known) {
       const same = known.payloadSha256 === payloadSha256 && known.resource === (submission.resource ?? known.resource);
-      if (known.owner === caller.owner && known.program === program && (same || submission.shared)) return known;
+      if (known.owner === caller.owner && known.program === program && (same || submission.shared))
+        return this.keeping.answerWith(known);
       throw new QrmiError("conflict", `the id ${id} belongs to another task. Give each task an id of its own.`);
     }
 
@@ -136,9 +147,10 @@ export class Tasks {
     const keyed = { ...named, ...where, program, owner: caller.owner };
     const leaseOfTask = submission.lease ? leaseId(submission.lease) : automaticLeaseId(id);
     let twin = twinFor(this.#twins(keyed, backend), leaseOfTask);
-    if (twin) return twin;
+    if (twin) return this.keeping.answerWith(twin);
 
     // Before the payload or a login is stored.
+    this.keeping.requireRoom(caller, payload.length);
     if (!submission.lease) this.scheduler.gate.requireFreeAccess(caller.user, resource);
     const { login, terms = {}, notices = [] } = backend.admit?.(submission.variables ?? {}) ?? {};
 
@@ -151,6 +163,7 @@ export class Tasks {
       this.leases.choose(caller, { ...submission, resource });
       twin = twinFor(this.#twins(keyed, backend), leaseOfTask);
       if (twin) return;
+      this.keeping.requireRoom(caller, payload.length);
       if (this.#ledger.resources.byName.get(resource)?.definition.type !== definition.type) {
         throw new QrmiError("unknown_resource", `${resource} has just been given another type. Send the task again.`);
       }
@@ -181,7 +194,7 @@ export class Tasks {
       throw error;
     }
     if (twin) await contents.discard(staged);
-    return twin ?? (this.#ledger.task(id) as Task);
+    return twin ? this.keeping.answerWith(twin) : (this.#ledger.task(id) as Task);
   }
 
   #twins(keyed: Keyed, { place }: Resource["backend"]): Task[] {

@@ -4,7 +4,7 @@ import type { Mode } from "../core/lease.js";
 import { isPrimitive, MAX_BODY_BYTES, type Program, type Source } from "../core/task.js";
 import type { Environment } from "../host/settings.js";
 import { jobLease } from "../protocol/job-environment.js";
-import type { Replies, ResourceInfo, TaskInfo } from "../protocol/replies.js";
+import type { KeptInfo, Replies, ResourceInfo, TaskInfo } from "../protocol/replies.js";
 import type { Request } from "../protocol/requests.js";
 import { Connection } from "./connection.js";
 import { Lease, randomId, type WaitOptions } from "./lease.js";
@@ -210,9 +210,26 @@ export class Client implements AsyncDisposable {
     return (await this.connection.call("task.wait", { task: id })).result;
   }
 
+  /** Deletes the results and logs of tasks that have ended. Their records stay, and their ids and keys run nothing again. */
+  async delete(
+    which: string | readonly string[] | { readonly olderThanDays: number },
+  ): Promise<Replies["task.delete"]> {
+    const isByAge = typeof which === "object" && "olderThanDays" in which;
+    const ids = isByAge ? [] : [which].flat();
+    // So many fit in a header.
+    const request = isByAge ? { older_than_days: which.olderThanDays } : { tasks: ids.splice(0, 500) };
+    const { result } = await this.connection.call("task.delete", request);
+    if (ids.length === 0) return result;
+    const rest = await this.delete(ids);
+    return { ...rest, deleted: result.deleted + rest.deleted, freed_bytes: result.freed_bytes + rest.freed_bytes };
+  }
+
   /** The caller's newest `limit` tasks, oldest first. */
-  async tasks(limit = Number.POSITIVE_INFINITY, { key }: Pick<SubmitOptions, "key"> = {}): Promise<TaskInfo[]> {
-    const tasks: TaskInfo[] = [];
+  async tasks(
+    limit = Number.POSITIVE_INFINITY,
+    { key }: Pick<SubmitOptions, "key"> = {},
+  ): Promise<(TaskInfo & KeptInfo)[]> {
+    const tasks: (TaskInfo & KeptInfo)[] = [];
     while (tasks.length < limit) {
       const request = { limit: Math.min(limit - tasks.length, 1000), before: tasks.at(-1)?.id, key };
       const { result: page } = await this.connection.call("task.list", request);

@@ -80,7 +80,8 @@ export function isFinishing({ state, holder, job, automatic }: Lease): boolean {
   return state === "held" && holder === "" && job === null && !automatic;
 }
 
-export type LeaseEnd = "released" | "timeout" | "holder-lost" | "resource-removed" | "job-ended" | "revoked";
+export type LeaseEnd =
+  "released" | "timeout" | "holder-lost" | "resource-removed" | "job-ended" | "revoked" | "restored";
 
 export const LEASE_ENDS: Record<LeaseEnd, string> = {
   released: "was released",
@@ -89,6 +90,7 @@ export const LEASE_ENDS: Record<LeaseEnd, string> = {
   "resource-removed": "ended because its resource is no longer configured",
   "job-ended": "ended with its job",
   revoked: "was revoked by the site",
+  restored: "ended when the service was restored from a backup",
 };
 
 /** Whether granting a lease in one mode can delay a lease in the other on the same resource. */

@@ -90,6 +90,15 @@ export interface TaskInfo {
   readonly error: Failure | null;
 }
 
+/** What the service has of a task's payload, result and logs. */
+export interface KeptInfo {
+  readonly stored_bytes: number;
+  /** By the site's `keep_days` as it is now. */
+  readonly expires_at: string | null;
+  readonly removed_at: string | null;
+  readonly removed_by: "keep_days" | "owner" | null;
+}
+
 type Nothing = Record<string, never>;
 
 type Variables = Readonly<Record<string, string>>;
@@ -131,14 +140,17 @@ export interface Replies {
   "lock.release": Nothing;
   "task.submit": TaskInfo;
   "task.share": { readonly task: string; readonly exists: boolean };
-  "task.status": TaskInfo & { readonly progress: string | null };
+  "task.status": TaskInfo & KeptInfo & { readonly progress: string | null };
   "task.confirm": TaskInfo;
   "task.payload": TaskInfo;
   "task.wait": TaskInfo;
   "task.result": TaskInfo;
   "task.logs": { readonly text: string };
   "task.cancel": TaskInfo;
-  "task.list": readonly TaskInfo[];
+  "task.delete": Readonly<Record<"deleted" | "freed_bytes" | "stored_bytes", number>> & {
+    readonly max_stored_bytes: number | null;
+  };
+  "task.list": readonly (TaskInfo & KeptInfo)[];
   "job.plan": {
     readonly resources: readonly string[];
     readonly mode: Mode;
@@ -153,6 +165,11 @@ export interface Replies {
     readonly resources: readonly (ResourceInfo & Pick<Drained, "reserved">)[];
     readonly leases: readonly LeaseDetails[];
     readonly warnings: readonly string[];
+  };
+  "admin.storage": Readonly<Record<"keep_days" | "max_stored_bytes", number | null>> & {
+    readonly state_folder: string;
+    /** Those who store anything, the largest first. */
+    readonly users: readonly { readonly user: string; readonly uid: number; readonly bytes: number }[];
   };
   "admin.drain": Drained;
   "admin.resume": Drained;

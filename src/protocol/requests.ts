@@ -129,6 +129,10 @@ export const REQUESTS = {
   "task.result": z.strictObject({ task: name }),
   "task.logs": z.strictObject({ task: name }),
   "task.cancel": z.strictObject({ task: name }),
+  "task.delete": z.strictObject({
+    tasks: z.array(name).max(1000).nullish(),
+    older_than_days: z.number().min(0).nullish(),
+  }),
   "task.list": z.strictObject({
     limit: z.int().min(1).max(1000).default(100),
     before: name.nullish(),
@@ -146,6 +150,7 @@ export const REQUESTS = {
   "job.check": z.strictObject({ job }),
   "admin.reload": z.strictObject({}),
   "admin.status": z.strictObject({}),
+  "admin.storage": z.strictObject({}),
   "admin.drain": z.strictObject({ resource: name, reason: label.optional() }),
   "admin.resume": z.strictObject({ resource: name }),
   "admin.revoke": z.strictObject({

@@ -23,7 +23,13 @@ export interface AdminParts {
 }
 
 /** Only an admin's request gets this far. */
-export function adminHandlers({ broker, store, reloader, audit, slurm }: AdminParts): HandlersOf<"admin."> {
+export function adminHandlers({
+  broker,
+  store,
+  reloader,
+  audit,
+  slurm,
+}: AdminParts): Omit<HandlersOf<"admin.">, "admin.storage"> {
   const { byName } = broker.resources;
   const known = (name: string): string => {
     if (byName.has(name)) return name;

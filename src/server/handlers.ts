@@ -1,11 +1,14 @@
 import type { Preparer } from "../backends/simulator/preparer.js";
+import type { Task } from "../core/task.js";
 import { packageVersion } from "../host/package.js";
+import type { KeptInfo, TaskInfo } from "../protocol/replies.js";
 import { malformed } from "../protocol/requests.js";
 import { PROTOCOL_VERSION } from "../protocol/wire.js";
 import type { Keys } from "../store/keys.js";
 import { type AdminParts, adminHandlers } from "./admin-handlers.js";
 import type { Handlers } from "./call.js";
 import { jobHandlers } from "./job-handlers.js";
+import { keepingHandlers, keptInfo, removalLine } from "./keeping-handlers.js";
 import type { OwnResources } from "./own-resources.js";
 import { resourceHandlers } from "./resource-handlers.js";
 import { isoTime, leaseInfo, taskInfo, taskLog } from "./views.js";
@@ -23,6 +26,7 @@ export function createHandlers(parts: Parts): Handlers {
   const { broker, preparer, keys, embedded, mungeSocket } = parts;
   const { leases, locks, tasks } = broker;
   const version = packageVersion();
+  const withKept = (task: Task): TaskInfo & KeptInfo => ({ ...taskInfo(task), ...keptInfo(tasks.keeping.of(task)) });
 
   return {
     hello: () => ({
@@ -78,7 +82,7 @@ export function createHandlers(parts: Parts): Handlers {
       return { task, exists: tasks.has(task) };
     },
     "task.status": async ({ task }, { caller }) => ({
-      ...taskInfo(await tasks.find(caller, task)),
+      ...withKept(await tasks.find(caller, task)),
       progress: broker.progress("task", task),
     }),
     "task.confirm": async ({ task }, { caller }) => taskInfo(await broker.confirm(await tasks.find(caller, task))),
@@ -101,14 +105,15 @@ export function createHandlers(parts: Parts): Handlers {
     },
     "task.logs": async (args, { caller }) => {
       const task = await tasks.find(caller, args.task);
-      return { text: taskLog(task, await broker.logs(task)) };
+      return { text: taskLog(task, await broker.logs(task)) + removalLine(tasks.keeping.of(task)) };
     },
     "task.cancel": async ({ task }, { caller }) => taskInfo(await tasks.cancel(caller, task)),
     "task.list": ({ limit, before, ...filter }, { caller }) =>
-      tasks.list(caller, limit, before ?? null, filter).map(taskInfo),
+      tasks.list(caller, limit, before ?? null, filter).map(withKept),
 
     ...resourceHandlers(broker, preparer, parts.own),
     ...jobHandlers(parts.slurm, mungeSocket),
     ...adminHandlers(parts),
+    ...keepingHandlers(broker, parts.store),
   };
 }

@@ -3,6 +3,7 @@ import type { Logger } from "pino";
 import type { Broker } from "../broker/broker.js";
 import type { StateClaim } from "../store/claim.js";
 import { HolderWatch } from "./holders.js";
+import { Housekeeper } from "./housekeeper.js";
 import type { Identities } from "./identities.js";
 import type { Listener } from "./listener.js";
 import type { OwnResources } from "./own-resources.js";
@@ -20,6 +21,7 @@ interface Parts {
   readonly identities: Identities;
   readonly requests: Requests;
   readonly claim: StateClaim;
+  readonly stateFolder: string;
   readonly log: Logger;
   readonly embedded: boolean;
   readonly idleMs: number;
@@ -30,6 +32,7 @@ interface Parts {
 export async function supervise(parts: Parts): Promise<string> {
   const { broker, listener, identities, requests, claim, log, embedded, idleMs, stop } = parts;
   const holders = new HolderWatch(broker, listener, log);
+  const housekeeper = new Housekeeper(broker.tasks.keeping, log, embedded ? parts.stateFolder : undefined);
   const began = performance.now();
   let lastBusy = began;
   const isIdle = (): boolean => broker.isIdle() && requests.open === 0;
@@ -47,6 +50,7 @@ export async function supervise(parts: Parts): Promise<string> {
     await sleep(1000, undefined, { signal: wake.signal }).catch(() => {});
     if (wake.signal.aborted) return wake.signal.reason;
     if (!claim.isIntact()) return "the state folder was deleted";
+    void housekeeper.tick();
     await holders
       .probe(identities.handshakes)
       .catch((error: unknown) => log.error({ err: error }, "cannot end a lease; will try again"));

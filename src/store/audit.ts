@@ -1,6 +1,8 @@
-import { appendFileSync, closeSync, existsSync, openSync, readSync, statSync } from "node:fs";
+import { appendFileSync, closeSync, openSync, readSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { AuditEntry, AuditRecord } from "../core/audit.js";
+import { codeOf } from "../core/errors.js";
+import { harmlessJson } from "../core/harmless.js";
 import { linesBackwards } from "./lines-backwards.js";
 
 const FORMAT_VERSION = 1;
@@ -24,24 +26,35 @@ export class AuditLog {
     try {
       const start = this.#mayBeTorn && endsMidLine(this.#path) ? "\n" : "";
       this.#mayBeTorn = true;
-      appendFileSync(this.#path, `${start}${JSON.stringify(record)}\n`, { mode: 0o600 });
+      appendFileSync(this.#path, `${start}${harmlessJson(JSON.stringify(record))}\n`, { mode: 0o600 });
       this.#mayBeTorn = false;
     } catch (error) {
       this.onError(error);
     }
   }
 
-  /** The newest `limit` records that `isWanted` takes, oldest first. */
+  /** The newest `limit` records that `isWanted` takes, oldest first. It reads on into audit.jsonl.1, .2 and so on. */
   async read(limit: number, isWanted: (record: AuditRecord) => boolean): Promise<AuditRecord[]> {
     const found: AuditRecord[] = [];
-    if (!existsSync(this.#path)) return found;
-    for await (const lines of linesBackwards(this.#path)) {
+    for await (const lines of this.#linesBackwards()) {
       for (const line of lines) {
         const record = parse(line);
         if (record && isWanted(record) && found.push(record) === limit) return found.reverse();
       }
     }
     return found.reverse();
+  }
+
+  async *#linesBackwards(): AsyncGenerator<string[]> {
+    for (let age = 0; ; age++) {
+      try {
+        yield* linesBackwards(age === 0 ? this.#path : `${this.#path}.${age}`);
+      } catch (error) {
+        if (codeOf(error) !== "ENOENT") throw error;
+        // Just after a rotation there is no current file.
+        if (age > 0) return;
+      }
+    }
   }
 }
 

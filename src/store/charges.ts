@@ -1,8 +1,7 @@
 import type { Database, Statement } from "better-sqlite3";
+import { DAY_MS } from "../core/keeping.js";
 import type { Quota } from "../core/quota.js";
 import { chargeOf, type Task } from "../core/task.js";
-
-const DAY_MS = 24 * 3600_000;
 
 /** The QPU seconds of each user and each account, summed by day in UTC, so that a quota's check reads no task. */
 export class Charges {

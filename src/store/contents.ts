@@ -1,4 +1,4 @@
-import { readdirSync, rmSync } from "node:fs";
+import { readdirSync, rmSync, statSync } from "node:fs";
 import { open, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { Readable } from "node:stream";
@@ -9,6 +9,9 @@ import { SpoolFile } from "./spool-file.js";
 
 export type ContentKind = "payload" | "result" | "log" | "vendorlog";
 
+/** The name of a file in the spool: its task's id, and its kind. */
+export const SPOOL_NAME = /^([\w-]+)\.(payload|result|log|vendorlog)$/;
+
 /** Up to this size, bytes go into the task's own transaction, which saves two waits for the disk. */
 const INLINE_BYTES = 256 * 1024;
 
@@ -17,6 +20,8 @@ export interface Staged {
   readonly task: string;
   readonly kind: ContentKind;
   readonly inline: Buffer | null;
+  /** The size of its file. */
+  readonly spooled?: number;
 }
 
 /** Payloads, results and logs: small ones in SQLite, large ones in spool files written off the event loop. */
@@ -25,6 +30,7 @@ export class Contents {
   readonly #insert: Statement;
   readonly #select: Statement;
   readonly #delete: Statement;
+  readonly #deleteAll: Statement;
   /** By task, the results that are written as they arrive. */
   readonly #early = new Map<string, SpoolFile>();
   readonly #followers = new Map<string, Set<Arriving>>();
@@ -37,18 +43,24 @@ export class Contents {
 
   constructor(db: Database, spool: string) {
     this.#spool = spool;
-    this.#insert = db.prepare("INSERT OR REPLACE INTO contents (task, kind, bytes) VALUES (?, ?, ?)");
+    this.#insert = db.prepare(`
+      INSERT INTO contents (task, kind, bytes, spooled_bytes)
+      SELECT :task, :kind, :inline, :spooled WHERE (SELECT removed_at FROM tasks WHERE id = :task) IS NULL
+      ON CONFLICT DO UPDATE SET bytes = excluded.bytes, spooled_bytes = excluded.spooled_bytes`);
     this.#select = db.prepare("SELECT bytes FROM contents WHERE task = ? AND kind = ?").pluck();
     this.#delete = db.prepare("DELETE FROM contents WHERE task = ? AND kind = ? RETURNING bytes IS NULL").pluck();
+    this.#deleteAll = db.prepare(`
+      DELETE FROM contents WHERE task = ?
+      RETURNING kind, bytes IS NULL AS isSpooled, coalesce(length(bytes), spooled_bytes, 0) AS size`);
     makeFolder(spool, 0o700);
-    this.#sweep();
+    db.transaction(() => this.#sweep(db))();
   }
 
   async stage(task: string, kind: ContentKind, bytes: Buffer): Promise<Staged> {
     const early = kind === "result" ? this.#early.get(task) : undefined;
     if (early && early.bytes !== bytes) await this.dropEarly(task);
     if (bytes.length <= INLINE_BYTES) return { task, kind, inline: bytes };
-    const [staged, path] = [{ task, kind, inline: null }, this.#path(task, kind)];
+    const [staged, path] = [{ task, kind, inline: null, spooled: bytes.length }, this.#path(task, kind)];
     const file = early?.bytes === bytes ? early : new SpoolFile(path, bytes);
     if (early) this.#early.delete(task);
     try {
@@ -88,14 +100,24 @@ export class Contents {
     await this.discard({ task, kind: "result", inline: null });
   }
 
-  /** Call within the transaction that stores the task. */
-  attach({ task, kind, inline }: Staged): void {
-    this.#insert.run(task, kind, inline);
+  /** Call within the transaction that stores the task. A vendor's log that comes after a task's data has gone is dropped. */
+  attach(staged: Staged): void {
+    const { task, kind, inline, spooled = null } = staged;
+    if (this.#insert.run({ task, kind, inline, spooled }).changes === 0) void this.discard(staged);
   }
 
   /** Call within a transaction, and `discard` what it returns once that has committed. */
   detach(task: string, kind: ContentKind): Staged | undefined {
     return this.#delete.get(task, kind) ? { task, kind, inline: null } : undefined;
+  }
+
+  /** As `detach`, for all that a task has. */
+  detachAll(task: string): { bytes: number; files: Staged[] } {
+    const rows = this.#deleteAll.all(task) as { kind: ContentKind; isSpooled: number; size: number }[];
+    return {
+      bytes: rows.reduce((sum, { size }) => sum + size, 0),
+      files: rows.flatMap(({ kind, isSpooled }) => (isSpooled ? [{ task, kind, inline: null }] : [])),
+    };
   }
 
   /** A file that cannot be removed now is swept at the next start. */
@@ -146,11 +168,21 @@ export class Contents {
     return join(this.#spool, `${task}.${kind}`);
   }
 
-  /** Removes the files of a crash between `stage` and `attach`, or between `detach` and `discard`. */
-  #sweep(): void {
+  /**
+   * Removes the files of a crash between `stage` and `attach`, or between `detach` and `discard`. It also measures those
+   * that were stored under a schema with no sizes.
+   */
+  #sweep(db: Database): void {
+    const sizeOf = db
+      .prepare("SELECT spooled_bytes FROM contents WHERE task = ? AND kind = ? AND bytes IS NULL")
+      .pluck();
+    const measure = db.prepare("UPDATE contents SET spooled_bytes = ? WHERE task = ? AND kind = ?");
     for (const name of readdirSync(this.#spool)) {
-      const [, task, kind] = /^([\w-]+)\.(payload|result|log|vendorlog)$/.exec(name) ?? [];
-      if (task && this.#select.get(task, kind) !== null) rmSync(join(this.#spool, name));
+      const [, task, kind] = SPOOL_NAME.exec(name) ?? [];
+      if (!task) continue;
+      const [size, path] = [sizeOf.get(task, kind), join(this.#spool, name)];
+      if (size === undefined) rmSync(path);
+      else if (size === null) measure.run(statSync(path).size, task, kind);
     }
   }
 }

@@ -157,10 +157,47 @@ export const MIGRATIONS: readonly string[] = [
   ) STRICT, WITHOUT ROWID;
   ${CHARGE_STORED_TASKS}
   `,
+  `
+  -- When the task's contents were deleted, and the setting by which they expired: NULL if their owner asked.
+  ALTER TABLE tasks ADD COLUMN removed_at INTEGER;
+  ALTER TABLE tasks ADD COLUMN keep_days REAL;
+  CREATE INDEX kept_tasks ON tasks (finished_at) WHERE finished_at IS NOT NULL AND removed_at IS NULL;
+
+  ALTER TABLE leases ADD COLUMN has_tasks INTEGER NOT NULL DEFAULT 0;
+  UPDATE leases SET has_tasks = 1 WHERE NOT automatic AND id IN (SELECT lease FROM tasks);
+  CREATE INDEX unused_leases ON leases (ended_at) WHERE ended_at IS NOT NULL AND NOT automatic AND NOT has_tasks;
+
+  -- For the files that are in the spool already, the service fills this in as it starts.
+  ALTER TABLE contents ADD COLUMN spooled_bytes INTEGER;
+  CREATE TABLE holdings (owner TEXT NOT NULL PRIMARY KEY, bytes INTEGER NOT NULL) STRICT, WITHOUT ROWID;
+  INSERT INTO holdings
+    SELECT owner, coalesce(sum(length(bytes)), 0) FROM tasks LEFT JOIN contents ON task = id GROUP BY owner;
+
+  -- A payload is stored before its task, and counts once that is.
+  CREATE TRIGGER task_added AFTER INSERT ON tasks BEGIN
+    INSERT INTO holdings
+      SELECT new.owner, coalesce(sum(coalesce(length(bytes), spooled_bytes)), 0) FROM contents WHERE task = new.id
+      ON CONFLICT DO UPDATE SET bytes = bytes + excluded.bytes;
+    UPDATE leases SET has_tasks = 1 WHERE id = new.lease AND NOT automatic AND NOT has_tasks;
+  END;
+  CREATE TRIGGER content_added AFTER INSERT ON contents BEGIN
+    UPDATE holdings SET bytes = bytes + coalesce(length(new.bytes), new.spooled_bytes, 0)
+      WHERE owner = (SELECT owner FROM tasks WHERE id = new.task);
+  END;
+  CREATE TRIGGER content_changed AFTER UPDATE ON contents BEGIN
+    UPDATE holdings
+      SET bytes = bytes + coalesce(length(new.bytes), new.spooled_bytes, 0) - coalesce(length(old.bytes), old.spooled_bytes, 0)
+      WHERE owner = (SELECT owner FROM tasks WHERE id = new.task);
+  END;
+  CREATE TRIGGER content_deleted AFTER DELETE ON contents BEGIN
+    UPDATE holdings SET bytes = bytes - coalesce(length(old.bytes), old.spooled_bytes, 0)
+      WHERE owner = (SELECT owner FROM tasks WHERE id = old.task);
+  END;
+  `,
 ];
 
-/** Brings a database to the newest schema, all at once or not at all. One that we cannot read is left untouched. */
-export function migrate(db: Database, migrations: readonly string[] = MIGRATIONS): void {
+/** Throws for a database that is not ours, or is too new. */
+export function schemaVersion(db: Database, migrations: readonly string[] = MIGRATIONS): number {
   const version = db.pragma("user_version", { simple: true }) as number;
   const isEmpty = db.prepare("SELECT 1 FROM sqlite_schema").get() === undefined;
   if (!isEmpty && db.pragma("application_id", { simple: true }) !== APPLICATION_ID) {
@@ -172,6 +209,12 @@ export function migrate(db: Database, migrations: readonly string[] = MIGRATIONS
       `${db.name} has schema version ${version}, and this release reads up to ${migrations.length}. Upgrade QRMI.`,
     );
   }
+  return version;
+}
+
+/** Brings a database to the newest schema, all at once or not at all. One that we cannot read is left untouched. */
+export function migrate(db: Database, migrations: readonly string[] = MIGRATIONS): void {
+  const version = schemaVersion(db, migrations);
   if (version === migrations.length) return;
   db.transaction(() => {
     for (const step of migrations.slice(version)) db.exec(step);

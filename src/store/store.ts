@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import Database from "better-sqlite3";
+import type Database from "better-sqlite3";
 import type { Drain } from "../core/drain.js";
-import { causeOf, QrmiError } from "../core/errors.js";
+import type { QrmiError } from "../core/errors.js";
 import type { Keyed } from "../core/key.js";
 import type { Lease } from "../core/lease.js";
 import type { Lock } from "../core/lock.js";
@@ -9,110 +9,28 @@ import type { Task } from "../core/task.js";
 import type { Tenancy } from "../core/tenancy.js";
 import type { UsageKey, UsageSum } from "../core/usage.js";
 import { Charges } from "./charges.js";
+import {
+  DRAIN_COLUMNS,
+  LEASE_COLUMNS,
+  LOCK_COLUMNS,
+  SHARE_COLUMNS,
+  type Share,
+  TASK_COLUMNS,
+  TENANCY_COLUMNS,
+} from "./columns.js";
 import { Contents } from "./contents.js";
+import { DATABASE, openDatabase, SPOOL, storageError } from "./database.js";
+import { Holdings } from "./holdings.js";
 import { LogSync } from "./log-sync.js";
 import { Logins } from "./logins.js";
-import { migrate } from "./migrations.js";
-import { type Columns, Table } from "./table.js";
+import { Removals } from "./removals.js";
+import { Table } from "./table.js";
 import { sumUsage, type UsageFilter } from "./usage.js";
+
+export { storageError };
 
 const TASK_FILTERS = { key: "key", session: "wishes ->> '$.session.id'" };
 export type TaskFilter = { readonly [Name in keyof typeof TASK_FILTERS]?: string | null | undefined };
-
-const LEASE_COLUMNS: Columns<Lease> = {
-  id: "plain",
-  owner: "plain",
-  userName: "plain",
-  holder: "plain",
-  job: "json",
-  outsideJob: "plain",
-  outsideAccount: "plain",
-  label: "plain",
-  mode: "plain",
-  resources: "json",
-  automatic: "boolean",
-  holding: "json",
-  state: "plain",
-  requestedAt: "plain",
-  deadline: "plain",
-  grantedAt: "plain",
-  endedAt: "plain",
-  endReason: "plain",
-};
-
-const LOCK_COLUMNS: Columns<Lock> = {
-  id: "plain",
-  lease: "plain",
-  holder: "plain",
-  resources: "json",
-  state: "plain",
-  deadline: "plain",
-  endReason: "plain",
-};
-
-const TASK_COLUMNS: Columns<Task> = {
-  id: "plain",
-  owner: "plain",
-  userName: "plain",
-  job: "plain",
-  account: "plain",
-  lease: "plain",
-  tenancy: "plain",
-  terms: "json",
-  wishes: "json",
-  resource: "plain",
-  resourceType: "plain",
-  simulated: "boolean",
-  program: "plain",
-  payloadSha256: "plain",
-  source: "json",
-  key: "plain",
-  fingerprint: "plain",
-  sameAs: "plain",
-  state: "plain",
-  submittedAt: "plain",
-  dispatchedAt: "plain",
-  place: "plain",
-  startedAt: "plain",
-  finishedAt: "plain",
-  interruptions: "plain",
-  isSending: "boolean",
-  cancelReason: "plain",
-  error: "json",
-  notices: "json",
-  vendorId: "plain",
-  calibratedAt: "plain",
-  usage: "json",
-  needsCleanUp: "boolean",
-};
-
-const TENANCY_COLUMNS: Columns<Tenancy> = {
-  id: "plain",
-  lease: "plain",
-  resource: "plain",
-  resourceType: "plain",
-  hasLogin: "boolean",
-  session: "json",
-  cutShort: "boolean",
-};
-
-const DRAIN_COLUMNS: Columns<Drain> = {
-  id: "plain",
-  reason: "plain",
-  admin: "plain",
-  since: "plain",
-  isReserved: "boolean",
-};
-
-/** How often one rank of a step has made one request, and the id of its last call. */
-interface Share {
-  readonly id: string;
-  readonly call: string;
-  readonly round: number;
-  readonly usedAt: number;
-}
-
-const SHARE_COLUMNS: Columns<Share> = { id: "plain", call: "plain", round: "plain", usedAt: "plain" };
 
 /** Everything that has to outlive the process. Only the holder of the folder's `claimState` may open it. */
 export class Store {
@@ -124,15 +42,18 @@ export class Store {
   readonly shares: Table<Share>;
   readonly charges: Charges;
   readonly contents: Contents;
+  readonly holdings: Holdings;
+  readonly removals: Removals;
   readonly logins: Logins;
   /** Resolves if the disk can no longer be trusted. The service must then stop. */
   readonly failure: Promise<QrmiError>;
   readonly #db: Database.Database;
   readonly #sync: LogSync;
   readonly #atomically: (work: () => void) => void;
+  readonly #closed = new AbortController();
 
-  constructor(folder: string) {
-    this.#db = openDatabase(join(folder, "state.db"));
+  constructor(readonly folder: string) {
+    this.#db = openDatabase(folder);
     this.leases = new Table(this.#db, "leases", LEASE_COLUMNS, ["id"]);
     this.locks = new Table(this.#db, "locks", LOCK_COLUMNS, ["id", "lease"]);
     this.tasks = new Table(this.#db, "tasks", TASK_COLUMNS, ["id", "lease", "owner", "key", "fingerprint"]);
@@ -140,7 +61,14 @@ export class Store {
     this.drains = new Table(this.#db, "drains", DRAIN_COLUMNS, ["id"]);
     this.shares = new Table(this.#db, "shares", SHARE_COLUMNS, ["id"]);
     this.charges = new Charges(this.#db);
-    this.contents = new Contents(this.#db, join(folder, "spool"));
+    try {
+      this.contents = new Contents(this.#db, join(folder, SPOOL));
+    } catch (error) {
+      this.#db.close();
+      throw storageError(error, `open ${join(folder, DATABASE)} and its spool`);
+    }
+    this.holdings = new Holdings(this.#db);
+    this.removals = new Removals(this.#db, this, this.#closed.signal);
     this.logins = new Logins(join(folder, "logins"), (id) => this.tenancies.get(id) !== undefined);
     this.#atomically = this.#db.transaction((work: () => void) => work());
     this.#sync = new LogSync(`${this.#db.name}-wal`);
@@ -158,6 +86,11 @@ export class Store {
   /** Resolves when all changes so far are on the disk. No client or vendor may hear of one before that. */
   durable(): Promise<void> {
     return this.#sync.reached();
+  }
+
+  /** Commits a write that changes nothing, and throws if that cannot be done. */
+  probe(): void {
+    this.transaction(() => this.#db.pragma(`user_version = ${this.#db.pragma("user_version", { simple: true })}`));
   }
 
   liveLeases(): Lease[] {
@@ -201,31 +134,13 @@ export class Store {
     return sumUsage(this.#db, by, filter);
   }
 
+  get isClosed(): boolean {
+    return this.#closed.signal.aborted;
+  }
+
   async close(): Promise<void> {
+    this.#closed.abort();
     await this.#sync.close();
     this.#db.close();
   }
-}
-
-function openDatabase(path: string): Database.Database {
-  let db: Database.Database | undefined;
-  try {
-    db = new Database(path);
-    migrate(db);
-    db.pragma("journal_mode = WAL");
-    // This keeps the file sound through a power cut. LogSync adds what keeps the latest commits.
-    db.pragma("synchronous = NORMAL");
-    // In KiB. The live records are in memory anyway, and the kernel caches the rest.
-    db.pragma("cache_size = -2000");
-    // The first read makes the log's file.
-    db.pragma("user_version");
-    return db;
-  } catch (error) {
-    db?.close();
-    throw error instanceof QrmiError ? error : storageError(error, `open ${path}`);
-  }
-}
-
-export function storageError(cause: unknown, action = "write its state"): QrmiError {
-  return new QrmiError("storage_failed", `the service cannot ${action}: ${causeOf(cause)}.`, { cause });
 }

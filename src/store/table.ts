@@ -1,4 +1,5 @@
 import type { Database, Statement } from "better-sqlite3";
+import { storageError } from "./database.js";
 
 /** How each field of a record is kept. Its column has the same name in snake case. */
 export type Columns<R> = { readonly [Field in keyof R]-?: "plain" | "json" | "boolean" };
@@ -53,7 +54,11 @@ export class Table<R extends { readonly id: string }> {
   where(clause: string, ...values: unknown[]): R[] {
     const query = this.#queries.get(clause) ?? this.#db.prepare(`${this.#select} WHERE ${clause}`).raw();
     this.#queries.set(clause, query);
-    return (query.all(values) as unknown[][]).map((row) => this.#toRecord(row));
+    try {
+      return (query.all(values) as unknown[][]).map((row) => this.#toRecord(row));
+    } catch (error) {
+      throw storageError(error, `read its ${this.name}`);
+    }
   }
 
   #toRow(record: R): unknown[] {

@@ -6,12 +6,15 @@ import Database from "better-sqlite3";
 import { expect, test } from "vitest";
 import { ResultParts } from "../../src/server/parts.js";
 import { Contents } from "../../src/store/contents.js";
+import { migrate } from "../../src/store/migrations.js";
 import { scratch } from "../support/scratch.js";
 
 const [ONE, OTHER] = [randomBytes(5_000_001), randomBytes(3_000_000)];
 
 function open() {
-  const db = new Database(":memory:").exec("CREATE TABLE contents (task, kind, bytes, PRIMARY KEY (task, kind))");
+  const db = new Database(":memory:");
+  migrate(db);
+  db.pragma("foreign_keys = OFF");
   const spool = scratch();
   return { db, spool, contents: new Contents(db, spool), onDisk: () => readFileSync(join(spool, "t.result")) };
 }

@@ -34,15 +34,19 @@ test("no query walks the finished tasks, their leases or their contents", async 
     return plan.map(({ detail }) => detail).filter((step) => /^(SCAN|SEARCH) /.test(step));
   });
   const bounded = [
-    /^SCAN (drains|tenancies|\w+ USING INDEX (live_leases|live_locks|open_tasks))$/,
+    /^SCAN (drains|tenancies|holdings|CONSTANT ROW|\w+ USING INDEX (live_leases|live_locks|open_tasks))$/,
     /^SEARCH .* \((id|task|tenancy)=\?/,
-    /^SEARCH tasks .* \(owner=\? AND (key|<expr>)=\?/,
+    /^SEARCH (tasks|twin) .* \(owner=\? AND (key|<expr>)=\?/,
+    /^SEARCH tasks USING INDEX kept_tasks /,
+    /^SEARCH holdings .* \(owner=\?/,
     /^SEARCH tasks .* \(finished_at>\?/,
     /^SEARCH charges .* \(kind=\? AND payer=\? AND day>\?\)/,
   ];
   for (const pattern of bounded) expect(steps).toContainEqual(expect.stringMatching(pattern));
-  // The list with no filter stops after its page.
+  // An owner's newest task, for their name; a slice of a delete by age; a page of the list with no filter.
   expect(steps.filter((step) => !bounded.some((pattern) => pattern.test(step)))).toEqual([
+    "SEARCH tasks USING INDEX tasks_by_owner (owner=?)",
+    "SEARCH tasks USING INDEX tasks_by_owner (owner=? AND seq>?)",
     "SEARCH tasks USING INDEX tasks_by_owner (owner=? AND seq<?)",
   ]);
 });

@@ -1,0 +1,75 @@
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import Database from "better-sqlite3";
+import { causeOf, codeOf, QrmiError } from "../core/errors.js";
+import { migrate } from "./migrations.js";
+
+export const DATABASE = "state.db";
+export const SPOOL = "spool";
+/** A folder within the state folder, which is there for as long as a restore is unfinished. */
+export const RESTORING = "unfinished-restore";
+
+export const RESTORE_ADVICE = "Move the state folder aside, and put a backup in its place with `qrun admin restore`.";
+/** SQLite's number for `auto_vacuum = INCREMENTAL`. */
+const INCREMENTAL = 2;
+/** The log is cut back to this after a long reader, such as a backup, has made it grow. It is usually a quarter. */
+const LOG_BYTES = 16 * 2 ** 20;
+
+/** Makes or migrates a state folder's database. */
+export function openDatabase(folder: string): Database.Database {
+  const path = join(folder, DATABASE);
+  let db: Database.Database | undefined;
+  try {
+    refuseRemains(folder);
+    db = new Database(path);
+    if (db.pragma("page_count", { simple: true }) === 0) db.pragma("auto_vacuum = INCREMENTAL");
+    migrate(db);
+    makeShrinkable(db);
+    db.pragma("journal_mode = WAL");
+    db.pragma(`journal_size_limit = ${LOG_BYTES}`);
+    // This keeps the file sound through a power cut. LogSync adds what keeps the latest commits.
+    db.pragma("synchronous = NORMAL");
+    // In KiB. The live records are in memory anyway, and the kernel caches the rest.
+    db.pragma("cache_size = -2000");
+    // The first read makes the log's file.
+    db.pragma("user_version");
+    return db;
+  } catch (error) {
+    db?.close();
+    throw storageError(error, `open ${path}`);
+  }
+}
+
+/** An error of ours is passed on as it is. */
+export function storageError(cause: unknown, action = "write its state"): QrmiError {
+  if (cause instanceof QrmiError) return cause;
+  const advice = isDamage(cause) ? ` Its ${DATABASE} is damaged. ${RESTORE_ADVICE}` : "";
+  return new QrmiError("storage_failed", `the service cannot ${action}: ${causeOf(cause)}.${advice}`, { cause });
+}
+
+export function isDamage(error: unknown): boolean {
+  return /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? "");
+}
+
+/** A service that began afresh on these would forget what has been paid for, and sweep away the spool. */
+function refuseRemains(folder: string): void {
+  if (existsSync(join(folder, RESTORING))) {
+    throw new QrmiError("storage_failed", `a restore into ${folder} was cut short. Run \`qrun admin restore\` again.`);
+  }
+  const [path, spool] = [join(folder, DATABASE), join(folder, SPOOL)];
+  if (statSync(path, { throwIfNoEntry: false })?.size || !existsSync(spool) || readdirSync(spool).length === 0) return;
+  throw new QrmiError(
+    "storage_failed",
+    `${path} is missing or empty, though ${spool} has tasks' files. ${RESTORE_ADVICE}`,
+  );
+}
+
+/** An older file has to be written anew once. If the disk has no room for that, its free pages are only used again. */
+function makeShrinkable(db: Database.Database): void {
+  if (db.pragma("auto_vacuum", { simple: true }) === INCREMENTAL) return;
+  try {
+    db.exec("PRAGMA auto_vacuum = INCREMENTAL; VACUUM");
+  } catch (error) {
+    if (isDamage(error)) throw error;
+  }
+}
