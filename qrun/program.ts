@@ -4,6 +4,7 @@ import { packageVersion } from "../src/host/package.js";
 import { addAdmin } from "./options/admin.js";
 import { addSweep, addWorkflows } from "./options/batch.js";
 import { addContainer } from "./options/container.js";
+import { addDelete } from "./options/delete.js";
 import { addEmulate } from "./options/emulate.js";
 import { addEndpoint } from "./options/endpoint.js";
 import { addVenv } from "./options/images.js";
@@ -16,7 +17,7 @@ import { addXfer } from "./options/xfer.js";
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   "Running circuits:": [addRunning],
-  "Your tasks:": [addTasks],
+  "Your tasks:": [addTasks, addDelete],
   "Campaigns on Slurm:": [addWorkflows, addSweep, addXfer],
   "Containers:": [addContainer, addVenv],
   "The service:": [addServe, addAdmin, addEmulate, addEndpoint],
