@@ -1,13 +1,14 @@
 """The examples, and the Python in the README and the docs, run as a user would run them."""
 
-import re
+import ast
+import json
 import subprocess
 import sys
 
 import numpy as np
-import pytest
 
 from circuits import assert_follows
+from manual import example
 from site_fixtures import ROOT
 
 
@@ -32,8 +33,39 @@ def test_vqe():
     assert exact - 1e-4 <= found < exact + 0.05
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/protocol.md"])
-def test_the_python_on_a_page_runs(page, monkeypatch):
+def printed(capsys):
+    return capsys.readouterr().out.splitlines()
+
+
+def test_the_readmes_program(capsys):
+    exec(example("README.md", "bell.h(0)"), {})
+    assert_follows(ast.literal_eval(printed(capsys)[0]), {"00": 0.5, "11": 0.5})
+
+
+def test_the_python_pages_programs_and_a_key(capsys):
+    names = {}
+    exec(example("python.md", "default_shots=4096"), names)
+    counts, z, x = printed(capsys)
+    assert_follows(ast.literal_eval(counts), {"0": np.cos(0.25) ** 2, "1": np.sin(0.25) ** 2})
+    values = [np.array(row.strip("[] ").split(), dtype=float) for row in (z, x)]
+    np.testing.assert_allclose(values, [np.cos([0, 1, 2]), np.sin([0, 1, 2])], atol=1e-6)
+
+    exec(example("python.md", "qpu.lock()"), names)
+    assert [len(names[each][0].data.meas.get_counts()) for each in ("calibration", "experiment")] == [1, 2]
+
+    names |= {"sampler": names["SamplerV2"](), "pubs": [(names["measured"], [1.0])]}
+    ids = []
+    for names["step"] in (1, 2, 1):
+        exec(example("keys.md", "sampler.run"), names)
+        names["job"].result()
+        ids.append(names["job"].job_id())
+    assert ids[0] == ids[2] != ids[1]
+
+
+def test_the_protocol_pages_client(capsys, monkeypatch):
     monkeypatch.setenv("PATH", str(ROOT / ".venv" / "bin"), prepend=":")
-    blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
-    assert run("-c", "\n".join(blocks))
+    names = {}
+    exec(example("protocol.md", "zmq.DEALER"), names)
+    names["socket"].close(0)
+    assert printed(capsys)[0].startswith("completed ")
+    assert json.loads(names["result"])["results"][0]["data"]["c"]["samples"] == ["0x0"] * 3

@@ -5,6 +5,7 @@ import { dirname, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { below, S3Store } from "../batch/xfer/stores.js";
 import { containersAreMissing, squash, tinyRoot } from "../containers/rig.js";
+import { example } from "../docs/pages.js";
 import { HOSTILE } from "../fuzz/awkward.js";
 import { Emulator } from "../support/emulator.js";
 import { FLIP } from "../support/payloads.js";
@@ -80,6 +81,17 @@ describe.skipIf(missing || containersAreMissing(["rclone"])).concurrent(`job arr
     );
   });
   afterAll(() => Promise.all([site?.stop(), direct?.stop(), from?.stop(), to?.stop()]));
+
+  test("the manual's copy, with its remote and its manifest", async () => {
+    await from.fill("archive", { "2026/a/b.json": "{}" });
+    const old = example("xfer.md", "[old]", { "https://s3.example.org": from.url, "…": "any" });
+    const RCLONE_CONFIG = ada.write("manual.conf", old + to.remote("new"));
+    expect(await ada.sh(`set -e\n${example("xfer.md", "--submit")}`, { RCLONE_CONFIG })).toMatchObject({ code: 0 });
+    await site.cluster.until("the copy", async () => markers("run").length > 0);
+    expect(await to.contents("archive")).toEqual({ "2026/a/b.json": "{}" });
+    const [shown, written] = [example("xfer.md", "xfer.manifest.v1"), ada.read("run/manifest.jsonl")];
+    expect(Object.keys(JSON.parse(written))).toEqual(Object.keys(JSON.parse(shown)));
+  });
 
   test("a shard that is killed half-way is requeued, and copies only the rest", async ({ onTestFinished }) => {
     const objects = objectsOf(8, () => 200_000);

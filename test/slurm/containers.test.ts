@@ -3,10 +3,13 @@ import { existsSync, readFileSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
-import { buildImage, busybox } from "../containers/images.js";
+import { buildImage, busybox, squashImage } from "../containers/images.js";
 import { type Registry, startRegistry } from "../containers/registry.js";
 import { containersAreMissing, squash, tinyRoot } from "../containers/rig.js";
+import { example } from "../docs/pages.js";
+import { PYTHON_FILES } from "../docs/python-image.js";
 import { pythonRoot } from "../launch/python-root.js";
+import { FLIP } from "../support/payloads.js";
 import { PYTHON } from "../support/processes.js";
 import { eventually } from "../support/scratch.js";
 import { configFor } from "../support/vendor.js";
@@ -66,14 +69,14 @@ describe.skipIf(missing || containersAreMissing(["docker-registry"]))(`container
   test("a bundled program reaches its job's QPU, with no qrun or Node on the PATH", async () => {
     const { ada, direct } = rig;
     ada.write(
-      "one.py",
+      "vqe.py",
       `from qrmi import SamplerV2\nfrom qiskit import qasm2\nprint(SamplerV2().run([qasm2.loads('${FLIP_2}')], shots=5).result()[0].data.c.get_counts())`,
     );
-    expect(await ada.run("qrun", ["container", "bundle", python])).toMatchObject({ code: 0 });
+    const steps = example("bundles.md", "--desc", { "./qiskit.run": "env PATH=$PWD/bare ./qiskit.run" });
     const bare = await ada.sh(
-      "mkdir bare && /bin/busybox --install -s bare && srun --qpu=ibm_fez env PATH=$PWD/bare ./python.run -m ./one.py:/one.py python /one.py",
+      `set -e; ln -s ${python} qiskit.sqsh; mkdir bare; /bin/busybox --install -s bare\n${steps}`,
     );
-    expect(bare).toEqual(printing("{'01': 5}\n"));
+    expect(bare).toEqual(printing(`${ada.folder}/qiskit.run\n{'01': 5}\n`));
     expect((await direct.state()).jobs).toHaveLength(1);
   });
 
@@ -178,6 +181,28 @@ describe.skipIf(missing || containersAreMissing(["docker-registry"]))(`container
     await ada.run("scontrol", ["release", job]);
     await site.cluster.untilEnded(job);
     expect(ada.output(job)).toBe("packed\nas submitted\n");
+  });
+
+  test("the manual's environment and its packed Python", async () => {
+    const { ada } = rig;
+    const image = squashImage(join(rig.site.cluster.folder, "qiskit.sqsh"), PYTHON_FILES);
+    const sh = (script: string) => ada.sh(`set -e; cd manual\n${script}`, { SCRATCH: `${ada.folder}/envs` });
+    await ada.sh(`mkdir manual; ${PYTHON} -m venv --without-pip envs/qiskit`);
+    ada.write("manual/vqe.py", "import sys; print(sys.prefix)");
+    ada.write("manual/payload.json", JSON.stringify({ pubs: [[FLIP, null, 5]] }));
+    const pulled = { "registry.example.org#team/qiskit:2.6": image };
+    ada.write("manual/qiskit.toml", example("environments.md", "# qiskit.toml", pulled));
+
+    const used = await sh(
+      example("environments.md", "--environment=", { "qrun sample": "srun --qpu=ibm_fez qrun sample" }),
+    );
+    expect([used.code, used.stdout.match(/^vqe.py in \/work .*threads=4/gm)?.length], used.stderr).toEqual([0, 2]);
+    expect(JSON.parse(ada.read("manual/out/counts.json"))).toEqual([{ c: { "01": 5 } }]);
+
+    const packed = await sh(example("environments.md", "venv pack", { "-n 512": "-n 2" }));
+    expect(packed.stdout, packed.stderr).toBe(
+      `${ada.folder}/manual/qiskit.sqsh\n${`${ada.folder}/envs/qiskit\n`.repeat(3)}`,
+    );
   });
 
   test("--venv needs no image, and a job's steps have it too", async () => {

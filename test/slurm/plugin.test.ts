@@ -1,6 +1,7 @@
 import { chmodSync, readFileSync } from "node:fs";
 import { beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { Cluster as Slurm } from "../../src/slurm/cluster.js";
+import { example } from "../docs/pages.js";
 import type { User } from "./cluster.js";
 import { missing, notice, SHOW, sanitizedCluster, variablesIn } from "./plugin-cluster.js";
 
@@ -99,10 +100,9 @@ describe.skipIf(missing)(`the plugin, with the service${notice}`, () => {
     });
 
     test("can name the service, and gives its variables only to jobs with QPUs", async () => {
-      rig.plug(`${CONFIG} --env:QRMI_ENDPOINT=${ipc} --env:GREETING=hello`);
-      expect(await printedBy(`srun --qpu=sim printenv GREETING && srun sh -c 'echo "[$GREETING]"'`)).toBe(
-        "hello\n[]\n",
-      );
+      const shown = example("slurm.md", "required /usr").trim().split(" ").slice(2).join(" ");
+      rig.plug(`${shown} --env:QRMI_ENDPOINT=${ipc}`);
+      expect(await printedBy(`srun --qpu=sim printenv RUST_LOG && srun sh -c 'echo "[$RUST_LOG]"'`)).toBe("info\n[]\n");
     });
 
     test("with no service, fails only jobs with QPUs, and gives the command and a line that works", async () => {

@@ -1,18 +1,17 @@
-/** What users run in jobs: the examples of docs/slurm.md, ranks, selectors and time limits. */
-import { readFileSync, symlinkSync } from "node:fs";
+/** What users run in jobs: the manual's examples, ranks, selectors and time limits. */
+import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
+import { example } from "../docs/pages.js";
 import { FLIP, NATIVE_BELL } from "../support/payloads.js";
 import { configFor } from "../support/vendor.js";
 import { missing, notice, says, sharedSite } from "./shared-site.js";
 
-const PAGE = readFileSync(join(PACKAGE_ROOT, "docs", "slurm.md"), "utf8");
-const [DIRECT, HYBRID, THREE, CHAIN, ...UNTESTED] = [...PAGE.matchAll(/^```sh\n(.*?)^```/gms)].map(([, text]) => text);
-
-test("every example on the page is one of those below", () => {
-  expect([CHAIN, UNTESTED]).toEqual([expect.stringContaining("--dependency"), []]);
-});
+const DIRECT = example("slurm.md", "srun --qpu");
+const HYBRID = example("slurm.md", "--qpu-mode=on-demand");
+const THREE = example("slurm.md", "three_qpus.py");
+const CHAIN = example("slurm.md", "--dependency");
 
 describe.skipIf(missing)(`in a job${notice}`, () => {
   const rig = sharedSite(["--backend", "fez", "--backend", "torino"], (direct) => ({
@@ -39,7 +38,7 @@ describe.skipIf(missing)(`in a job${notice}`, () => {
   }
 
   describe.each(["sim", "ibm_fez"])("on %s", (qpu) => {
-    const on = (example: string) => example.replaceAll("ibm_fez", qpu);
+    const on = (script: string) => script.replaceAll("ibm_fez", qpu);
     const tasksOf = async (job: string) => (await rig.site.admin("usage", "--job", job, "--by", "resource"))[0];
 
     test("the page's qrun runs", async () => {
@@ -87,6 +86,21 @@ describe.skipIf(missing)(`in a job${notice}`, () => {
     const step = "srun --qpu=sim,ibm_torino python examples/three_qpus.py";
     const narrowed = await outputOf(`sbatch --qpu=ibm_torino,ibm_fez,sim --wrap '${step}'`);
     expect(narrowed.output).toBe(agreed("sim") + agreed("ibm_torino"));
+  });
+
+  test("the manual's selectors and its sweep", async () => {
+    const { ada, site } = rig;
+    const selectors = example("selectors.md", "srun", { "qubits>=100": "qubits>=10", "error<0.01": "error<0.5" });
+    expect(await ada.sh(`set -e\n${selectors}`)).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/\nibm_\w+\n$/),
+    });
+
+    await ada.sh("mkdir payloads; cp flip.qasm examples/ghz.qasm payloads");
+    expect(await ada.sh(`set -e\n${example("sweeps.md", "qrun sweep status")}`)).toMatchObject({ code: 0 });
+    await site.cluster.until("the sweep", async () => (await site.cluster.admin("squeue", "--noheader")) === "");
+    await ada.sh("qrun sweep gather run/ -o results.csv");
+    expect(ada.read("results.csv").match(/(?<=,)[01]{2,}(?=,\d+,,)/g)).toEqual(["01", "000", "111"]);
   });
 
   test("other folders, other payloads, repeats and other steps each get their own task", async () => {

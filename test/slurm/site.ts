@@ -1,5 +1,6 @@
 import { chmodSync, chownSync, mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { example } from "../docs/pages.js";
 import type { Running } from "../support/processes.js";
 import { Cluster, type ClusterOptions, type User, type UserName } from "./cluster.js";
 
@@ -62,10 +63,10 @@ export class SlurmSite {
   }
 
   async serve() {
-    const listen = ["--listen", this.endpoint, "--listen", this.socket];
+    const own = { "/etc/qrmi/": "", "/var/lib/qrmi": "state", "tcp://0.0.0.0:6830": this.endpoint };
+    const [command, ...args] = example("admin.md", "qrun serve", own).trim().split(" ");
     const env = { QRMI_SLURM_POLL_SECONDS: String(this.options.pollSeconds ?? 1), QRMI_LOG_LEVEL: "debug" };
-    const args = ["serve", "--slurm", "--config", "qpu.conf", "--state", "state", ...listen];
-    this.service = this.operator.start("qrun", args, env);
+    this.service = this.operator.start(command, [...args, "--listen", this.socket], env);
     [, this.endpoint] = await this.service.printed(/QRMI_ENDPOINT=(\S+)\n/);
   }
 

@@ -6,6 +6,7 @@ import { parse } from "yaml";
 import { renderScript } from "../../src/batch/script.js";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
 import { containersAreMissing, squash, tinyRoot } from "../containers/rig.js";
+import { example } from "../docs/pages.js";
 import { AWKWARD, HOSTILE, HOSTILE_LINES } from "../fuzz/awkward.js";
 import { Emulator } from "../support/emulator.js";
 import { FLIP } from "../support/payloads.js";
@@ -81,9 +82,9 @@ describe.skipIf(missing || containersAreMissing(["sshd", "ssh"])).concurrent(`wo
   });
 
   test("the VQE example is preempted while a task is on the QPU, resumes, converges, and pays for each step once", async () => {
-    const example = (name: string) => readFileSync(join(PACKAGE_ROOT, "examples", "campaign", name), "utf8");
-    ada.write("vqe_stages.py", example("vqe_stages.py"));
-    const job = parse(example("vqe.yaml"));
+    const campaign = (name: string) => readFileSync(join(PACKAGE_ROOT, "examples", "campaign", name), "utf8");
+    ada.write("vqe_stages.py", campaign("vqe_stages.py"));
+    const job = parse(campaign("vqe.yaml"));
     await direct.fault({ on: "task", do: "hold", skip: 5 });
     const run = await submit("vqe", { ...job, execution: { walltime: job.execution.walltime, partition: "study" } });
     await run.untilLogged("optimise", /^step 4:/m);
@@ -101,6 +102,19 @@ describe.skipIf(missing || containersAreMissing(["sshd", "ssh"])).concurrent(`wo
     expect(Math.abs(found - exact)).toBeLessThan(0.05);
     expect((await direct.state()).jobs.map((each) => each.executions)).toEqual(Array(tasks).fill(1));
     expect([prepare, report].flatMap(({ jobs }) => site.audit(jobs[0].id))).toEqual([]);
+  });
+
+  test("the manual's job file runs its tasks in turn, beside the manual's server, and only one has the QPU", async () => {
+    const { files, tasks, execution } = parse(example("workflows.md", "needs: optimise", { ibm_fez: "two" }));
+    const { command, health_path } = parse(example("workflows.md", "http.server")).deployment;
+    const program = `import os, urllib.request
+status = urllib.request.urlopen(os.environ["QRMI_SERVER_URL"]).status
+print(os.environ["QRMI_TASK_NAME"], os.environ.get("SLURM_QPU_NAMES"), status, file=open("order", "a"))`;
+    for (const name of files) ada.write(name, program);
+    const job = { files, tasks, execution: { walltime: execution.walltime }, deployment: { command, health_path } };
+    const run = await submit("manual", job);
+    await run.untilOver();
+    expect(run.read("work/order")).toBe("prepare None 200\noptimise two 200\nplot None 200\n");
   });
 
   test("a run resumes after its node has failed, in a folder whose name looks like a pattern of Slurm's", async () => {
@@ -366,7 +380,7 @@ describe.skipIf(missing || containersAreMissing(["sshd", "ssh"])).concurrent(`wo
     const tasks = [
       { name: "t", command: 'busybox wget -Y off -qO- "$QRMI_SERVER_URL/health"; echo "$QRMI_MODEL_NAME"' },
     ];
-    const run = await submit("model", { defaults: [{ deployment: "vllm" }], deployment, tasks });
+    const run = await submit("model", { ...parse(example("workflows.md", "defaults:")), deployment, tasks });
     await run.untilOver();
     expect(run.read("logs/t.log")).toMatch(
       /serve \S+\/model --served-model-name small .* --tensor-parallel-size 2 --data-parallel-size 1\nweights\nsmall\n/,

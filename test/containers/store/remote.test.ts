@@ -5,11 +5,14 @@ import { type AddressInfo, connect, createServer } from "node:net";
 import { join } from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { parseRemote } from "../../../src/containers/store/zfs/remote.js";
+import { example } from "../../docs/pages.js";
+import { PYTHON_IMAGE } from "../../docs/python-image.js";
 import { USERS } from "../../slurm/cluster-user.js";
 import { eventually } from "../../support/scratch.js";
 import { passwdWith, prepareSshd } from "../../support/sshd.js";
 import { treeOf } from "../image/desk.js";
 import { file } from "../image/random-stack.js";
+import { startRegistry } from "../registry.js";
 import { depotIsMissing, type Store } from "./depot.js";
 import { useDepot } from "./use-depot.js";
 
@@ -41,7 +44,7 @@ test.each([
   expect(() => parseRemote(`zfs://${rest}`)).toThrow(/^(?!.*secret).*(is not of the form|cannot name a container)/s);
 });
 
-describe.skipIf(depotIsMissing(["sshd", "ssh"]))("zfs://", () => {
+describe.skipIf(depotIsMissing(["sshd", "ssh", "docker-registry"]))("zfs://", () => {
   const held = useDepot();
   let port: number;
   const inFolder = (name: string) => join(held.depot.rig.folder, name);
@@ -73,6 +76,18 @@ describe.skipIf(depotIsMissing(["sshd", "ssh"]))("zfs://", () => {
     });
     return { near, far, uri: `zfs://games@127.0.0.1:${port}` };
   }
+
+  test("the manual's steps take an image from a registry, with a change, to another machine", async () => {
+    const [{ near, far, uri }, registry] = [await ends(), await startRegistry()];
+    onTestFinished(registry.stop);
+    const steps = example("zfs.md", "zfs://node7", {
+      "/containers/$USER": near.path,
+      "docker://python:3.12-slim": await registry.push("python", "3.12-slim", PYTHON_IMAGE),
+      "zfs://node7": uri,
+    });
+    expect(await near.user.sh(`set -e\n${steps}`, { ...near.env, ENROOT_ALLOW_HTTP: "y" })).toMatchObject({ code: 0 });
+    expect(await far.sh("py", "cat /installed")).toBe("qiskit\n");
+  });
   const push = (near: Store, name: string, output: string, force = false) =>
     near.call("exportContainer", name, { output, force });
 

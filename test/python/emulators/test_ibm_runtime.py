@@ -3,21 +3,14 @@
 import pytest
 
 from expected import ESTIMATES, SAMPLES
+from manual import example, exported_by
 
 
 @pytest.fixture(scope="module")
 def judge(start_judge, qiskit_runtime):
     origin = qiskit_runtime.iam_url
-    variables = {
-        "IAM_URL": origin,
-        "GLOBAL_SEARCH_URL": f"{origin}/search",
-        "GLOBAL_CATALOG_URL": f"{origin}/catalog",
-        "RESOURCE_CONTROLLER_URL": origin,
-        "QISKIT_IBM_URL": f"{origin}/experimental/api/v1",
-        "QISKIT_IBM_CHANNEL": "ibm_quantum_platform",
-        "QISKIT_IBM_TOKEN": qiskit_runtime.key,
-        "QISKIT_IBM_INSTANCE": qiskit_runtime.crn,
-    }
+    place = {"http://127.0.0.1:PORT": origin, "=CRN": f"={qiskit_runtime.crn}"}
+    variables = exported_by(example("emulated.md", "GLOBAL_SEARCH_URL", place))
     return start_judge("runtime", "ibm_runtime.py", [origin], variables)
 
 

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from manual import example, exported_by
 from wire import circuits, is_near, op
 
 pytestmark = pytest.mark.skipif(sys.version_info < (3, 11), reason="IQM's client needs Python 3.11")
@@ -13,7 +14,8 @@ pytestmark = pytest.mark.skipif(sys.version_info < (3, 11), reason="IQM's client
 @pytest.fixture(scope="module")
 def judge(start_judge, iqm_server):
     iqm_server.reset()
-    variables = {"IQM_SERVER_URL": iqm_server.url, "IQM_CLIENT_SECONDS_BETWEEN_CALLS": "0.02"}
+    variables = exported_by(example("emulated.md", "IQM_SERVER_URL", {"http://127.0.0.1:PORT": iqm_server.url}))
+    variables["IQM_CLIENT_SECONDS_BETWEEN_CALLS"] = "0.02"
     for name in ("emulated", "star_mock"):
         variables.update({f"{name}_QRMI_IQM_ISA_ENDPOINT": iqm_server.url, f"{name}_QRMI_IQM_ISA_TOKEN": "emulated"})
     return start_judge("iqm", "iqm_clients.py", [iqm_server.url], variables)

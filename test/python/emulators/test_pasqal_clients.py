@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from manual import example
 from wire import LONE_AND_PAIR, assert_lone_and_pair, hamiltonian
 
 pytestmark = pytest.mark.skipif(sys.version_info < (3, 11), reason="upstream's qrmi needs Python 3.11")
@@ -23,6 +24,7 @@ def judge(start_judge, pasqal_cloud, pasqal_local):
     variables = {f"FRESNEL_QRMI_PASQAL_CLOUD_{name}": value for name, value in cloud.items()}
     variables.update(warden_QRMI_WARDEN_URL=pasqal_local.url, GUARD_MUNGE=pasqal_local.munge_socket)
     variables.update(QRMI_JOB_UID=str(os.getuid()), QRMI_JOB_ID="12")
+    variables.update(CONNECTION_EXAMPLE=example("emulated.md", "auth_config=login"))
     return start_judge("qrmi", "pasqal_clients.py", [pasqal_cloud.url, pasqal_local.url], variables)
 
 

@@ -7,6 +7,7 @@ import pytest
 from same_names import IQM, assert_same_names
 
 from judge_fixtures import Pair
+from manual import example
 from site_fixtures import ROOT
 from wire import circuits, is_near, op, prx
 
@@ -204,5 +205,9 @@ def test_at_a_site_a_backend_is_found_by_name_and_runs_and_cancels(ours, iqm_ser
 
 
 def test_the_example_gives_a_ghz_state(ours):
-    lines = ours("run_example", str(ROOT / "examples" / "iqm_ghz.py"))
+    lines = ours("run_example", (ROOT / "examples" / "iqm_ghz.py").read_text())
     assert_ghz({bits: int(count) for bits, count in map(str.split, lines)}, 1000)
+
+
+def test_the_manuals_program_flips_a_qubit(ours):
+    assert ours("run_example", example("extras.md", "IQMProvider()")) == ["{'01': 1000}"]

@@ -9,6 +9,7 @@ import pytest
 from same_names import PASQAL, assert_same_names
 
 from judge_fixtures import Pair
+from manual import example
 from site_fixtures import ROOT
 from wire import LONE_AND_PAIR, assert_lone_and_pair, is_near, sequence
 
@@ -214,6 +215,11 @@ def test_at_a_site_another_process_decodes_a_batch(ours, pasqal_cloud, start_sit
 
 
 def test_the_example_shows_a_rabi_oscillation(ours):
-    lines = ours("run_example", str(ROOT / "examples" / "pulser_rabi.py"))
+    lines = ours("run_example", (ROOT / "examples" / "pulser_rabi.py").read_text())
     excited = [float(line.split()[-1]) * 200 for line in lines]
     assert all(is_near(count, 200, chance) for count, chance in zip(excited, (0.5, 1, 0), strict=True))
+
+
+def test_the_manuals_programs_excite_their_atoms(ours):
+    assert "{'1': 200}" in ours("run_example", example("extras.md", "QPUBackend(sequence"))[0]
+    assert "{'11': 200}" in ours("run_example", example("extras.md", "HamiltonianGate("))[0]

@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import os
+from unittest.mock import patch
 
 import quick_iqm  # noqa: F401
 
@@ -30,8 +31,10 @@ TURNS = Circuit(
 OPTIONS = {"qubit_mapping": {"a": "QB3", "b": "QB1", "c": "QB2"}, "shots": 500}
 
 
-def connect(computer="emulated", token="emulated"):
-    return IQMClient(URL, quantum_computer=computer, token=token)
+def connect(**variables):
+    """The token and the computer come from the variables that the manual gives."""
+    with patch.dict(os.environ, variables):
+        return IQMClient(URL)
 
 
 def native():
@@ -45,7 +48,7 @@ def native():
         "healthy": client.get_health()["healthy"],
         "couplers": len(client.get_static_quantum_architecture().connectivity),
         "late_cancel": error_of(job.cancel),
-        "wrong_token": error_of(lambda: connect(token="wrong")),
+        "wrong_token": error_of(lambda: connect(IQM_TOKEN="wrong")),
     }
 
 
@@ -54,7 +57,8 @@ def adapter(computer):
     handler = logging.Handler(logging.WARNING)
     handler.emit = lambda record: complaints.append(record.getMessage())
     logging.getLogger().addHandler(handler)
-    backend = IQMProvider(URL, quantum_computer=computer, token="emulated").get_backend(use_metrics=True)
+    with patch.dict(os.environ, IQM_QUANTUM_COMPUTER=computer):
+        backend = IQMProvider(URL).get_backend(use_metrics=True)
     logging.getLogger().removeHandler(handler)
 
     circuit = QuantumCircuit(3)

@@ -5,8 +5,6 @@ import math
 import os
 import time
 
-from pasqal_cloud.endpoints import Endpoints, TokenProviderConf
-from pasqal_cloud.pasqal_cloud_connection import PasqalCloudConnection
 from pasqal_cloud.utils.filters import BatchFilters, CancelJobFilters
 from pulser import Pulse, QPUBackend, Register, Sequence
 
@@ -17,10 +15,9 @@ from upstream_tasks import finish
 URL, PROJECT = (os.environ[f"FRESNEL_QRMI_PASQAL_CLOUD_{name}"] for name in ("BASE_URL", "PROJECT_ID"))
 TOKEN = "warden_QRMI_JOB_ACQUISITION_TOKEN"
 
-login = TokenProviderConf.from_region("fr")
-login.token_endpoint = f"{URL}/oauth/token"
-endpoints = Endpoints(core=f"{URL}/core-fast", account=f"{URL}/account")
-connection = PasqalCloudConnection("me", "emulated", PROJECT, endpoints=endpoints, auth_config=login)
+_manual = {"URL": URL, "PROJECT_ID": PROJECT}
+exec(os.environ["CONNECTION_EXAMPLE"], _manual)
+connection = _manual["connection"]
 client = connection.cloud_client
 
 

@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import runpy
 import time
 from contextlib import redirect_stdout
 from unittest.mock import patch
@@ -53,9 +52,9 @@ def stop_task(qpu, payload):
     return str(await_status(qpu, task, TaskStatus.Cancelled))
 
 
-def run_example(path):
+def run_example(code):
     with redirect_stdout(io.StringIO()) as output:
-        runpy.run_path(path, run_name="__main__")
+        exec(code, {"__name__": "__main__"})
     return output.getvalue().splitlines()
 
 
