@@ -44,7 +44,7 @@ test("Slurm's lines, usage, and a job of PBS", async () => {
 
   const job = { LSB_JOBID: "55", LSB_JOBINDEX: "3" };
   await site.start(["hold", "--", "sh", "-c", "echo held; cat"], job).printed(/held/);
-  expect((await sh(example("schedulers.md", "qrun admin usage"))).match(/^\S* *pbs:12\.head/gm)).toHaveLength(2);
+  expect((await sh(example("schedulers.md", "qrun admin usage"))).match(/pbs:12\.head/g)).toHaveLength(2);
   expect((await site.json("admin", "status")).leases).toEqual([]);
 });
 

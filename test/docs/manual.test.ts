@@ -1,19 +1,13 @@
 /** What holds for every page: its links lead somewhere, its commands exist, and a test runs each of its examples. */
-import { execFileSync } from "node:child_process";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import type { Command } from "commander";
 import { expect, test } from "vitest";
 import { createProgram } from "../../qrun/program.js";
-import { PACKAGE_ROOT } from "../../src/host/package.js";
 import { NOT_RUN } from "./not-run.js";
 import { blocksOf, example, PAGES, pathOf, proseOf, textOf } from "./pages.js";
+import { sourcesIn } from "./sources.js";
 
-function sourcesIn(...folders: string[]) {
-  const find = [...folders, "-type", "f", "-regextype", "egrep", "-regex", ".*\\.(c?ts|py|cc?|h|sh|lua)"];
-  const paths = execFileSync("find", find, { cwd: PACKAGE_ROOT, encoding: "utf8" }).trim().split("\n");
-  return paths.map((path) => readFileSync(join(PACKAGE_ROOT, path), "utf8")).join("\n");
-}
 const PRODUCT = sourcesIn("src", "qrun", "bindings", "spank", "native");
 const all = (text: string, pattern: RegExp) => [...text.matchAll(pattern)].map(([, found]) => found);
 
@@ -73,7 +67,7 @@ function unknownIn(command: Command, [word, ...rest]: string[]): string | undefi
 
 test("every qrun command and flag that the manual shows exists, in its text too", () => {
   const program = createProgram();
-  const check = (line: string) => unknownIn(program, line.match(/(?:"[^"]*"|'[^']*'|[^\s[\],])+/g) ?? []);
+  const check = (line: string) => unknownIn(program, line.match(/(?:"[^"]*"?|'[^']*'|,(?=\S)|[^\s[\],])+/g) ?? []);
   expect(["admin stats", "tasks --limit 3 --qpus a", "hold -- a --b"].map(check)).toEqual([
     "stats",
     "--qpus",
@@ -81,7 +75,7 @@ test("every qrun command and flag that the manual shows exists, in its text too"
   ]);
   const lines = PAGES.flatMap((page) =>
     [...all(proseOf(page), /`([^`]+)`/g), ...blocksOf(page).map(({ text }) => text)]
-      .flatMap((code) => all(code, /(?:^|[\s'(])qrun ((?:(?! [#>&|]|[;)]|\\\|).)+)/gm))
+      .flatMap((code) => all(code, /(?:^|[\s'(])qrun ((?=[a-z-])(?:(?! [#>&|]|[;)]|\\\|).)+)/gm))
       .map((line) => [page, line, check(line)]),
   );
   expect(lines.length).toBeGreaterThan(PAGES.length);

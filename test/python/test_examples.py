@@ -2,11 +2,14 @@
 
 import ast
 import json
+import re
+import runpy
 import subprocess
 import sys
 
 import numpy as np
 
+import qrmi
 from circuits import assert_follows
 from manual import example
 from site_fixtures import ROOT
@@ -69,3 +72,10 @@ def test_the_protocol_pages_client(capsys, monkeypatch):
     names["socket"].close(0)
     assert printed(capsys)[0].startswith("completed ")
     assert json.loads(names["result"])["results"][0]["data"]["c"]["samples"] == ["0x0"] * 3
+
+
+def test_the_reference_is_current():
+    page = runpy.run_path(ROOT / "scripts" / "python_reference.py")["page"]()
+    advice = "run: .venv/bin/python scripts/python_reference.py > docs/python-api.md"
+    assert page == (ROOT / "docs" / "python-api.md").read_text(), advice
+    assert [name for name in qrmi.__all__ if not re.search(rf"\b{name}\b", page)] == []

@@ -63,21 +63,26 @@ class Backend(BackendV2):
 
     @property
     def target(self) -> Target:
+        """What a transpiler needs to know of the QPU."""
         return self._target
 
     @property
     def max_circuits(self) -> None:
+        """None, as the primitives run the circuits."""
         return None
 
     @property
     def dtm(self) -> float:
+        """The time step of readout, in seconds."""
         return float(self._configuration.dtm)
 
     @property
     def meas_map(self) -> list[list[int]]:
+        """The groups of qubits that are measured together."""
         return list(self._configuration.meas_map)
 
     def configuration(self) -> BackendConfiguration:
+        """The device's fixed description, with IBM's names."""
         return self._configuration
 
     def properties(self, refresh: bool = False, datetime: datetime | None = None) -> BackendProperties | None:
@@ -144,6 +149,7 @@ class Backend(BackendV2):
         return Options(use_fractional_gates=False)
 
     def run(self, run_input: Any, **options: Any) -> NoReturn:
+        """Always raises. Use `SamplerV2(backend).run`."""
         raise NotImplementedError("a QPU runs circuits through the primitives: use SamplerV2(backend).run([circuit]).")
 
 

@@ -105,6 +105,7 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         return str(_failure(info)) if info["state"] == "failed" else None
 
     def backend(self) -> Backend:
+        """Where it runs."""
         if not isinstance(self._place, Backend):
             named = {"resource": self._record()["resource"]}
             resource = self._place or to_resource(connection(self._service).call("resource.find", named))
@@ -113,37 +114,47 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
 
     @property
     def session_id(self) -> str | None:
+        """That of its `Session` or `Batch`, if it has one."""
         session: str | None = self._record()["session"]
         return session
 
     @property
     def tags(self) -> list[str]:
+        """Those of the option `environment.job_tags`."""
         return list(self._record()["tags"])
 
     @property
     def primitive_id(self) -> str:
+        """The program, such as "sampler" or "estimator"."""
         return str(self._record()["program"])
 
     @property
     def creation_date(self) -> datetime:
+        """When it was submitted, in local time."""
         return local_time(self._record()["submitted_at"])
 
     def status(self) -> JobStatus:
+        """Its state now."""
         return _STATUSES[self._state()]
 
     def done(self) -> bool:
+        """Whether it has completed."""
         return self._state() == "completed"
 
     def running(self) -> bool:
+        """Whether it is running."""
         return self._state() == "running"
 
     def cancelled(self) -> bool:
+        """Whether it was cancelled."""
         return self._state() == "cancelled"
 
     def errored(self) -> bool:
+        """Whether it has failed."""
         return self._state() == "failed"
 
     def in_final_state(self) -> bool:
+        """Whether it has ended, in any way."""
         return self._state() not in ("queued", "running")
 
     def cancel(self) -> bool:
@@ -153,6 +164,7 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         return self.cancelled()
 
     def logs(self) -> str:
+        """The task's life, and then the vendor's log."""
         text: str = self._ask("task.logs")["text"]
         return text
 

@@ -112,9 +112,11 @@ class Primitive(Generic[OptionsT]):
 
     @property
     def mode(self) -> Session | None:
+        """The `Session` or `Batch` that it runs in, if any."""
         return self._session
 
     def backend(self) -> Backend:
+        """The QPU that a task would now run on, as a `Backend`."""
         return self._backend or Backend(self._find(), service=self._service)
 
     def _find(self) -> Resource:

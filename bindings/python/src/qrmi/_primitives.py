@@ -57,6 +57,7 @@ class SamplerV2(Primitive[SamplerOptions], BaseSamplerV2):
 
     @property
     def default_shots(self) -> int:
+        """For a pub and a `run` that name none."""
         usual: Any = SamplerOptions.default_shots if self._is_ibms else _USUAL_SHOTS
         return int(self._options._set("default_shots") or self._run_options.get("default_shots") or usual)
 
@@ -112,6 +113,7 @@ class EstimatorV2(Primitive[EstimatorOptions], BaseEstimatorV2):
 
     @property
     def default_precision(self) -> float:
+        """For a pub and a `run` that name none."""
         if shots := self._options.default_shots:
             return 1 / math.sqrt(shots)
         if self._options._set("default_precision") is not None:

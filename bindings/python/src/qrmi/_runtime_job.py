@@ -63,6 +63,7 @@ class RuntimeJobV2(Job[ResultT]):
         return super().backend()
 
     def status(self) -> Status:
+        """Its state now, which equals both IBM's word, such as "DONE", and Qiskit's `JobStatus`."""
         return Status(super().status().name)
 
     def usage(self, partial: bool = False) -> float:

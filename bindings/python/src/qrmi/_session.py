@@ -97,13 +97,16 @@ class Session:
 
     @property
     def session_id(self) -> str:
+        """QRMI's id, which `from_id` takes."""
         return self._id
 
     @property
     def service(self) -> QiskitRuntimeService | None:
+        """The `QiskitRuntimeService` that its backend came from, if any."""
         return self._backend.service
 
     def backend(self) -> str:
+        """The name of its QPU."""
         return str(self._backend.name)
 
     def close(self) -> None:
@@ -121,6 +124,7 @@ class Session:
                 link.call(op, task)
 
     def status(self) -> str:
+        """Pending, in progress or closed, in IBM's words."""
         details = self.details()
         if details["state"] == "active":
             return f"In progress, {'' if details['accepting_jobs'] else 'not '}accepting new jobs"
@@ -132,6 +136,7 @@ class Session:
         return seconds
 
     def details(self) -> dict[str, Any]:
+        """Its state, mode and times, from its tasks' records."""
         tasks, is_open = self._tasks(), self._stay.is_open
         starts = sorted(task["started_at"] for task in tasks if task["started_at"])
         ends = sorted(task["finished_at"] for task in tasks if task["finished_at"])

@@ -60,6 +60,7 @@ class ResourceProvider:
         return [self._open(name) for name in offers(self._kind, self._config, filters)]
 
     def least_busy(self, filters: str | None = None) -> QuantumResource | None:
+        """The first that `resources` gives, or None."""
         return next(map(self._open, offers(self._kind, self._config, filters)), None)
 
     def _open(self, name: str) -> QuantumResource:

@@ -44,9 +44,11 @@ class QRMIService:
                 logger.warning("%s is left out: it is %s%s.", name, found.status.name.lower(), reason)
 
     def resources(self) -> list[QuantumResource]:
+        """The job's QPUs that are online, in the order asked."""
         return list(self._online.values())
 
     def resource(self, resource_id: str) -> QuantumResource | None:
+        """The one of those with this name, or None."""
         by_id = {each.resource_id(): each for each in self._online.values()}
         return self._online.get(resource_id) or by_id.get(resource_id)
 

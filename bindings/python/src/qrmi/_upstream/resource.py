@@ -61,20 +61,25 @@ class QuantumResource:
         return f"<QuantumResource {self.resource_id()} ({self._type})>"
 
     def resource_id(self) -> str:
+        """Its name. For IQM, with the last `_` as `:`."""
         return re.sub(r"_([^_]*)$", r":\1", self._name) if self._type is ResourceType.IQMServer else self._name
 
     def resource_type(self) -> ResourceType:
+        """As it was opened."""
         return self._type
 
     def metadata(self) -> dict[str, str]:
+        """`backend_name`, and any token as `session_id` or `acquisition_token`."""
         key, token = _TOKEN_KEYS.get(self._type), self._acquired or self._handed_token()
         name = self.resource_id() if self._type is ResourceType.IQMServer else self._backend_name
         return {"backend_name": name, **({key: token} if key and token else {})}
 
     def status(self) -> ResourceStatus:
+        """Asks the vendor."""
         return to_status(self._ask("resource.status", self._named() | {"lease": self._job_lease()}))
 
     def is_accessible(self) -> bool:
+        """Deprecated. Whether it is online, and not known to be unhealthy."""
         warnings.warn("is_accessible() is deprecated. Use status().", DeprecationWarning, stacklevel=2)
         found = self.status()
         return found.status is ResourceStatusCode.Online and found.healthy is not False
@@ -157,6 +162,7 @@ class QuantumResource:
         return TaskResult(self._fetch("task.result", task_id)[1].decode())
 
     def task_logs(self, task_id: str) -> str:
+        """The task's life, and then the vendor's log."""
         text: str = self._ask("task.logs", {"task": task_id})["text"]
         return text
 

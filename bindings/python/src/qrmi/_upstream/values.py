@@ -23,6 +23,8 @@ class _Code(IntEnum):
 
 
 class ResourceType(_Code):
+    """A vendor's service."""
+
     IBMQuantumSystem = 0
     IBMQiskitRuntimeService = 1
     IBMQuantumComputeService = 2
@@ -37,6 +39,8 @@ class ResourceType(_Code):
 
 
 class TaskStatus(_Code):
+    """A task's state."""
+
     Queued = 0
     Running = 1
     Completed = 2
@@ -45,6 +49,8 @@ class TaskStatus(_Code):
 
 
 class ResourceStatusCode(_Code):
+    """Whether a resource takes tasks."""
+
     Online = 0
     Offline = 1
     Paused = 2
@@ -73,18 +79,22 @@ def spelling_of(resource_type: ResourceType) -> str:
 
 @dataclass(frozen=True)
 class TaskResult:
-    #: The vendor's text.
+    """A result, as the vendor's text."""
+
     value: str
 
 
 @dataclass(frozen=True)
 class Target:
-    #: JSON text.
+    """A device in its vendor's form, as JSON text."""
+
     value: str
 
 
 @dataclass(frozen=True)
 class ResourceCapacity:
+    """How many more jobs the vendor takes now, and how many at most."""
+
     available_slots: int
     max_slots: int
 
@@ -101,6 +111,7 @@ class ResourceStatus:
     pending_job_count: int | None
 
     def to_dict(self) -> dict[str, Any]:
+        """Its fields, with the status as a word."""
         return {**asdict(self), "status": self.status.name.lower()}
 
 
