@@ -100,7 +100,11 @@ describe.skipIf(missing)(`in a job${notice}`, () => {
     expect(await ada.sh(`set -e\n${example("sweeps.md", "qrun sweep status")}`)).toMatchObject({ code: 0 });
     await site.cluster.until("the sweep", async () => (await site.cluster.admin("squeue", "--noheader")) === "");
     await ada.sh("qrun sweep gather run/ -o results.csv");
-    expect(ada.read("results.csv").match(/(?<=,)[01]{2,}(?=,\d+,,)/g)).toEqual(["01", "000", "111"]);
+    expect(ada.read("results.csv").match(/(?<=,(c|meas),)[01]+/g), ada.read("results.csv")).toEqual([
+      "01",
+      "000",
+      "111",
+    ]);
   });
 
   test("other folders, other payloads, repeats and other steps each get their own task", async () => {

@@ -1,6 +1,6 @@
 /** zfs:// through a real sshd on loopback. Root is the near end, and an ordinary user the far one. */
 import { randomBytes } from "node:crypto";
-import { existsSync, readdirSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { type AddressInfo, connect, createServer } from "node:net";
 import { join } from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
@@ -78,14 +78,21 @@ describe.skipIf(depotIsMissing(["sshd", "ssh", "docker-registry"]))("zfs://", ()
   }
 
   test("the manual's steps take an image from a registry, with a change, to another machine", async () => {
-    const [{ near, far, uri }, registry] = [await ends(), await startRegistry()];
+    const [{ near: roots, far, uri }, registry] = [await ends(), await startRegistry()];
+    const { ada } = held.depot;
+    const config = readFileSync(inFolder("ssh config"), "utf8");
+    const key = /IdentityFile (.*)/.exec(config)[1];
+    const own = ada.write("ssh.conf", config.replace(key, ada.write("key", readFileSync(key))));
+    const { ENROOT_ZFS_REMOTE_COMMAND } = roots.env;
+    const near = (await held.depot.store("zfs")).with({ ENROOT_ZFS_SSH: `ssh -F ${own}`, ENROOT_ZFS_REMOTE_COMMAND });
     onTestFinished(registry.stop);
     const steps = example("zfs.md", "zfs://node7", {
       "/containers/$USER": near.path,
       "docker://python:3.12-slim": await registry.push("python", "3.12-slim", PYTHON_IMAGE),
       "zfs://node7": uri,
     });
-    expect(await near.user.sh(`set -e\n${steps}`, { ...near.env, ENROOT_ALLOW_HTTP: "y" })).toMatchObject({ code: 0 });
+    const { code, stderr } = await near.user.sh(`set -e\n${steps}`, { ...near.env, ENROOT_ALLOW_HTTP: "y" });
+    expect(code, stderr).toBe(0);
     expect(await far.sh("py", "cat /installed")).toBe("qiskit\n");
   });
   const push = (near: Store, name: string, output: string, force = false) =>
