@@ -39,6 +39,7 @@ const PROBES = {
   "openssh-server": () => hasProgram("sshd"),
   openssl: () => hasProgram("openssl"),
   pkgconf: () => hasProgram("pkg-config"),
+  prometheus: () => hasProgram("promtool"),
   rclone: () => hasProgram("rclone"),
   skopeo: () => hasProgram("skopeo"),
   "slurm-client": () => hasProgram("sbatch"),
@@ -86,7 +87,7 @@ const FOR_IMAGE_TESTS = ["docker-registry", "apache2-utils", "umoci", "skopeo", 
 /** @type {Package[]} */
 const FOR_STORE_TESTS = ["zfs-fuse", "openssh-server", "openssh-client", "libcap2-bin"];
 /** @type {Package[]} */
-const FOR_PAGE_TESTS = ["chromium"];
+const FOR_MONITOR_TESTS = ["chromium", "prometheus"];
 
 /**
  * As root, installs in one run all that the tests lack. Anyone else is told the command.
@@ -102,7 +103,7 @@ export async function setUpTestPackages(wanted) {
       ...FOR_IMAGES,
       ...FOR_IMAGE_TESTS,
       ...FOR_STORE_TESTS,
-      ...FOR_PAGE_TESTS,
+      ...FOR_MONITOR_TESTS,
     ]),
   ];
   if (process.getuid?.() === 0 && hasProgram("apt-get")) {
@@ -111,6 +112,6 @@ export async function setUpTestPackages(wanted) {
   } else if (forTests.length > 0 || (lacking.length > 0 && process.env.CI)) {
     throw new Error(`the tests need more packages. ${installCommand(lacking)}`);
   } else if (lacking.length > 0) {
-    say(`the Slurm, container and browser tests need more packages. ${installCommand(lacking)}`);
+    say(`the Slurm, container and monitoring tests need more packages. ${installCommand(lacking)}`);
   }
 }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import logging
 from functools import lru_cache
 from numbers import Integral
 from typing import Any
@@ -13,8 +12,9 @@ from pulser.devices import Device
 from pulser.exceptions.serialization import DeserializeDeviceError
 
 from .. import InvalidInputError, QrmiError, QuantumResource, ResourceType
+from .._harmless import logger_named
 
-logger = logging.getLogger("qrmi.pulser")
+logger = logger_named("qrmi.pulser")
 
 # Pulser checks the text against a schema, which would take longer than the rest of a submit.
 _device = lru_cache(maxsize=16)(deserialize_device)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -31,9 +30,10 @@ from .. import (
     TaskNotReadyError,
     TaskStatus,
 )
+from .._harmless import logger_named
 from ._pasqal import NoCountsError, read_counts, read_devices, require_pasqal, to_runs
 
-logger = logging.getLogger(__name__)
+logger = logger_named(__name__)
 
 #: For programs that set it. It has no effect, since the service tells when a task ends.
 JOB_EXECUTION_POLLING_INTERVAL_S = 1

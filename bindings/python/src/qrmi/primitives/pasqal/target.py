@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import logging
-
 from pulser import DigitalAnalogDevice
 from pulser.devices import Device
 from qiskit.transpiler import Target
 
 from ... import QrmiError, QuantumResource, ResourceType
+from ..._harmless import logger_named
 from ...pulser._pasqal import read_devices, require_pasqal
 
-logger = logging.getLogger(__name__)
+logger = logger_named(__name__)
 
 
 def get_device(qrmi: QuantumResource) -> Device:
