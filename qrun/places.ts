@@ -24,7 +24,7 @@ export class Places {
   #store: UserStore | undefined;
 
   async read(path: string, signal: AbortSignal): Promise<Buffer> {
-    if (!isInS3(path)) return readInput(path);
+    if (!isInS3(path)) return readInput(path === "-" ? "/dev/stdin" : path);
     return this.#unless(signal, async () => {
       try {
         return await (await this.#s3()).get(path);

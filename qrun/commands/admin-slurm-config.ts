@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { BACKEND_TYPES } from "../../src/backends/types.js";
 import { configuredEndpoint } from "../../src/client/locate.js";
 import { readConfig, refuse } from "../../src/config/resources.js";
-import { readText } from "../../src/host/files.js";
+import { decodeConfig } from "../../src/config/saved.js";
+import { readInput } from "../../src/host/files.js";
 import { SET_UP } from "../../src/host/package.js";
 import { siteFolder } from "../../src/host/settings.js";
 import { checkServiceEndpoint } from "../../src/protocol/address.js";
@@ -18,7 +19,7 @@ interface Options extends JsonOption {
 export async function slurmConfig(given: string | undefined, options: Options): Promise<void> {
   const { env } = process;
   const file = given ?? options.config ?? join(siteFolder(env), "qpu.conf");
-  const { definitions, problems } = readConfig(readText(file), file, BACKEND_TYPES);
+  const { definitions, problems } = readConfig(decodeConfig(readInput(file), file), file, BACKEND_TYPES);
   refuse(problems.filter(({ level }) => level === "error"));
   const isNamed = env.QRMI_ENDPOINT || existsSync(join(siteFolder(env), "endpoint"));
   const endpoint = options.endpoint

@@ -2,10 +2,10 @@ import { tmpdir } from "node:os";
 import { pino } from "pino";
 import type { Problem } from "../config/problem.js";
 import { readConfig } from "../config/resources.js";
-import { isUpstreams } from "../config/upstream.js";
+import { decodeConfig, isUpstreams } from "../config/saved.js";
 import { causeOf, QrmiError } from "../core/errors.js";
 import type { ResourceDefinition } from "../core/resource.js";
-import { readText } from "../host/files.js";
+import { readInput } from "../host/files.js";
 import type { Environment } from "../host/settings.js";
 import type { Probe } from "./backend.js";
 import { BACKEND_TYPES, createBackend } from "./types.js";
@@ -18,7 +18,7 @@ export interface ConfigReport {
 
 /** Finds every mistake in a config file. Only with `connect` does it call anyone, and it never runs a task. */
 export async function checkConfig(file: string, connect: boolean, env: Environment): Promise<ConfigReport> {
-  const text = readText(file);
+  const text = decodeConfig(readInput(file), file);
   const { definitions, problems } = readConfig(text, file, BACKEND_TYPES);
   const advise = (found: Probe): Probe =>
     isUpstreams(text) && /Set (backend|lanes)=/.test(found.detail)

@@ -19,7 +19,7 @@ export function configuredEndpoint(env: Environment): string | undefined {
 
   const site = siteFolder(env);
   const file = join(site, "endpoint");
-  if (existsSync(file)) return checkServiceEndpoint(readText(file).trim(), file);
+  if (existsSync(file)) return checkServiceEndpoint(endpointIn(file), file);
 
   const variable = JOB_VARIABLES.find((name) => env[name]);
   const config = join(site, "qpu.conf");
@@ -29,4 +29,13 @@ export function configuredEndpoint(env: Environment): string | undefined {
     "service_unavailable",
     `${sign}, but nothing names their service, and a simulator will not stand in. Set QRMI_ENDPOINT, or put the endpoint in ${file}.`,
   );
+}
+
+function endpointIn(file: string): string {
+  const lines = readText(file)
+    .split("\n")
+    .map((line) => line.trim());
+  const [only = "", other] = lines.filter((line) => line !== "" && !line.startsWith("#"));
+  if (other === undefined) return only;
+  throw new QrmiError("invalid_config", `${file} must hold one line, with the service's endpoint.`);
 }

@@ -1,3 +1,4 @@
+import { isInCurlyQuotes, pastedAdvice } from "../core/pasted.js";
 import type { Report } from "./problem.js";
 
 export interface Setting {
@@ -22,17 +23,23 @@ export interface Entry {
   readonly spell?: (key: string) => string;
 }
 
-const SETTING = /\s*([^\s=#"\\]+)=(?:"([^"]*)"|((?:[^\s"\\]|\\(?!\s*(?:#|$)))*))(?=\s|\\|$)/y;
-const LINE_END = /\s*(\\)?\s*(#.*)?$/y;
+const SETTING = /\s*([^\s=#"\\]+)=(?:"([^"]*)"|([^\s"\\]*(?:\\(?!\s*(?:#|$))[^\s"\\]*)*))(?=\s|\\|$)/y;
+const LINE_END = /\s*(?:(\\)\s*)?(#.*)?$/sy;
+/** A blank line after a "\" ends the entry only if another begins. */
+const BEGINNING = /(^|\s)(name|admin_\w+|quota_seconds)=/i;
 
 /** Splits a file in the manner of gres.conf: `key=value` words, `\` to continue a line, `#` for a comment. */
 export function readEntries(text: string, report: Report): Entry[] {
   const entries: Entry[] = [];
   let open: Entry | undefined;
+  let isAfterBlank = false;
 
   text.split("\n").forEach((source, index) => {
     const line = index + 1;
     if (source.trimStart().startsWith("#")) return;
+    if (isAfterBlank && BEGINNING.test(source)) open = undefined;
+    isAfterBlank = source.trim() === "";
+    if (isAfterBlank) return;
     const entry: Entry = open ?? { line, settings: new Map() };
     let offset = 0;
     for (let word = matchAt(SETTING, source, offset); word; word = matchAt(SETTING, source, offset)) {
@@ -40,13 +47,22 @@ export function readEntries(text: string, report: Report): Entry[] {
       if (entry.settings.has(key)) report("error", line, `"${key}" is given twice for one resource.`);
       entry.settings.set(key, { value: word[2] ?? word[3] ?? "", line });
       offset += word[0].length;
+      if (!isInCurlyQuotes(word[3] ?? "")) continue;
+      report(
+        "error",
+        line,
+        `the value that ends at column ${offset} is in curly quotes. Replace them with plain ones.`,
+      );
+      entry.isDamaged = true;
     }
     const end = matchAt(LINE_END, source, offset);
     // The stray word is not quoted back, since it may be a secret that lost its key.
     if (!end) {
       const column = offset + source.slice(offset).search(/\S/) + 1;
-      const advice = 'Put no space around "=", and quotes around a value that has one.';
-      report("error", line, `expected key=value at column ${column}. ${advice}`);
+      const advice =
+        pastedAdvice(source.replace(/\s#.*|\s/gs, "")) ||
+        ' Put no space around "=", and quotes around a value that has one.';
+      report("error", line, `expected key=value at column ${column}.${advice}`);
       entry.isDamaged = true;
     }
     if (entry.settings.size > 0 && entries.at(-1) !== entry) entries.push(entry);

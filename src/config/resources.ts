@@ -1,13 +1,15 @@
 import { dirname, resolve } from "node:path";
 import { z } from "zod";
 import { QrmiError } from "../core/errors.js";
+import { pastedAdvice } from "../core/pasted.js";
 import type { ResourceDefinition, SiteRules } from "../core/resource.js";
 import { likely, suggest } from "../core/wording.js";
 import { type Entry, readEntries, type Setting } from "./entries.js";
 import { describeProblem, type Problem, type Report } from "./problem.js";
+import { isUpstreams } from "./saved.js";
 import { isSiteLine, readSiteLines } from "./site.js";
 import { findType, type Place, type TypeSyntax, type TypeTable, typeNames, UPSTREAM_TYPES } from "./type.js";
-import { isUpstreams, lacking, readUpstreamEntries } from "./upstream.js";
+import { lacking, readUpstreamEntries } from "./upstream.js";
 import { asAccounts, flag, list, wholeNumber } from "./values.js";
 
 // Names go into variable names, colon-separated lists and Slurm licences.
@@ -100,7 +102,8 @@ export function defineResource(
   }
   const type = findType(given, types);
   if (!type) {
-    if (UPSTREAM_TYPES.includes(given)) return say("warning", "type", lacking(place.name, given, types));
+    if (UPSTREAM_TYPES.includes(given.toLowerCase())) return say("warning", "type", lacking(place.name, given, types));
+    if (pastedAdvice(given)) return say("error", "type", `unknown type "${given}".${pastedAdvice(given)}`);
     const meant = likely(given, typeNames(types));
     return say(
       "error",
@@ -130,7 +133,8 @@ export function defineResource(
     const parsed = schema.safeParse(values);
     for (const { path, message } of parsed.error?.issues ?? []) {
       const key = String(path[0]);
-      if (key in values) say("error", key, `${settings.get(key)?.spelling} ${message}.`);
+      if (key in values)
+        say("error", key, `${settings.get(key)?.spelling} ${message}.${pastedAdvice(values[key] ?? "")}`);
       else if (!misspelt.has(key) && !entry.isDamaged) {
         say("error", key, `this resource has no ${entry.spell?.(key) ?? `${key}=`}. Add it.`);
       }

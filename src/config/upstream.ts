@@ -13,11 +13,6 @@ const FORM = '{"resources": [{"name": …, "type": …, "environment": {…}}]}'
 /** What upstream's sample files have where the admin is to write. */
 const PLACEHOLDER = /^(<.*>|https?:\/\/)$/;
 
-/** JSON that begins with a comment counts, so that it is refused as JSON. */
-export function isUpstreams(text: string): boolean {
-  return /^\s*([{[]|\/[/*])/.test(text);
-}
-
 export function readUpstreamEntries(text: string, types: TypeTable, report: Report): Entry[] {
   try {
     parseJson(text, "");
@@ -27,12 +22,18 @@ export function readUpstreamEntries(text: string, types: TypeTable, report: Repo
     return [];
   }
   const jsonc: typeof import("jsonc-parser") = createRequire(import.meta.url)("jsonc-parser");
-  const list = members(jsonc.parseTree(text)).get("resources");
+  const lineOf = (node: Node): number => positionOf(text, node.offset).line;
+  let tree: Node | undefined;
+  try {
+    tree = jsonc.parseTree(text);
+  } catch {
+    // Nested too deeply for this parser, and so for a config.
+  }
+  const list = fieldsOf(tree, lineOf, report).get("resources");
   if (list?.type !== "array") {
     report("error", 1, `a JSON config has the form ${FORM}.`);
     return [];
   }
-  const lineOf = (node: Node): number => positionOf(text, node.offset).line;
   const entries = new Map<string, Entry>();
   for (const node of list.children ?? []) {
     const entry = readResource(node, types, lineOf, report);
@@ -50,8 +51,20 @@ function members(node: Node | undefined): Map<string, Node> {
   return new Map(pairs.map(({ children = [] }) => [children[0]?.value, children[1] as Node]));
 }
 
+/** By their keys in lower case. */
+function fieldsOf(node: Node | undefined, lineOf: (node: Node) => number, report: Report): Map<string, Node> {
+  const fields = new Map<string, Node>();
+  for (const [spelling, value] of members(node)) {
+    const key = spelling.toLowerCase();
+    if (fields.has(key))
+      report("error", lineOf(value), `"${spelling}" is given twice, in two letter cases. Remove one.`);
+    fields.set(key, value);
+  }
+  return fields;
+}
+
 function readResource(node: Node, types: TypeTable, lineOf: (node: Node) => number, report: Report): Entry | undefined {
-  const fields = members(node);
+  const fields = fieldsOf(node, lineOf, report);
   const [name, given, environment] = [fields.get("name"), fields.get("type"), fields.get("environment")];
   if (name?.type !== "string" || given?.type !== "string" || (environment && environment.type !== "object")) {
     report("error", lineOf(node), `a resource needs a "name" and a "type", as in ${FORM}.`);
@@ -83,6 +96,13 @@ function readResource(node: Node, types: TypeTable, lineOf: (node: Node) => numb
     } else if (key !== null && value.value !== "") {
       const rival = settings.get(key);
       if (rival && rank(rival.spelling) < rank(spelling)) continue;
+      if (rival && rank(rival.spelling) === rank(spelling) && rival.value !== String(value.value))
+        report(
+          "error",
+          lineOf(value),
+          `${rival.spelling} and ${spelling} are the same setting. Remove one.`,
+          name.value,
+        );
       settings.set(key, { value: String(value.value), line: lineOf(value), spelling });
     }
   }

@@ -2,8 +2,11 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
+import { isInCurlyQuotes, pastedAdvice } from "../core/pasted.js";
+import { PROSE } from "../core/text.js";
 import { readText } from "../host/files.js";
 import type { Environment } from "../host/settings.js";
+import { valueIn } from "./start/variables.js";
 
 const SETTABLE = /^(ENROOT_\w+|SSL_CERT_(DIR|FILE)|(https?|all|no)_proxy|NVIDIA_\w+|MELLANOX_\w+)$/;
 
@@ -17,7 +20,7 @@ const KNOWN_COMMANDS: Record<string, () => number | undefined> = {
 export function dropIns(folder: string, suffix: string): string[] {
   if (!existsSync(folder)) return [];
   try {
-    const names = readdirSync(folder).filter((name) => name.endsWith(suffix) && !name.startsWith("."));
+    const names = readdirSync(folder).filter((name) => name.toLowerCase().endsWith(suffix) && !name.startsWith("."));
     return names.sort().map((name) => join(folder, name));
   } catch (error) {
     throw new QrmiError("invalid_config", `cannot list ${folder}: ${causeOf(error)}.`);
@@ -35,11 +38,16 @@ export function withConfFiles(given: Configured): Configured {
   const main = join(given.env.ENROOT_SYSCONF_PATH || "/etc/enroot", "enroot.conf");
   const [env, places] = [{ ...given.env }, { ...given.places }];
   for (const file of [main, ...dropIns(`${main}.d`, ".conf")].filter((path) => existsSync(path))) {
-    for (const [index, line] of readText(file).split("\n").entries()) {
+    for (const [index, line] of readText(file, PROSE.words).split("\n").entries()) {
       if (/^\s*(#|$)/.test(line)) continue;
       const place = `${file}:${index + 1}`;
-      const [, name, value = ""] = /^\s*(?:export\s+)?([A-Za-z_]\w*)(?:\s*=\s*|\s+|$)(.*?)\s*$/.exec(line) ?? [];
-      if (!name) throw new QrmiError("invalid_config", `${place}: write a setting as KEY VALUE or KEY=VALUE.`);
+      const [, written, value = ""] = /^(?:export\s+)?([A-Za-z_]\w*)(?:\s*=\s*|\s+|$)(.*)$/s.exec(line.trim()) ?? [];
+      if (!written)
+        throw new QrmiError(
+          "invalid_config",
+          `${place}: write a setting as KEY VALUE or KEY=VALUE.${pastedAdvice(line)}`,
+        );
+      const name = [written.toUpperCase(), written.toLowerCase()].find((each) => SETTABLE.test(each)) ?? written;
       const expanded = SETTABLE.test(name) && !env[name] ? expand(value, env, place) : undefined;
       if (expanded !== undefined) [env[name], places[name]] = [expanded, place];
     }
@@ -52,6 +60,9 @@ export function withConfFiles(given: Configured): Configured {
  * /scratch/$SLURM_JOB_ID must not become /scratch.
  */
 export function expand(value: string, env: Environment, place: string): string | undefined {
+  if (isInCurlyQuotes(value.replace(/\s#.*/s, "").trimEnd())) {
+    throw new QrmiError("invalid_config", `${place}: this value is in curly quotes. Replace them with plain ones.`);
+  }
   const simple = /\$\{(\w+)(?::-([\w/.-]*))?\}|\$([A-Za-z_]\w*)|\$\((id -[ug])\)/g;
   // Bash has variables of its own, such as UID.
   const needsShell =
@@ -59,7 +70,7 @@ export function expand(value: string, env: Environment, place: string): string |
   if (needsShell) return expandInShell(value, env, place);
   let isUnset = false;
   const expanded = value.replace(simple, (_, braced?: string, fallback?: string, bare?: string, command?: string) => {
-    const found = command ? String(KNOWN_COMMANDS[command]?.()) : env[braced ?? bare ?? ""];
+    const found = command ? String(KNOWN_COMMANDS[command]?.()) : valueIn(env, braced ?? bare ?? "");
     isUnset ||= found === undefined && fallback === undefined;
     return found || (fallback ?? "");
   });

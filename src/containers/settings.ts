@@ -2,11 +2,12 @@
 import { availableParallelism } from "node:os";
 import { join, resolve } from "node:path";
 import { QrmiError } from "../core/errors.js";
+import { pastedAdvice } from "../core/pasted.js";
 import { PACKAGE_ROOT } from "../host/package.js";
 import type { Environment } from "../host/settings.js";
 import { type Configured, withConfFiles } from "./conf-files.js";
 
-const OFF = new Set(["n", "no", "N", "No", "NO", "f", "F", "false", "FALSE"]);
+const OFF = new Set(["n", "no", "f", "false"]);
 
 /** Where `common.sh` and `enroot-mount` are, for a site's hooks. */
 export const HOOK_LIBRARY = join(PACKAGE_ROOT, "src", "containers", "hooks", "library");
@@ -17,17 +18,17 @@ export function readSettings(env: Environment = process.env, places: Configured[
   return settingsOf(withConfFiles({ env, places }));
 }
 
-export const isOn = (value: string): boolean => value !== "" && !OFF.has(value);
+export const isOn = (value: string): boolean => value !== "" && !OFF.has(value.toLowerCase());
 
 const parseSeconds = (value: string): number | undefined =>
-  value === "inf" ? Number.POSITIVE_INFINITY : /^\d+$/.test(value) ? +value : undefined;
+  /^inf$/i.test(value) ? Number.POSITIVE_INFINITY : /^\d+$/.test(value) ? +value : undefined;
 
 const parseShare = (value: string): number | undefined =>
   /^\d*\.?\d+$/.test(value) && +value <= 1 ? +value : undefined;
 
 /** In powers of 1024, as ZFS counts. */
 function parseSize(value: string): number | undefined {
-  if (value === "inf") return Number.POSITIVE_INFINITY;
+  if (/^inf$/i.test(value)) return Number.POSITIVE_INFINITY;
   const [, number = "0", unit = ""] = /^(\d+(?:\.\d+)?)(?:([KMGT])i?)?B?$/i.exec(value) ?? [];
   return +number * 1024 ** (unit ? "KMGT".indexOf(unit.toUpperCase()) + 1 : 0) || undefined;
 }
@@ -55,7 +56,7 @@ function settingsOf({ env, places }: Configured) {
     const parsed = parse(value);
     if (parsed !== undefined) return parsed;
     const setting = [places[`ENROOT_${name}`], `ENROOT_${name}`].filter(Boolean).join(": ");
-    throw new QrmiError("invalid_config", `${setting} must be ${rule}, not "${value}".`);
+    throw new QrmiError("invalid_config", `${setting} must be ${rule}, not "${value}".${pastedAdvice(value)}`);
   };
   const count = (name: string, fallback: number, least = 0): number =>
     checked(name, String(fallback), `a whole number of ${least} or more`, (value) =>
@@ -63,7 +64,7 @@ function settingsOf({ env, places }: Configured) {
     );
   const choice = <Word extends string>(name: string, all: readonly [Word, ...Word[]]): Word =>
     checked(name, all[0], `${all.slice(0, -1).join(", ")} or ${all.at(-1)}`, (value) =>
-      all.find((each) => each === value),
+      all.find((each) => each === value.toLowerCase()),
     );
   const words = (name: string): string[] | undefined => text(name, "").match(/\S+/g) ?? undefined;
   const xdg = (name: string, below: string): string => join(env[name] || join(env.HOME || "/", below), "enroot");

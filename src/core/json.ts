@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
-import { causeOf, QrmiError } from "./errors.js";
+import { QrmiError } from "./errors.js";
+import { pastedAdvice } from "./pasted.js";
 import { positionOf } from "./text.js";
 
 export type JsonObject = Record<string, unknown>;
@@ -12,8 +13,9 @@ export function isObject(value: unknown): value is JsonObject {
 export function parseJson(text: string, file: string): unknown {
   try {
     return JSON.parse(text);
-  } catch (error) {
-    throw new QrmiError("invalid_input", `${file}${locateMistake(text) ?? `: broken JSON: ${causeOf(error)}`}`);
+  } catch {
+    // V8's own message would quote the text, which may hold a secret.
+    throw new QrmiError("invalid_input", `${file}${locateMistake(text) ?? ": broken JSON: it is nested too deeply."}`);
   }
 }
 
@@ -26,12 +28,13 @@ function locateMistake(text: string): string | undefined {
     const { line, column } = positionOf(text, offset);
     const words = jsonc.printParseErrorCode(code).replace(/\B[A-Z]/g, " $&");
     const cause = offset >= text.trimEnd().length ? "the file ends too early" : words.toLowerCase();
-    found = `:${line}:${column}: broken JSON: ${cause}.`;
+    const advice = pastedAdvice(/^[^\n"]{0,3}/.exec(text.slice(offset, offset + 3))?.[0] ?? "");
+    found = `:${line}:${column}: broken JSON: ${cause}.${advice}`;
   };
   try {
     jsonc.visit(text, { onError }, { disallowComments: true });
   } catch {
-    // Nested too deeply for this parser: the caller falls back on V8's message.
+    // Nested too deeply for this parser.
   }
   return found;
 }

@@ -1,20 +1,72 @@
-import { existsSync, mkdirSync, readFileSync, statSync } from "node:fs";
+import { closeSync, existsSync, fstatSync, mkdirSync, openSync, readSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { decodeText } from "../core/text.js";
+import { asStored, lookalikeAdvice } from "./lookalike.js";
 
-/** Reads a file that a user or an admin named. */
-export function readInput(path: string): Buffer {
+/** A longer text is more than a string of V8's can hold. */
+const MAX_INPUT_BYTES = 500 << 20;
+const CHUNK_BYTES = 1 << 16;
+
+/** Reads a file, a pipe or a device that a user or an admin named. */
+export function readInput(path: string, maxBytes = MAX_INPUT_BYTES): Buffer {
+  let bytes: Buffer | undefined;
   try {
-    return readFileSync(path);
+    // It cannot be opened by its name if it is a socket, as from ssh, or another user's pipe, as from sudo.
+    const isStdin = path === "/dev/stdin";
+    const fd = isStdin ? 0 : openSync(asStored(path), "r");
+    try {
+      bytes = readUpTo(fd, maxBytes);
+    } finally {
+      if (!isStdin) closeSync(fd);
+    }
   } catch (error) {
-    throw new QrmiError("invalid_input", `cannot read ${path}: ${causeOf(error)}.`, { cause: error });
+    const cause = codeOf(error) === "EISDIR" ? "it is a directory, and not a file" : causeOf(error);
+    const advice = codeOf(error) === "ENOENT" ? lookalikeAdvice(path) : "";
+    throw new QrmiError("invalid_input", `cannot read ${path}: ${cause}.${advice}`, { cause: error });
+  }
+  if (bytes) return bytes;
+  throw new QrmiError(
+    "invalid_input",
+    `cannot read ${path}: it has over ${maxBytes / 2 ** 20} MiB, which is the limit.`,
+  );
+}
+
+/** Undefined if there is more. A pipe tells no size, and a device may have no end. */
+function readUpTo(fd: number, maxBytes: number): Buffer | undefined {
+  const { size } = fstatSync(fd);
+  if (size > maxBytes) return undefined;
+  const chunks: Buffer[] = [];
+  for (let total = 0; total <= maxBytes; ) {
+    const chunk = Buffer.allocUnsafe(size > total ? size - total + 1 : CHUNK_BYTES);
+    let [filled, read] = [0, -1];
+    while (filled < chunk.length && read !== 0) {
+      read = readWaiting(fd, chunk.subarray(filled));
+      filled += read;
+    }
+    chunks.push(chunk.subarray(0, filled));
+    total += filled;
+    if (read === 0 && total <= maxBytes) return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
+  }
+  return undefined;
+}
+
+/** Whoever shares a pipe may have set it not to wait. */
+function readWaiting(fd: number, into: Buffer): number {
+  for (;;) {
+    try {
+      return readSync(fd, into);
+    } catch (error) {
+      if (codeOf(error) !== "EAGAIN") throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+    }
   }
 }
 
-export function readText(path: string): string {
-  return decodeText(readInput(path), path);
+/** `prose` is as for `decodeText`. */
+export function readText(path: string, prose?: RegExp): string {
+  return decodeText(readInput(path), path, prose);
 }
 
 /** Like `mkdir -p`. Node's own never returns where a parent exists but takes no children, as in /proc. */

@@ -1,10 +1,19 @@
 import { X509Certificate } from "node:crypto";
 import { createSecureContext, rootCertificates, type SecureContext } from "node:tls";
 import { QrmiError } from "../core/errors.js";
+import { PROSE } from "../core/text.js";
 import { readText } from "../host/files.js";
 
 export function certificatesIn(text: string): string[] {
-  return text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [];
+  const found = text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [];
+  // OpenSSL takes no indented or blank lines.
+  return found.map((each) =>
+    each
+      .split("\n")
+      .map((line) => line.trim())
+      .filter(Boolean)
+      .join("\n"),
+  );
 }
 
 let last: { readonly key: string; readonly context: SecureContext } | undefined;
@@ -18,7 +27,7 @@ export function contextTrusting(certificates: readonly string[]): SecureContext 
 }
 
 export function readCertificates(path: string): string[] {
-  const certificates = certificatesIn(readText(path));
+  const certificates = certificatesIn(readText(path, PROSE.all));
   try {
     for (const certificate of certificates) new X509Certificate(certificate);
     if (certificates.length > 0) return certificates;

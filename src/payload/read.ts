@@ -3,10 +3,12 @@ import { deflateSync } from "node:zlib";
 import { QrmiError } from "../core/errors.js";
 import { FORMS } from "../core/forms/forms.js";
 import { isObject, type JsonObject, parseJson } from "../core/json.js";
+import { settledJson } from "../core/json-text.js";
 import type { Primitive, Program, Source } from "../core/task.js";
-import { decodeText } from "../core/text.js";
+import { decodeWithDoubts, PROSE, withoutDoubts } from "../core/text.js";
 import { sha256 } from "../host/digest.js";
 import { invalid, show } from "./arrays.js";
+import { hasOtherCase, plainQasm, withLowerKeys, withPlainCircuits } from "./as-typed.js";
 import { checkInput, type Input, wrongProgram } from "./check.js";
 import { checkExecutorInput, isExecutorInput } from "./executor.js";
 import { formOf, refuseOptions } from "./vendor-form.js";
@@ -33,12 +35,8 @@ export interface PayloadFile {
 export function parsePayload(file: Buffer, path: string, program: Primitive, overrides: Overrides = {}): PayloadFile {
   const isQpy = file.toString("latin1", 0, 6) === "QISKIT";
   if (!isQpy && /\.qpy$/i.test(path)) throw invalid(`${path} is not a QPY file: it does not begin with "QISKIT".`);
-  const text = isQpy ? "" : decodeText(file, path);
-  if (!isQpy && text.trim() === "") throw invalid(`${path} is empty.`);
-  const isJson = /^\s*[{[]/.test(text) || (/\.json$/i.test(path) && !/^\s*OPENQASM\b/m.test(text));
-  const form = isQpy ? "qpy" : isJson ? "json" : "qasm";
+  const { form, text, json } = isQpy ? { form: "qpy" as const, text: "", json: undefined } : readSaved(file, path);
   const source = { name: basename(path), form, sha256: sha256(file) } as const;
-  const json = form === "json" ? parseJson(text, path) : undefined;
 
   try {
     const vendors = formOf(json);
@@ -49,7 +47,10 @@ export function parsePayload(file: Buffer, path: string, program: Primitive, ove
     }
     const circuit = isQpy ? { __type__: "QuantumCircuit", __value__: deflateSync(file).toString("base64") } : text;
     const given = form === "json" ? unwrap(json, program, overrides) : aroundCircuit(circuit, program, overrides);
-    if (isExecutorInput(given) || (isObject(json) && json.program_id === "executor")) {
+    if (
+      isExecutorInput(given) ||
+      (isObject(json) && /^executor$/i.test(typeof json.program_id === "string" ? json.program_id : ""))
+    ) {
       const { shots, precision, seed } = overrides;
       checkExecutorInput(given, program, { shots, precision, seed });
       const bytes = Buffer.from(given === json ? text : JSON.stringify(given));
@@ -65,6 +66,22 @@ export function parsePayload(file: Buffer, path: string, program: Primitive, ove
   }
 }
 
+function readSaved(file: Buffer, path: string): { form: Source["form"]; text: string; json: unknown } {
+  const saved = decodeWithDoubts(file, path);
+  if (saved.trim() === "") throw invalid(`${path} is empty.`);
+  const isJson = /^\s*[{[]/.test(saved) || (/\.json$/i.test(path) && !/^[ \t]*OPENQASM\b/m.test(saved));
+  if (!isJson) return { form: "qasm", text: plainQasm(withoutDoubts(saved, path, PROSE.qasm)), json: undefined };
+  const text = withPlainCircuits(settledJson(saved, path));
+  const json = parseJson(text, path);
+  try {
+    if (!hasOtherCase(json)) return { form: "json", text, json };
+  } catch (error) {
+    throw error instanceof QrmiError ? inFile(error, path, "json") : error;
+  }
+  const lower = withLowerKeys(text);
+  return { form: "json", text: lower, json: JSON.parse(lower) };
+}
+
 /** Puts the file's name on a fault in a payload, in place of the pub where the file is just one circuit. */
 export function inFile(error: QrmiError, path: string, form: Source["form"]): QrmiError {
   const [, line, rest] = (form === "qasm" && /^pub 0(?:, line (\d+))?(:? .*)$/s.exec(error.message)) || [];
@@ -77,10 +94,11 @@ function unwrap(json: unknown, program: Primitive, { values, observables }: Over
     throw invalid("--values and --observable are for .qasm and .qpy files. A JSON payload has its own in each pub.");
   }
   if (!isObject(json) || !("program_id" in json || "parameters" in json)) return json;
-  const { program_id: named = program, parameters, params } = json;
+  const { program_id: id = program, parameters, params } = json;
+  const named = typeof id === "string" ? id.toLowerCase() : id;
   if (named !== program && named !== "executor") {
     if (named === "sampler" || named === "estimator") throw wrongProgram(named, `its program_id is "${named}"`);
-    throw invalid(`program_id is ${show(named)}. It must be "sampler", "estimator" or "executor".`);
+    throw invalid(`program_id is ${show(id)}. It must be "sampler", "estimator" or "executor".`);
   }
   // "params" is the name in a Qiskit Runtime job request.
   const inner = parameters ?? params;

@@ -13,7 +13,10 @@ const IBMS_KEYS = ["pubs", "program_id", "parameters", "quantum_program"];
 export function isPayload(json: unknown): boolean {
   if (!isObject(json)) return false;
   const keys = [...IBMS_KEYS, ...Object.keys(FOREIGN)];
-  return keys.some((key) => key in json) || FORM_NAMES.some((name) => FORMS[name].claims(json));
+  return (
+    Object.keys(json).some((key) => keys.includes(key.toLowerCase())) ||
+    FORM_NAMES.some((name) => FORMS[name].claims(json))
+  );
 }
 
 /** Undefined for what can only be IBM's. It throws for a form that nothing here runs. */

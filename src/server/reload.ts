@@ -6,9 +6,10 @@ import type { Broker } from "../broker/broker.js";
 import type { Resource } from "../broker/resources.js";
 import { describeProblem } from "../config/problem.js";
 import { type Config, readConfig, refuse } from "../config/resources.js";
+import { decodeConfig } from "../config/saved.js";
 import { QrmiError } from "../core/errors.js";
 import type { ResourceDefinition } from "../core/resource.js";
-import { readText } from "../host/files.js";
+import { readInput } from "../host/files.js";
 import type { Replies } from "../protocol/replies.js";
 
 /** Two lanes, so that one long simulation does not hold up the user's other programs. */
@@ -16,7 +17,11 @@ const DEFAULT_CONFIG = "name=local type=simulator lanes=2";
 
 /** Throws if the file has an error. Lesser problems are logged. */
 export function loadConfig(file: string | undefined, { log, secrets }: BackendContext): Config {
-  const config = readConfig(file ? readText(file) : DEFAULT_CONFIG, file ?? "(default config)", BACKEND_TYPES);
+  const config = readConfig(
+    file ? decodeConfig(readInput(file), file) : DEFAULT_CONFIG,
+    file ?? "(default config)",
+    BACKEND_TYPES,
+  );
   refuse(config.problems.filter(({ level }) => level === "error"));
   for (const problem of config.problems) log.warn(describeProblem(problem));
   for (const path of [...(file ? [file] : []), ...config.definitions.flatMap(secretFiles)]) secrets?.add(resolve(path));

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { causeOf, QrmiError } from "../core/errors.js";
+import { decodeWithDoubts, doubtIn, hasDoubts } from "../core/text.js";
 import { readInput } from "../host/files.js";
 import type { Environment } from "../host/settings.js";
 import type { Cluster } from "./cluster.js";
@@ -18,7 +19,7 @@ export async function findMungeSocket(env: Environment, cluster: Cluster): Promi
   const file = confFile(env);
   try {
     const info = file ? settingIn(file, "AuthInfo") : await cluster.setting("AuthInfo");
-    return /(?:^|,)(?:socket=)?(\/[^,]+)/.exec(info ?? "")?.[1] ?? null;
+    return /(?:^|,)(?:socket=)?(\/[^,]+)/i.exec(info ?? "")?.[1] ?? null;
   } catch (error) {
     throw new QrmiError(
       "invalid_config",
@@ -30,11 +31,13 @@ export async function findMungeSocket(env: Environment, cluster: Cluster): Promi
 /** The value in slurm.conf or a file that it includes. The last one counts. */
 export function settingIn(file: string, key: string, depth = 0): string | undefined {
   let found: string | undefined;
-  for (const line of readInput(file).toString().replace(/#.*/g, "").split("\n")) {
+  const text = decodeWithDoubts(readInput(file), file);
+  for (const line of text.replace(/#[^\n]*/g, "").split("\n")) {
     const included = /^\s*include\s+(\S+)/i.exec(line)?.[1];
     const path = included && resolve(dirname(file), included);
     const inner = path && depth < 8 && existsSync(path) ? settingIn(path, key, depth + 1) : undefined;
     found = inner ?? new RegExp(`(?:^|\\s)${key}\\s*=\\s*"?([^\\s"]+)`, "i").exec(line)?.[1] ?? found;
   }
+  if (found && hasDoubts(found)) throw doubtIn(text, file, found);
   return found;
 }

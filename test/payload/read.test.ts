@@ -60,7 +60,7 @@ test.each([
   ['{"pubs": [\n  ["x",]\n]}', "sampler", "p.json:2:8: broken JSON: value expected."],
   ['{"pubs": [\n', "sampler", "p.json:2:1: broken JSON: the file ends too early."],
   ["pubs: []", "sampler", "p.json:1:1: broken JSON"],
-  [Buffer.from('{\n"a": "caf\xe9"}', "latin1"), "sampler", "p.json:2: this is not UTF-8 text."],
+  [Buffer.from('{\n"a": "Troms\xf8"}', "latin1"), "sampler", "p.json:2: this is not UTF-8 text."],
   [" \n", "sampler", "p.json is empty."],
   [[BELL], "sampler", "p.json: a payload needs a list of pubs"],
   [{ pubs: [] }, "sampler", '"pubs" is empty'],

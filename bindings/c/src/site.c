@@ -1,19 +1,47 @@
 #include "site.h"
 
-#include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-static const char BYTE_ORDER_MARK[] = "\xef\xbb\xbf", SPACE[] = " \t\r\n";
+#include "saved.h"
 
 const char *qrmi_site_folder(const char *named) { return named && *named ? named : "/etc/qrmi"; }
 
-static char *trimmed(char *text) {
-  if (strncmp(text, BYTE_ORDER_MARK, strlen(BYTE_ORDER_MARK)) == 0) text += strlen(BYTE_ORDER_MARK);
-  text += strspn(text, SPACE);
-  for (size_t length = strlen(text); length > 0 && strchr(SPACE, text[length - 1]);) text[--length] = '\0';
-  return text;
+/* How many bytes the space at `at` has, or 0. */
+static size_t space_at(const char *at) {
+  return *at == ' ' || *at == '\t' ? 1 : strncmp(at, QRMI_HARD_SPACE, 2) == 0 ? 2 : 0;
+}
+
+/* The next line that is neither blank nor a comment, without the spaces around it. `*rest` moves past it. */
+static const char *next_line(const char **rest, size_t *length) {
+  while (**rest) {
+    const char *line = *rest, *end = strchrnul(line, '\n');
+    *rest = end + (*end == '\n');
+    while (space_at(line)) line += space_at(line);
+    *length = 0;
+    for (const char *at = line; at < end; at += space_at(at) ? space_at(at) : 1)
+      if (!space_at(at)) *length = (size_t)(at - line) + 1;
+    if (*length > 0 && *line != '#') return line;
+  }
+  return NULL;
+}
+
+static bool take_endpoint(const char *text, struct qrmi_site *site, struct qrmi_failure *failure) {
+  const char *path = site->endpoint_file, *rest = text;
+  size_t length = 0, other_length;
+  const char *line = next_line(&rest, &length);
+  char given[QRMI_ENDPOINT_TEXT_SIZE] = "";
+  if (next_line(&rest, &other_length) || (line && length >= sizeof given))
+    return qrmi_fail(failure, "invalid_config", "%s must hold one line, with the service's endpoint.", path);
+  if (line) memcpy(given, line, length);
+  if (strstr(given, QRMI_DOUBT)) return qrmi_fail_for_doubt(failure, path, text, line);
+  struct qrmi_endpoint endpoint;
+  struct qrmi_failure why;
+  if (!qrmi_endpoint_parse(given, &endpoint, &why)) return qrmi_fail(failure, why.code, "%s: %s", path, why.message);
+  strcpy(site->endpoint, given);
+  return true;
 }
 
 bool qrmi_site_read(const char *folder, struct qrmi_site *site, struct qrmi_failure *failure) {
@@ -22,20 +50,8 @@ bool qrmi_site_read(const char *folder, struct qrmi_site *site, struct qrmi_fail
   snprintf(site->endpoint_file, sizeof site->endpoint_file, "%s/endpoint", folder);
   if (access(path, F_OK) != 0) return true;
 
-  FILE *file = fopen(path, "re");
-  char content[QRMI_ENDPOINT_TEXT_SIZE];
-  size_t length = file ? fread(content, 1, sizeof content - 1, file) : 0;
-  int error = !file || ferror(file) ? errno : 0;
-  if (file) fclose(file);
-  if (error) return qrmi_fail(failure, "invalid_config", "cannot read %s: %s.", path, strerror(error));
-  content[length] = '\0';
-
-  const char *text = trimmed(content);
-  if (strpbrk(text, "\r\n"))
-    return qrmi_fail(failure, "invalid_config", "%s must hold one line, with the service's endpoint.", path);
-  struct qrmi_endpoint endpoint;
-  struct qrmi_failure why;
-  if (!qrmi_endpoint_parse(text, &endpoint, &why)) return qrmi_fail(failure, why.code, "%s: %s", path, why.message);
-  strcpy(site->endpoint, text);
-  return true;
+  char *text = qrmi_saved_text(path, failure);
+  bool is_read = text && take_endpoint(text, site, failure);
+  free(text);
+  return is_read;
 }

@@ -27,7 +27,10 @@ export function parseApiKey(text: string): string {
   let key: unknown = text;
   try {
     const json: unknown = text.startsWith("{") ? JSON.parse(text) : undefined;
-    if (isObject(json)) key = json.apikey ?? json.apiKey;
+    if (isObject(json)) {
+      const [only, other] = new Set(Object.keys(json).flatMap((name) => (/^apikey$/i.test(name) ? [json[name]] : [])));
+      key = other === undefined ? only : undefined;
+    }
   } catch {
     key = undefined;
   }

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Texts, UpstreamVariables } from "../../config/type.js";
 import { causeOf, QrmiError } from "../../core/errors.js";
+import { isInCurlyQuotes } from "../../core/pasted.js";
 import { readSecret } from "../vendor/secret.js";
 
 export const USER_CONFIG = join(".pasqal", "config");
@@ -21,7 +22,7 @@ export function withScheme(address: string): string {
 export function parseUserConfig(text: string): Texts {
   const found: Record<string, string> = {};
   for (const line of text.split("\n")) {
-    const [, name = "", given = ""] = /^\s*(\w+)\s*=(.*)$/.exec(line) ?? [];
+    const [, name = "", given = ""] = /^\s*(\w+)\s*=(.*)$/s.exec(line) ?? [];
     const [key, value] = [
       name.toLowerCase(),
       given
@@ -30,6 +31,7 @@ export function parseUserConfig(text: string): Texts {
         .trim(),
     ];
     if (!KEYS.includes(key) || value === "") continue;
+    if (isInCurlyQuotes(value)) throw new Error(`has its ${key} in curly quotes`);
     if (key === "auth_endpoint") found.auth_url = withScheme(value);
     else found[key] = value;
   }

@@ -2,8 +2,9 @@ import { resolve } from "node:path";
 import { z } from "zod";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { parseJson } from "../../core/json.js";
+import { decodeJson } from "../../core/json-text.js";
 import type { ResourceDefinition, Target } from "../../core/resource.js";
-import { readText } from "../../host/files.js";
+import { readInput } from "../../host/files.js";
 
 /** The width that the ideal simulator shows to transpilers. What it can run depends on the qubits in use. */
 const IDEAL_QUBITS = 1024;
@@ -44,7 +45,7 @@ export function loadDevice({ name, folder }: Pick<ResourceDefinition, "name" | "
   const read = <T>(key: keyof DeviceFiles, schema: z.ZodType<T>): T => {
     const path = resolve(folder, files[key] as string);
     try {
-      return schema.parse(parseJson(readText(path), path));
+      return schema.parse(parseJson(decodeJson(readInput(path), path), path));
     } catch (error) {
       if (!(error instanceof z.ZodError)) throw fail(causeOf(error));
       const [issue] = error.issues;

@@ -1,11 +1,13 @@
 /** The payloads of a sweep, from a folder or a JSONL list, each checked. */
-import { readdirSync, statSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
 import { dirname, isAbsolute, join, parse } from "node:path";
 import { z } from "zod";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { isObject, parseJson } from "../../core/json.js";
+import { decodeJson } from "../../core/json-text.js";
 import { suggest } from "../../core/wording.js";
-import { readInput, readText } from "../../host/files.js";
+import { readInput } from "../../host/files.js";
+import { asStored } from "../../host/lookalike.js";
 import { WrongProgram } from "../../payload/check.js";
 import { type Overrides, type PayloadFile, parsePayload } from "../../payload/read.js";
 import { isPayload } from "../../payload/vendor-form.js";
@@ -41,8 +43,8 @@ export function readItems(
   onItem: (item: Item) => void,
   onNotice: (text: string) => void,
 ): void {
-  const isFolder = statSync(input, { throwIfNoEntry: false })?.isDirectory();
-  const sources = isFolder ? inFolder(input, overrides, onNotice) : inList(input, overrides);
+  const isFolder = existsSync(asStored(input)) && statSync(asStored(input)).isDirectory();
+  const sources = isFolder ? inFolder(asStored(input), overrides, onNotice) : inList(input, overrides);
   const [origins, mistakes] = [new Map<string, string>(), [] as string[]];
   for (const [origin, read] of sources) {
     let item: Item;
@@ -110,9 +112,12 @@ function inList(list: string, overrides: Overrides): Source[] {
       typeof json === "string" ? { payload: json, name: parse(json).name } : isPayload(json) ? { payload: json } : json;
     if (!isObject(given)) throw invalid('a line is a payload, the path of one, or {"name": …, "payload": …}.');
     const known = Object.keys(LINE.shape);
-    const unknown = Object.keys(given).find((key) => !known.includes(key));
+    const unknown = Object.keys(given).find((key) => !known.includes(key.toLowerCase()));
     if (unknown) throw invalid(`unknown key "${unknown}".${suggest(unknown, known)}`);
-    const parsed = LINE.safeParse(given);
+    const lower = Object.fromEntries(Object.entries(given).map(([key, value]) => [key.toLowerCase(), value]));
+    if (Object.keys(lower).length < Object.keys(given).length)
+      throw invalid("a key is given twice, in two letter cases. Remove one.");
+    const parsed = LINE.safeParse(lower);
     if (!parsed.success)
       throw invalid(parsed.error.issues.map(({ path, message }) => `"${path.join(".")}" ${message}.`).join(" "));
 
@@ -128,7 +133,7 @@ function inList(list: string, overrides: Overrides): Source[] {
     );
     return { ...item, seconds: cost ?? item.seconds };
   };
-  const lines = readText(list).split("\n");
+  const lines = decodeJson(readInput(list), list).split("\n");
   return lines.flatMap((text, at): Source[] =>
     text.trim() ? [[`${list}:${at + 1}`, () => readLine(text, at + 1)]] : [],
   );

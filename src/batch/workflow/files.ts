@@ -1,9 +1,9 @@
 /** The `files` of a job file, which are copied into the run's work folder. */
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
-import { parseLayer } from "../../containers/edf/layer.js";
+import { readLayer } from "../../containers/edf/layer.js";
 import { causeOf } from "../../core/errors.js";
-import { readText } from "../../host/files.js";
+import { asStored } from "../../host/lookalike.js";
 import type { Path } from "./document.js";
 import type { Mistakes } from "./job-file.js";
 
@@ -35,7 +35,7 @@ export class Uploads {
     const from = resolve(this.#base, given);
     const name = /^\.\.(\/|$)/.test(relative(this.#base, from)) ? basename(from) : relative(this.#base, from);
     try {
-      this.#copy(from, join("work", name), true);
+      this.#copy(asStored(from), join("work", name), true);
     } catch (error) {
       this.mistakes.add(path, `cannot copy ${given}: ${causeOf(error)}.`);
     }
@@ -44,11 +44,11 @@ export class Uploads {
 
   /** A file beside the job file goes with the run. Any other is for the cluster to find. */
   environment(name: string, path: Path): string {
-    const from = resolve(this.#base, name);
+    const from = asStored(resolve(this.#base, name));
     const isRelative = !name.startsWith("/") && name.includes("/");
-    if (!isRelative && !(name.endsWith(".toml") && !name.startsWith("/") && existsSync(from))) return name;
+    if (!isRelative && !(/\.toml$/i.test(name) && !name.startsWith("/") && existsSync(from))) return name;
     const shown = join(dirname(this.jobFile), name);
-    if (existsSync(from)) this.mistakes.check(path, () => parseLayer(readText(shown), shown));
+    if (existsSync(from)) this.mistakes.check(path, () => readLayer(shown));
     return `./${this.add(name, path)}`;
   }
 

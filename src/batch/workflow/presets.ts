@@ -4,6 +4,7 @@ import { homedir } from "node:os";
 import { dirname, join } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { suggest } from "../../core/wording.js";
+import { asStored } from "../../host/lookalike.js";
 import { PACKAGE_ROOT } from "../../host/package.js";
 import { type Environment, siteFolder } from "../../host/settings.js";
 import { childOf, type Entry, overlaid, readDocument } from "./document.js";
@@ -30,10 +31,13 @@ export function withPresets(root: Entry, file: string, env: Environment): Entry 
     for (const [group, entry] of item.value instanceof Map ? item.value : refuse(item, form)) {
       if (!GROUPS.includes(group)) refuse(entry, `there are no presets for "${group}".${suggest(group, GROUPS)}`);
       const name = typeof entry.value === "string" ? entry.value : refuse(entry, form);
-      const paths = folders.flatMap((folder) => ["yaml", "yml"].map((end) => join(folder, group, `${name}.${end}`)));
+      const paths = folders.flatMap((folder) =>
+        ["yaml", "yml", "YAML", "YML"].map((end) => join(folder, group, `${name}.${end}`)),
+      );
       const known = (): string[] => [...new Set(folders.flatMap((folder) => presetsIn(join(folder, group))))];
       const path =
-        paths.find(existsSync) ?? refuse(entry, `${group} has no preset "${name}".${suggest(name, known())}`);
+        paths.map(asStored).find(existsSync) ??
+        refuse(entry, `${group} has no preset "${name}".${suggest(name, known())}`);
       base = overlaid(base, {
         origin: entry.origin,
         value: new Map([[group, { ...readDocument(path), origin: entry.origin }]]),
@@ -47,7 +51,7 @@ export function withPresets(root: Entry, file: string, env: Environment): Entry 
 
 function presetsIn(folder: string): string[] {
   try {
-    return readdirSync(folder, { recursive: true }).flatMap((name) => /^(.+)\.ya?ml$/.exec(String(name))?.[1] ?? []);
+    return readdirSync(folder, { recursive: true }).flatMap((name) => /^(.+)\.ya?ml$/i.exec(String(name))?.[1] ?? []);
   } catch {
     return [];
   }

@@ -34,7 +34,10 @@ const whole = (least: number, most = 1e9) =>
     .transform(Number);
 const flag = matching(/^(true|false|yes|no)$/i, "true or false").transform((given) => /^[ty]/i.test(given));
 const oneOf = <const Words extends readonly [string, ...string[]]>(words: Words) =>
-  z.enum(words, `must be one of ${words.join(", ")}`);
+  z.preprocess(
+    (given) => (typeof given === "string" ? given.toLowerCase() : given),
+    z.enum(words, `must be one of ${words.join(", ")}`),
+  );
 /** One alone may stand for a list of it. */
 const several = <Item extends z.ZodType>(item: Item) =>
   z.preprocess((given) => (typeof given === "string" ? [given] : given), list(item));

@@ -1,7 +1,10 @@
 /** One environment definition file, read and checked, with its variables not yet expanded. */
 import { parse, TomlError } from "smol-toml";
 import { QrmiError } from "../../core/errors.js";
+import { pastedAdvice } from "../../core/pasted.js";
+import { PROSE } from "../../core/text.js";
 import { suggest } from "../../core/wording.js";
+import { readText } from "../../host/files.js";
 import { checkSyntax, type Text } from "./expand.js";
 
 export interface Layer {
@@ -23,11 +26,17 @@ type Table = Record<string, unknown>;
 const isTable = (value: unknown): value is Table =>
   typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Date);
 
+export const readLayer = (file: string): Layer => parseLayer(readText(file, PROSE.toml), file);
+
 export function parseLayer(source: string, file: string): Layer {
   const reader = new Reader(source, file);
-  const table = reader.parse();
-  for (const key of Object.keys(table))
-    if (!KEYS.includes(key)) reader.refuse(key, `unknown key "${key}".${suggest(key, KEYS)}`);
+  const table: Table = {};
+  for (const [written, value] of Object.entries(reader.parse())) {
+    const key = written.toLowerCase();
+    if (!KEYS.includes(key)) reader.refuse(written, `unknown key "${written}".${suggest(key, KEYS)}`);
+    if (key in table) reader.refuse(written, `${written} is given twice, in two letter cases. Remove one.`);
+    table[key] = value;
+  }
   return {
     bases: reader.list("base_environment", table.base_environment),
     image: table.image === undefined ? undefined : reader.text("image", table.image),
@@ -42,12 +51,14 @@ export function parseLayer(source: string, file: string): Layer {
 
 class Reader {
   readonly #lines: readonly string[];
+  readonly #keyLines: ReadonlyMap<string, number>;
 
   constructor(
     private readonly source: string,
     private readonly file: string,
   ) {
     this.#lines = source.split("\n");
+    this.#keyLines = keyLines(this.#lines);
   }
 
   parse(): Table {
@@ -73,7 +84,7 @@ class Reader {
 
   flag(key: string, value: unknown): boolean | undefined {
     if (value === undefined || typeof value === "boolean") return value;
-    if (value === "true" || value === "false") return value === "true";
+    if (typeof value === "string" && /^(true|false)$/i.test(value)) return /^t/i.test(value);
     return this.refuse(key, `${key} must be true or false.`);
   }
 
@@ -111,9 +122,7 @@ class Reader {
 
   /** The parser keeps no positions, so the line is sought in the text. */
   #origin(key: string, item?: string): string {
-    const name = key.replace(/[^\w]/g, "\\$&");
-    const pattern = new RegExp(`^(?:[^#=]*[\\s.[]|[^#]*[{,]\\s*)?["']?${name}["']?\\s*[=.\\]]`);
-    const first = this.#lines.findIndex((line) => pattern.test(line));
+    const first = this.#keyLines.get(key) ?? this.#keyLines.get(key.toLowerCase()) ?? -1;
     const holds = (line: string, at: number): boolean =>
       at >= first && !/^\s*#/.test(line) && [`"${item}"`, `'${item}'`].some((quoted) => line.includes(quoted));
     const line = Math.max(first, item === undefined ? -1 : this.#lines.findIndex(holds));
@@ -121,10 +130,25 @@ class Reader {
   }
 }
 
-function adviceFor(line: string): string {
-  if (line.includes("\u00a0")) return " Replace the no-break space with a plain one.";
-  if (line.startsWith("```")) return " Remove the lines of backticks.";
-  if (/[“”‘’]/.test(line)) return " Replace the curly quotes with plain ones.";
+/** A comment, or a word or a string with the sign that makes it a key. */
+const TOKEN = /#.*|(?:"([^"\\]*(?:\\.[^"\\]*)*)"?|'([^']*)'?|([\w-]+))(\s*[=.\]])?/g;
+
+/** The first line that has each key: as it is spelt, or else by its lower case. */
+function keyLines(lines: readonly string[]): Map<string, number> {
+  const found = lines.flatMap((line, at) =>
+    [...line.matchAll(TOKEN)].flatMap(([, basic, literal, bare, sign]): [string, number][] =>
+      sign && (sign.trim() !== "]" || /^\s*\[/.test(line)) ? [[basic ?? literal ?? bare ?? "", at]] : [],
+    ),
+  );
+  const lower = found.map(([key, at]): [string, number] => [key.toLowerCase(), at]);
+  return new Map([...found, ...lower].reverse());
+}
+
+function adviceFor(whole: string): string {
+  const line = whole.slice(0, 200);
+  const pasted = pastedAdvice(line.replace(/"[^"]*"|#.*/g, ""));
+  if (pasted) return pasted;
+  if (/^[^"']*"[^"]*\\[^btnfru"\\]/.test(line)) return " In double quotes a backslash must be doubled.";
   if (/^[^[{]*=[^[{]*("[^"]*"|'[^']*'|\w)\s*,\s*(#.*)?$/.test(line)) return " Remove the comma at the end of the line.";
   if (/=\s*(True|False|TRUE|FALSE|yes|no)\s*(#.*)?$/.test(line)) return " Write true or false.";
   if (/^[^"']*=\s*[^\s"'[{]/.test(line)) return " Put the value in quotes.";

@@ -4,13 +4,14 @@ import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { suggest } from "../../core/wording.js";
-import { readText } from "../../host/files.js";
+import { asStored } from "../../host/lookalike.js";
 import { type Environment, siteFolder } from "../../host/settings.js";
 import { type Definition, EMPTY } from "./definition.js";
 import { expand, lookupIn } from "./expand.js";
-import { type Layer, parseLayer } from "./layer.js";
+import { type Layer, readLayer } from "./layer.js";
 
 const MOST_LEVELS = 10;
+const ENDING = /\.toml$/i;
 
 /** The site's defaults lie beneath every file. */
 export function loadDefinition(name: string, env: Environment, cwd: string): Definition {
@@ -19,7 +20,6 @@ export function loadDefinition(name: string, env: Environment, cwd: string): Def
   const known = new Map<string, { layer: Layer; height: number }>();
 
   const load = (file: string, above: readonly string[]): { layer: Layer; height: number } => {
-    const text = readText(file);
     const real = isFile(file) ? realpathSync(file) : file;
     const chain = [...above, real];
     if (above.includes(real)) throw invalid(`base_environment goes in a circle: ${chain.join(" → ")}.`);
@@ -27,7 +27,7 @@ export function loadDefinition(name: string, env: Environment, cwd: string): Def
     if (chain.length + (found?.height ?? 0) > MOST_LEVELS + 1)
       throw invalid(`base_environment goes more than ${MOST_LEVELS} levels deep: ${chain.join(" → ")}.`);
     if (found) return found;
-    const own = parseLayer(text, file);
+    const own = readLayer(file);
     const bases = own.bases.map((base) => load(find(expand(base, lookupIn(env)), env, cwd, base.origin), chain));
     const height = Math.max(0, ...bases.map((base) => base.height + 1));
     found = { layer: [...bases.map((base) => base.layer), own].reduce(over), height };
@@ -61,30 +61,43 @@ function over(lower: Layer, upper: Layer): Layer {
 function find(name: string, env: Environment, cwd: string, origin?: string): string {
   const refuse = (message: string): QrmiError => invalid(origin ? `${origin}: ${message}` : message);
   if (name === "") throw refuse("the name of an environment cannot be empty.");
-  const home = env.HOME || homedir();
   if (name.includes("/")) {
-    const path = resolve(
-      cwd,
-      name.replace(/^~(?=\/)/, () => home),
+    const path = asStored(
+      resolve(
+        cwd,
+        name.replace(/^~(?=\/)/, () => homeOf(env)),
+      ),
     );
     if (isThere(path) || !origin) return path;
     throw refuse(`there is no file ${path}. A relative path starts from the working directory, not from this file.`);
   }
 
-  const listed = env.EDF_PATH ? env.EDF_PATH.split(":").filter(Boolean) : [join(home, ".edf")];
+  const listed = ownFolders(env);
   const relative = listed.find((folder) => !isAbsolute(folder));
   if (relative) throw invalid(`EDF_PATH has "${relative}", and takes only absolute folders.`);
   const folders = [...listed, join(siteFolder(env), "edf")];
-  const hasEnding = name.endsWith(".toml");
+  const hasEnding = ENDING.test(name);
   const file = hasEnding ? name : `${name}.toml`;
-  const found = [...(hasEnding ? [cwd] : []), ...folders].map((folder) => join(folder, file)).find(isFile);
+  const found = [...(hasEnding ? [cwd] : []), ...folders]
+    .flatMap((folder) => [file, ...(hasEnding ? [] : [`${name}.TOML`])].map((each) => asStored(join(folder, each))))
+    .find(isFile);
   if (found) return found;
 
   const advice = isFile(join(cwd, file))
     ? ` For the file here, write ./${file}.`
-    : suggest(name.replace(/\.toml$/, ""), [...new Set(folders.flatMap(namesIn))]);
+    : suggest(name.replace(ENDING, ""), [...new Set(folders.flatMap(namesIn))]);
   throw refuse(`there is no environment "${name}" in ${folders.join(", ")}.${advice}`);
 }
+
+/** Those that can be given with no path. */
+export function environmentNames(env: Environment): string[] {
+  return [...new Set([...ownFolders(env), join(siteFolder(env), "edf")].flatMap(namesIn))].sort();
+}
+
+const homeOf = (env: Environment): string => env.HOME || homedir();
+
+const ownFolders = (env: Environment): string[] =>
+  env.EDF_PATH ? env.EDF_PATH.split(":").filter(Boolean) : [join(homeOf(env), ".edf")];
 
 const invalid = (message: string): QrmiError => new QrmiError("invalid_input", message);
 
@@ -101,7 +114,7 @@ const isFile = (path: string): boolean => statOf(path)?.isFile() === true;
 
 function namesIn(folder: string): string[] {
   try {
-    return readdirSync(folder).flatMap((name) => /^(.+)\.toml$/.exec(name)?.[1] ?? []);
+    return readdirSync(folder).flatMap((name) => /^(.+)\.(toml|TOML)$/.exec(name)?.[1] ?? []);
   } catch {
     return [];
   }

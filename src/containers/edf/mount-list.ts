@@ -1,6 +1,7 @@
 /** SOURCE[:TARGET[:FLAGS]], as environment definition files and pyxis write a mount. */
 import { resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
+import { pastedAdvice } from "../../core/pasted.js";
 import { mountSteps } from "../runtime/mounts.js";
 import { bindMount, detachMount, type Mount, squashfsMount, tmpfsMount } from "../start/request.js";
 
@@ -22,7 +23,7 @@ export function parseMounts(list: string, cwd: string, origin: string): Mount[] 
 
 function parseMount(entry: string, cwd: string, origin: string): Mount {
   const refuse = (cause: string): never => {
-    throw new QrmiError("invalid_input", `${origin}: the mount "${entry}" ${cause}`);
+    throw new QrmiError("invalid_input", `${origin}: the mount "${entry}" ${cause}${pastedAdvice(entry)}`);
   };
   const path = (text: string, role: string): string => {
     if (/^[./]/.test(text)) return resolve(cwd, text);

@@ -1,14 +1,12 @@
 /** `enroot-mount [--root DIR] [--pass N] FSTAB...`, as hooks that were written for enroot call it. "-" is the input. */
 
-import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { asNotice } from "../../core/harmless.js";
-import { readText } from "../../host/files.js";
 import { become } from "../runtime/launcher.js";
 import { mountSteps } from "../runtime/mounts.js";
 import { within } from "../runtime/plan.js";
-import { parseFstab } from "../start/fstab.js";
+import { readFstab } from "../start/fstab.js";
 
 try {
   const options = { root: "/", pass: "0" };
@@ -20,11 +18,7 @@ try {
   if (words.length === 0 || !/^-?\d+$/.test(options.pass))
     throw new QrmiError("invalid_input", "usage: enroot-mount [--root DIR] [--pass N] FSTAB...");
   const mounts = words.flatMap((path) =>
-    parseFstab(
-      path === "-" ? readFileSync(0, "utf8") : readText(path),
-      path === "-" ? "enroot-mount" : path,
-      process.env,
-    ),
+    path === "-" ? readFstab("/dev/stdin", process.env, "enroot-mount") : readFstab(path, process.env),
   );
   const stubMode = Number(process.env.QRMI_HOOK_STUB_MODE ?? 0o755);
   const chosen = mounts.filter(({ pass }) => pass === +options.pass);

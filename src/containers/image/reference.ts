@@ -1,6 +1,7 @@
 /** The names of images. Nothing here touches a file or the network. */
 import { basename, resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
+import { pastedAdvice } from "../../core/pasted.js";
 import { DIGEST } from "./content-digest.js";
 
 export const DOCKER_HUB = "registry-1.docker.io";
@@ -11,6 +12,8 @@ const SCHEMES = "docker://, dockerd://, podman://, oci:, oci-archive: or docker-
 const HOST = /^([a-z0-9_]([a-z0-9_.-]*[a-z0-9])?|\[[0-9a-f:]+\])(:\d{1,5})?$/;
 const NAME_PART = /^[a-z0-9]+([._-]+[a-z0-9]+)*$/;
 const TAG = /^\w[\w.-]{0,127}$/;
+/** That of a path on Linux. */
+const MAX_LENGTH = 4096;
 
 interface Named {
   /** In full, and without a user, so that it may be shown and stored. */
@@ -45,14 +48,17 @@ export type Reference = RegistryReference | DaemonReference | ArchiveReference;
 
 /** Text with no scheme names an image in a registry, as in pyxis and environment files, unless it is plainly a path. */
 export function parseReference(text: string): Reference {
-  const [, scheme, rest = text] =
+  if (text.length > MAX_LENGTH)
+    throw new QrmiError("invalid_input", `an image's name has at most ${MAX_LENGTH} characters, not ${text.length}.`);
+  const [, given, rest = text] =
     /^(oci|oci-archive|docker-archive):(?:\/\/)?(.*)$/s.exec(text) ?? /^([\w+-]+):\/\/(.*)$/s.exec(text) ?? [];
+  const scheme = given?.toLowerCase();
   // Whatever else is wrong, a password must not be repeated.
   const shown = text.replace(/^((?:[\w+-]+:\/\/)?[^:]*):(?!\/\/).*@(?!sha\d+:)/s, "$1:[hidden]@");
   const refuse = (why: string): never => {
-    throw new QrmiError("invalid_input", `"${shown}" does not name an image: ${why}`);
+    throw new QrmiError("invalid_input", `"${shown}" does not name an image: ${why}${pastedAdvice(text)}`);
   };
-  if (scheme === undefined && /^\.{0,2}\/|^[^:#]+\.(tar(\.\w+)?|tgz)$/.test(text)) return inArchive(text, undefined);
+  if (scheme === undefined && /^\.{0,2}\/|^[^:#]+\.(tar(\.\w+)?|tgz)$/i.test(text)) return inArchive(text, undefined);
   if (scheme === undefined || scheme === "docker") return inRegistry(rest, refuse);
   if (scheme === "dockerd" || scheme === "podman") {
     if (!/^[a-z\d][\w./:-]*(@sha\d+:[0-9a-f]+)?$/i.test(rest)) refuse(`write ${scheme}://IMAGE[:TAG].`);
@@ -66,7 +72,7 @@ export function parseReference(text: string): Reference {
 
 function inArchive(given: string, tag: string | undefined): ArchiveReference {
   const path = resolve(given);
-  const stem = basename(path).replace(/^\.+|\.(tar(\.\w+)?|tgz)$/g, "") || "image";
+  const stem = basename(path).replace(/^\.+|\.(tar(\.\w+)?|tgz)$/gi, "") || "image";
   const shortName = tag ? `${stem}+${tag.replace(/[:/]/g, "+")}` : stem;
   return { kind: "archive", path, tag, uri: tag ? `${path}:${tag}` : path, shortName };
 }

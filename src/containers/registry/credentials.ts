@@ -2,13 +2,15 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { QrmiError } from "../../core/errors.js";
+import { isInCurlyQuotes, pastedAdvice } from "../../core/pasted.js";
+import { decodeWithDoubts, doubtIn, hasDoubts, positionOf } from "../../core/text.js";
 import { runProgram } from "../../host/command.js";
-import { readText } from "../../host/files.js";
+import { readInput } from "../../host/files.js";
 import { DOCKER_HUB, DOCKER_HUB_NAMES, type RegistryReference } from "../image/reference.js";
 import type { Work } from "../image/work.js";
 
 /** A word: in quotes, or with any `$(command)` taken whole. Or a comment. */
-const WORD = /#.*|"(?:[^"\\\n]|\\.)*"(?!\S)|\$\((?:.*?\)(?=\s+(?:login|machine|account|#)\s)|.*\))\S*|\S+/g;
+const WORD = /#[^\n]*|"(?:[^"\\\n]|\\.)*"(?!\S)|\$\((?:.*?\)(?=\s+(?:login|machine|account|#)\s)|.*\))\S*|\S+/g;
 const COMMAND_TIMEOUT_MS = 120_000;
 
 export interface NetrcEntry {
@@ -25,11 +27,14 @@ export interface Login {
   readonly origin: string;
 }
 
+export const readNetrc = (file: string): NetrcEntry[] =>
+  parseNetrc(decodeWithDoubts(readInput(file), file, { isSecret: true }), file);
+
 export function parseNetrc(text: string, file: string): NetrcEntry[] {
   const entries: NetrcEntry[] = [];
   const words = new RegExp(WORD);
   for (let match = words.exec(text); match; match = words.exec(text)) {
-    const [key] = match;
+    const key = match[0].toLowerCase();
     if (key.startsWith("#")) continue;
     if (key === "machine" || key === "default") entries.push({});
     if (key === "default") continue;
@@ -39,12 +44,19 @@ export function parseNetrc(text: string, file: string): NetrcEntry[] {
     const value = hash?.[1] ?? words.exec(text)?.[0];
     const entry = entries.at(-1);
     // A key that lacks its value would take the first word of the next entry.
-    const isNextEntry = value === "machine" && text.slice(match.index, words.lastIndex).includes("\n");
+    const isNextEntry = value?.toLowerCase() === "machine" && text.slice(match.index, words.lastIndex).includes("\n");
     if (!entry || value === undefined || isNextEntry || !["machine", "login", "password", "account"].includes(key)) {
       // The word itself may be part of a password.
-      const line = text.slice(0, match.index).split("\n").length;
+      const line = positionOf(text, match.index).line;
       const form = 'Write: machine HOST login USER password SECRET, with "quotes" around a value that has spaces.';
-      throw new QrmiError("invalid_config", `${file}:${line}: this line cannot be read. ${form}`);
+      if (hasDoubts(key)) throw doubtIn(text, file, match[0]);
+      const pasted = pastedAdvice(text.split("\n")[line - 1]?.replace(/\s/g, "") ?? "");
+      throw new QrmiError("invalid_config", `${file}:${line}: this line cannot be read.${pasted} ${form}`);
+    }
+    if (hasDoubts(value)) throw doubtIn(text, file, value);
+    if (isInCurlyQuotes(value)) {
+      const { line } = positionOf(text, words.lastIndex);
+      throw new QrmiError("invalid_config", `${file}:${line}: this value is in curly quotes. Put it in plain ones.`);
     }
     const bare = /^".*"$/.test(value) ? value.slice(1, -1).replace(/\\(["\\])/g, "$1") : value;
     if (key === "machine") entry.machine = bare.toLowerCase().replace(/^https?:\/\/|\/.*$/g, "");
@@ -87,7 +99,7 @@ export async function findLogin(
   work: Work,
 ): Promise<Login | undefined> {
   const file = credentialsFile(work);
-  const entries = existsSync(file) ? parseNetrc(readText(file), file) : [];
+  const entries = existsSync(file) ? readNetrc(file) : [];
   const { login: user, password } = chooseEntry(entries, reference.host, reference.user, realmHost);
   if (user === undefined) {
     if (registryLines(entries, reference.host).every((entry) => entry.password === undefined)) return undefined;

@@ -2,6 +2,7 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import type { Dispatcher } from "undici";
 import { QrmiError } from "../../core/errors.js";
+import { PROSE } from "../../core/text.js";
 import { readText } from "../../host/files.js";
 import type { Environment } from "../../host/settings.js";
 import { certificatesIn } from "../../http/certificates.js";
@@ -34,7 +35,7 @@ export function connectionsFor({ env, connectTimeoutSeconds }: Settings): Dispat
 
 function authorities({ SSL_CERT_FILE: file, SSL_CERT_DIR: folders }: Environment): string[] {
   if (!file && !folders) return SYSTEM_BUNDLES.flatMap(certificatesAt);
-  const named = certificatesIn(file ? readText(file) : "");
+  const named = certificatesIn(file ? readText(file, PROSE.all) : "");
   if (file && named.length === 0) {
     throw new QrmiError("invalid_config", `SSL_CERT_FILE names ${file}, which holds no certificate in PEM form.`);
   }
@@ -52,7 +53,7 @@ function filesIn(folder: string): string[] {
 
 function certificatesAt(path: string): string[] {
   try {
-    return certificatesIn(readText(path));
+    return certificatesIn(readText(path, PROSE.all));
   } catch {
     return [];
   }

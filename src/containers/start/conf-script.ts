@@ -2,7 +2,9 @@
 import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
-import { readInput, readText } from "../../host/files.js";
+import { wideForm } from "../../core/file-forms.js";
+import { decodeWithDoubts, doubtIn, hasDoubts } from "../../core/text.js";
+import { readInput } from "../../host/files.js";
 import type { Environment } from "../../host/settings.js";
 import { expand, whyNoBash } from "../conf-files.js";
 import { readSettings, type Settings } from "../settings.js";
@@ -18,7 +20,7 @@ done
 { declare -f rc || :; printf '\\0'; declare -F hooks || :; } >&3`;
 
 /** With no "=", the value is one word: a longer line is a comment that begins with a setting's name. */
-const DIRECTIVE = /^#\s*(ENROOT_\w+)(?:\s*=\s*|\s+(?=\S+\s*$))(.*?)\s*$/;
+const DIRECTIVE = /^#\s*(ENROOT_\w+)(?:\s*=\s*|\s+(?=\S+$))(.*)$/;
 
 export interface ConfScript {
   readonly path: string;
@@ -34,9 +36,12 @@ export function settingsWithConf(conf: string, given: Environment = process.env)
   checkScript(conf);
   const env = { ...given };
   const places: Record<string, string> = {};
-  for (const [index, line] of readText(conf).split("\n").entries()) {
-    const [, name, value = ""] = DIRECTIVE.exec(line) ?? [];
+  // The rest is for bash, which takes any bytes.
+  const text = decodeWithDoubts(readInput(conf), conf);
+  for (const [index, line] of text.split("\n").entries()) {
+    const [, name, value = ""] = DIRECTIVE.exec(line.trimEnd()) ?? [];
     if (!name) continue;
+    if (hasDoubts(value)) throw doubtIn(text, conf, line);
     const place = `${conf}:${index + 1}`;
     const expanded = expand(value, env, place);
     if (expanded !== undefined) [env[name], places[name]] = [expanded, place];
@@ -45,8 +50,9 @@ export function settingsWithConf(conf: string, given: Environment = process.env)
 }
 
 export function checkLineEnds(script: string): void {
-  const text = readInput(script).toString("latin1");
-  if (/\r\n|^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/.test(text))
+  const bytes = readInput(script);
+  const text = bytes.toString("latin1");
+  if (wideForm(bytes) || /\r\n|^\xef\xbb\xbf/.test(text))
     throw new QrmiError(
       "invalid_input",
       `${script} was saved for Windows, which a shell cannot read. Run dos2unix on it.`,

@@ -1,6 +1,9 @@
 /** fstab with enroot's short forms. `--mount` is the same, with colons between the fields. */
 import { resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
+import { pastedAdvice } from "../../core/pasted.js";
+import { decodeText } from "../../core/text.js";
+import { readInput } from "../../host/files.js";
 import type { Environment } from "../../host/settings.js";
 import { checkMount, isGeneralOption } from "../runtime/mounts.js";
 import type { Mount } from "./request.js";
@@ -10,9 +13,12 @@ const FORMS = "SOURCE, SOURCE TARGET, SOURCE TARGET OPTIONS or SOURCE TARGET TYP
 const SELF_NAMING_TYPES = ["tmpfs", "proc", "sysfs", "devpts", "mqueue"];
 const NOT_PLAIN = ["bind", "rbind", "x-move", "move", "x-detach", "remount"];
 
+export const readFstab = (path: string, env: Environment, shown = path): Mount[] =>
+  parseFstab(decodeText(readInput(path), shown, /(?<!\S)(#.*)/g), shown, env);
+
 export function parseFstab(text: string, file: string, env: Environment): Mount[] {
   return text.split("\n").flatMap((line, index) => {
-    const words = line.replace(/(^|\s)#.*/, "").match(/\S+/g) ?? [];
+    const words = line.replace(/(^|\s)#.*/s, "").match(/\S+/g) ?? [];
     // A line that is one variable, and that one unset.
     if (words.every((word) => fieldOf(word, env) === "")) return [];
     return mountOf(words, env, `${file}:${index + 1}`, FORMS);
@@ -47,8 +53,10 @@ function mountOf(words: readonly string[], env: Environment, origin: string, for
   let type = (isTyped && rest.shift()) || (source === "tmpfs" ? "tmpfs" : "none");
   const [written = "", frequency = "0", pass = "0", ...surplus] = rest;
   const refuse = (why: string): never => {
-    throw new QrmiError("invalid_input", `${origin}: ${why}.`);
+    throw new QrmiError("invalid_input", `${origin}: ${why}.${pastedAdvice(rest.join(""))}`);
   };
+  if (words.some((word) => /^[“„‘]/.test(word)))
+    refuse("a mount takes no quotes, curly or plain. Write a space in a path as \\040");
   const unset = words.slice(0, 2).find((word) => word !== "" && fieldOf(word, env) === "");
   if (unset) refuse(`${unset} is not set, or is empty, so this mount lacks a path`);
   if (!source || !target || surplus.length > 0 || !/^\d+$/.test(frequency) || !/^-?\d+$/.test(pass))

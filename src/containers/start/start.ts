@@ -1,6 +1,7 @@
 /** From a request to a plan. */
 import { resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
+import { PROSE } from "../../core/text.js";
 import { readText } from "../../host/files.js";
 import { type Hook, hookEnvironment, hookStage, hooksToRun, siteFiles } from "../hooks/site.js";
 import { stockHooks, stockMounts } from "../hooks/stock.js";
@@ -21,14 +22,14 @@ import type { Settings } from "../settings.js";
 import { commandSteps, enterStep } from "./command.js";
 import { evaluateConf } from "./conf-script.js";
 import { finishingSteps, mountingSteps, type Remainder } from "./finish.js";
-import { parseFstab } from "./fstab.js";
+import { parseFstab, readFstab } from "./fstab.js";
 import { imageMounts, recordOf, variablesOf } from "./image.js";
 import { labelSteps } from "./label.js";
 import { bindMount, type Mount, type StartRequest } from "./request.js";
 import { type ImageRoot, openRoot, type RootFiles } from "./root.js";
 import { directRoot, hostRootSteps, layeredRoot } from "./root-steps.js";
 import { type Shape, shapeOf, stubModeOf } from "./shape.js";
-import { layered, parseVariables, withPaths } from "./variables.js";
+import { layered, parseVariables, readVariables, withPaths } from "./variables.js";
 
 const DEFAULT_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 
@@ -136,7 +137,7 @@ function imageDraft(
     request.inherited,
     variablesOf(files, record, hookEnv),
     settings.env.TERM ? { TERM: settings.env.TERM } : {},
-    ...site.environ.map((path) => parseVariables(readText(path), hookEnv)),
+    ...site.environ.map((path) => readVariables(path, hookEnv)),
     conf && parseVariables(conf.environ, hookEnv),
   );
   const variables = withPaths(
@@ -147,12 +148,12 @@ function imageDraft(
   const listed: Mount[] = [
     ...stockMounts(files, shape, site),
     ...imageMounts(files, root.kind === "folder", hookEnv),
-    ...site.mounts.flatMap((path) => parseFstab(readText(path), path, hookEnv)),
+    ...site.mounts.flatMap((path) => readFstab(path, hookEnv)),
     ...(conf ? parseFstab(conf.mounts, `mounts() of ${request.conf}`, hookEnv) : []),
     ...(request.mounts ?? []),
   ];
   const isEarly = ({ pass = 0 }: Mount): boolean => pass < 0;
-  const script = request.rc === undefined ? conf?.rc : readText(request.rc);
+  const script = request.rc === undefined ? conf?.rc : readText(request.rc, PROSE.words);
   const rest: Remainder = {
     owner: shape.owner,
     stubMode: stubModeOf(shape, files),

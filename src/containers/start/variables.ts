@@ -1,11 +1,17 @@
 /** Environment files, as enroot reads them. */
 import { QrmiError } from "../../core/errors.js";
+import { isInCurlyQuotes } from "../../core/pasted.js";
+import { readText } from "../../host/files.js";
 import type { Environment } from "../../host/settings.js";
 import type { Changes, PathEntry, Variables } from "./request.js";
 
+/** A variable may be called "constructor". */
+export const valueIn = (env: Environment, name: string): string | undefined =>
+  Object.hasOwn(env, name) ? env[name] : undefined;
+
 /** `${NAME}` takes its value from `from`, or becomes nothing. */
 export function substitute(text: string, from: Environment): string {
-  return text.replace(/\$\{([A-Za-z_]\w*)\}/g, (_, name: string) => from[name] ?? "");
+  return text.replace(/\$\{([A-Za-z_]\w*)\}/g, (_, name: string) => valueIn(from, name) ?? "");
 }
 
 export function splitVariable(entry: string): [string, string] {
@@ -22,6 +28,16 @@ export function parseVariables(text: string, substitutions?: Environment): Varia
     return [[name, substitutions ? substitute(value, substitutions) : value]];
   });
   return Object.fromEntries(pairs);
+}
+
+/** One of environ.d, which a person typed: spaces at a line's end count only within quotes. */
+export function readVariables(path: string, substitutions: Environment): Variables {
+  const lines = readText(path)
+    .split("\n")
+    .map((line) => line.trimEnd());
+  const curly = lines.findIndex((line) => isInCurlyQuotes(/^\s*(?:export\s+)?\w+=(.*)/s.exec(line)?.[1] ?? ""));
+  if (curly < 0) return parseVariables(lines.join("\n"), substitutions);
+  throw new QrmiError("invalid_config", `${path}:${curly + 1}: this value is in curly quotes. Put it in plain ones.`);
 }
 
 /** The last one wins. */
@@ -50,7 +66,7 @@ export function parseEnvOptions(entries: readonly string[] = [], env: Environmen
     const [name, value] = splitVariable(entry);
     if (!/^\S+$/.test(name))
       throw new QrmiError("invalid_input", `--env ${entry}: write NAME=VALUE, or NAME to pass yours on.`);
-    return entry.includes("=") ? [[name, value]] : env[name] === undefined ? [] : [[name, env[name]]];
+    return entry.includes("=") ? [[name, value]] : valueIn(env, name) === undefined ? [] : [[name, env[name]]];
   });
   return Object.fromEntries(pairs);
 }

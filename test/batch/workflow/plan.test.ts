@@ -32,7 +32,7 @@ test.each([
   [`${HEAD}  hostname: -oProxyCommand=x\n${TASK}`, "3: execution.hostname must be a host's name"],
   [`${HEAD}  partition: "a\\nb"\n${TASK}`, "3: execution.partition must be one line of text"],
   [`${HEAD}  output_dir: /other\n${TASK}`, "3: this key is given twice"],
-  [`${HEAD}\tmem: 1G\n${TASK}`, "3: YAML is indented with spaces"],
+  [`${HEAD}  mounts:\n\ttasks:\n${TASK}`, "4: YAML is indented with spaces"],
   [`${HEAD}\u00a0\u00a0mem: 1G\n${TASK}`, "3: this line has a no-break space"],
   [`name:\u00a0x\n${HEAD}${TASK}`, "1: this line has a no-break space"],
   [`\`\`\`yaml\n${HEAD}${TASK}\`\`\`\n`, "1: this is not YAML: remove the lines of backticks"],

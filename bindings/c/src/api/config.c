@@ -1,10 +1,11 @@
 /* qrmi_config.json, for programs that read it themselves. */
-#include <errno.h>
-#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #include "message.h"
 #include "outcome.h"
+#include "saved.h"
 #include "types.h"
 
 #define FORM "{\"resources\": [{\"name\": \"...\", \"type\": \"...\", \"environment\": {...}}]}"
@@ -14,29 +15,59 @@ struct QrmiConfig {
   json_t *entries;
 };
 
-static json_t *parse(const char *filename, struct qrmi_failure *failure) {
-  FILE *file = fopen(filename, "re");
+/* Outside strings, where it can only be meant as a space. */
+static void soften_spaces(char *text) {
+  bool is_in_string = false;
+  for (char *at = text; *at; at++) {
+    if (*at == '"') is_in_string = !is_in_string;
+    else if (*at == '\\' && at[1]) at++;
+    else if (!is_in_string && strncmp(at, QRMI_HARD_SPACE, 2) == 0) memset(at, ' ', 2);
+  }
+}
+
+static json_t *parse(const char *filename, char *text, struct qrmi_failure *failure) {
   json_error_t error;
-  json_t *document = NULL;
-  if (file) {
-    int first = getc(file);
-    bool has_byte_order_mark = first == 0xef && getc(file) == 0xbb && getc(file) == 0xbf;
-    if (!has_byte_order_mark) ungetc(first, file);
-    document = json_loadf(file, JSON_DECODE_INT_AS_REAL, &error);
+  soften_spaces(text);
+  json_t *document = json_loads(text, JSON_DECODE_INT_AS_REAL, &error);
+  if (document) return document;
+  /* What it quotes may be a key. */
+  char *quote = strstr(error.text, " near '");
+  bool is_curly = quote && (strstr(quote, "'\xe2\x80\x9c") || strstr(quote, "'\xe2\x80\x9d"));
+  if (quote) *quote = '\0';
+  qrmi_fail(failure, "unparsable", "%s:%d:%d: not JSON: %s.%s", filename, error.line, error.column, error.text,
+            is_curly ? " Replace the curly quotes with plain ones." : "");
+  return NULL;
+}
+
+/* Gives `name` the value of whichever key is that in another case. */
+static bool lower_key(const char *filename, json_t *object, const char *name, struct qrmi_failure *failure) {
+  const char *key, *found = NULL;
+  json_t *value;
+  json_object_foreach (object, key, value) {
+    if (strcasecmp(key, name) != 0) continue;
+    if (found)
+      return qrmi_fail(failure, "invalid_config", "%s: \"%s\" is given twice, in two letter cases.", filename, key);
+    found = key;
   }
-  if (!file || (!document && ferror(file))) {
-    qrmi_fail(failure, "invalid_config", "cannot read %s: %s.", filename, strerror(errno));
-  } else if (!document) {
-    /* What it quotes may be a key. */
-    char *quote = strstr(error.text, " near '");
-    if (quote) *quote = '\0';
-    qrmi_fail(failure, "unparsable", "%s:%d:%d: not JSON: %s.", filename, error.line, error.column, error.text);
+  return !found || json_object_set(object, name, json_object_get(object, found)) == 0 || qrmi_fail_for_memory(failure);
+}
+
+/* A description may be in any code page, and what a program is given may not. */
+static bool check_encoding(const char *filename, const char *text, json_t *entry, struct qrmi_failure *failure) {
+  const char *key, *doubtful = qrmi_text_of(entry, "name");
+  json_t *value;
+  json_object_foreach (json_object_get(entry, "environment"), key, value) {
+    if (!strstr(doubtful, QRMI_DOUBT)) doubtful = strstr(key, QRMI_DOUBT) ? key : json_string_value(value);
   }
-  if (file) fclose(file);
-  return document;
+  if (!strstr(doubtful, QRMI_DOUBT) || !strstr(text, QRMI_DOUBT)) return true;
+  const char *at = strstr(text, doubtful);
+  return qrmi_fail_for_doubt(failure, filename, text, at ? at : strstr(text, QRMI_DOUBT));
 }
 
 static bool check_entry(const char *filename, size_t index, json_t *entry, struct qrmi_failure *failure) {
+  static const char *const KEYS[] = {"name", "type", "environment", "is_dynamic"};
+  for (size_t at = 0; at < sizeof KEYS / sizeof *KEYS; at++)
+    if (!lower_key(filename, entry, KEYS[at], failure)) return false;
   const char *name = qrmi_text_of(entry, "name"), *type = qrmi_text_of(entry, "type"), *key;
   json_t *environment = json_object_get(entry, "environment"), *is_dynamic = json_object_get(entry, "is_dynamic"),
          *value;
@@ -53,16 +84,19 @@ static bool check_entry(const char *filename, size_t index, json_t *entry, struc
 }
 
 static json_t *read_entries(const char *filename, struct qrmi_failure *failure) {
-  json_t *document = parse(filename, failure);
-  if (!document) return NULL;
+  char *text = qrmi_saved_text(filename, failure);
+  json_t *document = text ? parse(filename, text, failure) : NULL;
+  bool is_good = document && lower_key(filename, document, "resources", failure);
   json_t *list = json_object_get(document, "resources"), *entries = json_object();
-  bool is_good = json_is_array(list) || qrmi_fail(failure, "invalid_config", "%s lacks the form " FORM ".", filename);
+  if (is_good && !json_is_array(list))
+    is_good = qrmi_fail(failure, "invalid_config", "%s lacks the form " FORM ".", filename);
   for (size_t at = 0; is_good && at < json_array_size(list); at++) {
     json_t *entry = json_array_get(list, at);
-    is_good = check_entry(filename, at, entry, failure) &&
+    is_good = check_entry(filename, at, entry, failure) && check_encoding(filename, text, entry, failure) &&
               (json_object_set(entries, qrmi_text_of(entry, "name"), entry) == 0 || qrmi_fail_for_memory(failure));
   }
   json_decref(document);
+  free(text);
   if (is_good) return entries;
   json_decref(entries);
   return NULL;

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <strings.h>
 
 #include "outcome.h"
 
@@ -27,10 +28,10 @@ const struct qrmi_type *qrmi_type_of(QrmiResourceType value, struct qrmi_failure
 
 const struct qrmi_type *qrmi_type_named(const char *name, struct qrmi_failure *failure) {
   /* Its name in older releases of qiskit-community/qrmi. */
-  if (strcmp(name, "direct-access") == 0) return qrmi_type_of(QRMI_RESOURCE_TYPE_IBM_QUANTUM_SYSTEM, failure);
+  if (strcasecmp(name, "direct-access") == 0) return qrmi_type_of(QRMI_RESOURCE_TYPE_IBM_QUANTUM_SYSTEM, failure);
   char known[256] = "";
   for (size_t at = 0; at < COUNT; at++) {
-    if (strcmp(TYPES[at].name, name) == 0) return &TYPES[at];
+    if (strcasecmp(TYPES[at].name, name) == 0) return &TYPES[at];
     snprintf(known + strlen(known), sizeof known - strlen(known), "%s%s", at ? ", " : "", TYPES[at].name);
   }
   qrmi_fail(failure, "invalid_input", "there is no type of resource \"%s\". Use one of %s.", name, known);

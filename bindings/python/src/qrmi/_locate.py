@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ._errors import ConfigError, ServiceUnavailableError
+from ._text import read_text
 
 _JOB_VARIABLES = ("QRMI_LEASE", "SLURM_QPU_NAMES", "QRMI_JOB_QPU_RESOURCES", "SLURM_JOB_QPU_RESOURCES")
 _TCP_KEY = r"^tcp://([0-9a-fA-F]{64})@"
@@ -49,10 +50,11 @@ def locate() -> Service:
     site = os.environ.get("QRMI_CONFIG_DIR") or "/etc/qrmi"
     file, config = os.path.join(site, "endpoint"), os.path.join(site, "qpu.conf")
     if os.path.exists(file):
-        try:
-            return _named(Path(file).read_text("utf-8-sig").strip(), file)
-        except (OSError, UnicodeError) as error:
-            raise ConfigError(f"cannot read {file} as UTF-8 text: {error}") from None
+        lines = [line.strip() for line in read_text(file, ConfigError).split("\n")]
+        only, *others = [line for line in lines if line and not line.startswith("#")] or [""]
+        if others:
+            raise ConfigError(f"{file} must hold one line, with the service's endpoint.")
+        return _named(only, file)
 
     variable = next((name for name in _JOB_VARIABLES if os.environ.get(name)), None)
     if variable or os.path.exists(config):

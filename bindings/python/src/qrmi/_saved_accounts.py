@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ._errors import ConfigError, InvalidInputError
+from ._text import as_stored
+from ._upstream.files import read_json, with_lower_keys
 
 #: By channel.
 DEFAULT_NAMES = {"ibm_quantum_platform": "default-ibm-quantum-platform", "ibm_cloud": "default-ibm-cloud"}
@@ -33,6 +35,7 @@ class SavedAccounts:
         plans_preference: list[str] | None = None,
         tags: list[str] | None = None,
     ) -> None:
+        """Writes an account to IBM's file, which both packages read."""
         channel = _channel(channel)
         if not (isinstance(token, str) and token.strip()):
             raise InvalidInputError("an account needs token=, which is an IBM Cloud API key.")
@@ -52,6 +55,7 @@ class SavedAccounts:
     def saved_accounts(
         default: bool | None = None, channel: str | None = None, filename: str | None = None, name: str | None = None
     ) -> dict[str, dict[str, Any]]:
+        """The accounts in that file, by name."""
         return {
             each: account
             for each, account in read_saved(accounts_file(filename)).items()
@@ -79,22 +83,24 @@ def _channel(given: str | None) -> str:
 
 
 def accounts_file(filename: str | None) -> Path:
-    return Path(filename or "~/.qiskit/qiskit-ibm.json").expanduser()
+    return as_stored(Path(filename or "~/.qiskit/qiskit-ibm.json").expanduser())
 
 
 def read_saved(file: Path) -> dict[str, dict[str, Any]]:
     try:
-        saved = json.loads(file.read_bytes())
+        file.stat()
     except FileNotFoundError:
         return {}
-    except (OSError, ValueError) as error:
-        # A JSONDecodeError holds the whole text, so it must not be kept as the cause.
-        cause = error.strerror if isinstance(error, OSError) else "it is not JSON"
-    else:
+    except OSError:
+        pass  # Reading it says why.
+    try:
+        saved = read_json(file, ConfigError)
         if isinstance(saved, dict) and all(isinstance(each, dict) for each in saved.values()):
-            return saved
-        cause = "it is not an object of accounts by name"
-    raise ConfigError(f"cannot read the saved accounts in {file}: {cause}. Mend or remove the file.")
+            return {name: with_lower_keys(account) for name, account in saved.items()}
+        cause = "it is not an object of accounts by name."
+    except (ConfigError, ValueError) as error:
+        cause = str(error)
+    raise ConfigError(f"cannot read the saved accounts in {file}: {cause} Mend or remove the file.")
 
 
 def write_saved(file: Path, saved: Mapping[str, Any]) -> None:

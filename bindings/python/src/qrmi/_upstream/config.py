@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._errors import ConfigError, UnsupportedResourceTypeError
-from .files import read_json
+from .files import read_json, with_lower_keys
 from .opening import ACCOUNT, define, offers
 from .resource import QuantumResource
 from .values import TYPES, ResourceType, spelling_of
@@ -38,7 +38,7 @@ class Config:
     def load(path: str | os.PathLike[str]) -> Config:
         """Of two entries with one name, the last counts. No error quotes a value, since those are keys."""
         document = read_json(path, ConfigError)
-        entries = document.get("resources") if isinstance(document, dict) else None
+        entries = _fields(document, str(path)).get("resources")
         if not isinstance(entries, list):
             raise ConfigError(f"{path} must have the form {_FORM}.")
         found = [_definition(entry, f"{path}: resource {number}") for number, entry in enumerate(entries, 1)]
@@ -67,12 +67,20 @@ class ResourceProvider:
         return QuantumResource.from_config(name, self._type, self._config)
 
 
-def _definition(entry: Any, where: str) -> ResourceDef:
-    if not isinstance(entry, dict) or not all(isinstance(entry.get(key), str) for key in ("name", "type")):
+def _fields(value: Any, where: str) -> dict[str, Any]:
+    try:
+        return with_lower_keys(value) if isinstance(value, dict) else {}
+    except ValueError as error:
+        raise ConfigError(f"{where}: {error}") from None
+
+
+def _definition(written: Any, where: str) -> ResourceDef:
+    entry = _fields(written, where)
+    if not all(isinstance(entry.get(key), str) for key in ("name", "type")):
         raise ConfigError(f'{where} needs a "name" and a "type", as in {_FORM}.')
     where = f"{where} ({entry['name']})"
     environment, is_dynamic = entry.get("environment", {}), entry.get("is_dynamic", False)
-    if entry["type"] not in TYPES:
+    if entry["type"].lower() not in TYPES:
         raise ConfigError(f'{where} has the unknown type "{entry["type"]}". Choose from {", ".join(TYPES)}.')
     if not isinstance(environment, dict):
         raise ConfigError(f'{where}: "environment" must be an object.')
@@ -81,4 +89,4 @@ def _definition(entry: Any, where: str) -> ResourceDef:
     for key, value in environment.items():
         if not isinstance(value, str):
             raise ConfigError(f"{where}: {key} must be text, in quotes.")
-    return ResourceDef(entry["name"], TYPES[entry["type"]], is_dynamic, environment)
+    return ResourceDef(entry["name"], TYPES[entry["type"].lower()], is_dynamic, environment)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..._errors import InvalidInputError
-from ..._upstream.files import read_json
+from ..._upstream.files import read_json, with_lower_keys
 from ..._upstream.payload import Payload, as_text
 
 _FORMS = '{"program_id", "parameters"} for IBM, {"sequence", "job_runs"} for Pasqal, {"iqmjson", "job_type"} for IQM'
@@ -16,7 +16,7 @@ def read_payload(path: str) -> Payload:
     try:
         if not isinstance(fields, dict):
             raise ValueError(f"it must be a JSON object: {_FORMS}.")
-        return _payload(fields)
+        return _payload(with_lower_keys(fields))
     except KeyError as error:
         raise InvalidInputError(f'{path} has no "{error.args[0]}". The forms are {_FORMS}.') from None
     except (TypeError, ValueError) as error:
@@ -38,7 +38,10 @@ def _payload(fields: dict[str, Any]) -> Payload:
         return Payload.Oqtopus(as_text(fields["job_spec"]))
     if "pubs" in fields:
         raise ValueError('it has bare pubs. Wrap it in {"program_id": …, "parameters": …}, or use `qrun sample`.')
-    return Payload.QiskitPrimitive(as_text(fields["parameters"]), fields["program_id"])
+    parameters, program = fields["parameters"], fields["program_id"]
+    # Otherwise "Shots" would be passed over in silence.
+    parameters = with_lower_keys(parameters) if isinstance(parameters, dict) else parameters
+    return Payload.QiskitPrimitive(as_text(parameters), program.lower() if isinstance(program, str) else program)
 
 
 def _each_key_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import logging
 import os
 import signal
@@ -15,6 +16,7 @@ from dotenv import load_dotenv
 
 from ..._errors import InvalidInputError, QrmiError, ResourceNotFoundError, UnsupportedResourceTypeError
 from ..._harmless import logger_named
+from ..._text import COMMENT_WORDS, guessed_in, read_text
 from ..._upstream.job import get_job_qpu_resources_and_types
 from ..._upstream.resource import QuantumResource
 from ..._upstream.values import TYPES
@@ -118,11 +120,11 @@ def _load_dotenv() -> None:
         starts.insert(0, Path.cwd())
     for file in (folder / ".env" for start in starts for folder in (start, *start.parents)):
         if os.path.isfile(file) and file.stat().st_uid == os.getuid():
+            text = read_text(file, InvalidInputError, lambda text: guessed_in(text, COMMENT_WORDS))
             try:
-                load_dotenv(file, encoding="utf-8-sig")
-            except (OSError, ValueError) as error:
-                cause = error.strerror if isinstance(error, OSError) else "it is not text in UTF-8"
-                raise InvalidInputError(f"cannot read {file}: {cause}.") from None
+                load_dotenv(stream=io.StringIO(text))
+            except ValueError:
+                raise InvalidInputError(f"{file} has a name or a value that no variable can have here.") from None
             return
 
 

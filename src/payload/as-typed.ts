@@ -1,0 +1,80 @@
+/** Undoes what editors and documents do to a payload's text, where only one thing can be meant. */
+import { isObject } from "../core/json.js";
+import { mapStrings, within } from "../core/json-text.js";
+import { invalid } from "./arrays.js";
+
+/** OpenQASM has none of these outside its comments. An em dash is left out, as Word makes it of one hyphen or two. */
+const IN_QASM: readonly [RegExp, string][] = [
+  [/[\u00a0\u2007\u202f]/g, " "],
+  [/[\u200b\u2060\ufeff]/g, ""],
+  [/[“”„]/g, '"'],
+  [/[\u2010\u2011\u2013\u2212]/g, "-"],
+  [/→/g, "->"],
+];
+const COMMENT_OR_CODE = /(\/\/[^\n]*|\/\*[\s\S]*?(?:\*\/|$))|[^/]+/g;
+const NOT_ASCII = /[^\0-\x7f]/;
+
+/** A name cannot have an accent apart from its letter. NFC alone would also turn the sign for ohm into omega. */
+const composed = (text: string): string => text.replace(/\P{M}\p{M}+/gu, (letter) => letter.normalize());
+
+export function plainQasm(text: string): string {
+  if (!NOT_ASCII.test(text)) return text;
+  const plain = (code: string): string => IN_QASM.reduce((all, [form, put]) => all.replace(form, put), composed(code));
+  return text.replace(COMMENT_OR_CODE, (part, comment?: string) => comment ?? plain(part));
+}
+
+/** The circuits that are text, and the names of their parameters. */
+export function withPlainCircuits(json: string): string {
+  if (!NOT_ASCII.test(json)) return json;
+  let isText = false;
+  return mapStrings(json, (written, keys, isKey) => {
+    if (!keys.slice(0, 2).some((key) => key.toLowerCase() === "pubs")) return written;
+    if (isKey) {
+      isText &&= written !== '"__type__"';
+      return isText ? within(written, composed) : written;
+    }
+    if (keys.at(-1)?.toLowerCase() !== "pubs" || !written.includes(";")) return written;
+    isText = true;
+    return within(written, plainQasm);
+  });
+}
+
+const WRAPPERS = ["parameters", "params", "iqmjson"];
+const KEYS = [
+  ...WRAPPERS,
+  ...["program_id", "pubs", "version", "options", "shots", "precision", "support_qiskit", "resilience_level"],
+  ...["quantum_program", "schema_version", "sequence", "job_runs", "job_type", "circuits", "use_timeslot", "tag"],
+];
+/** Below these, and below `MOST_LEVELS`, names are the user's own. */
+const OPEN_ENDED = ["experimental", "__value__", "noise_model"];
+const MOST_LEVELS = 4;
+
+/** Which keys below `above` have a fixed spelling, in lower case: IBM's options all have. */
+function fixedKeys(above: readonly string[]): "all" | readonly string[] {
+  if (above.length > MOST_LEVELS) return [];
+  const [first, ...rest] = WRAPPERS.includes(above[0] ?? "") ? above.slice(1) : above;
+  if (first === undefined) return KEYS;
+  return first === "options" && !rest.some((key) => OPEN_ENDED.includes(key)) ? "all" : [];
+}
+
+function spelling(key: string, above: readonly string[]): string {
+  const fixed = fixedKeys(above);
+  return fixed === "all" || fixed.includes(key.toLowerCase()) ? key.toLowerCase() : key;
+}
+
+/** Throws for two keys that differ only by case. */
+export function hasOtherCase(value: unknown, above: readonly string[] = []): boolean {
+  if (!isObject(value) || fixedKeys(above).length === 0) return false;
+  const seen = new Map<string, string>();
+  const found = Object.entries(value).map(([written, inner]) => {
+    const key = spelling(written, above);
+    if (seen.has(key)) throw invalid(`"${seen.get(key)}" and "${written}" are the same key. Remove one.`);
+    seen.set(key, written);
+    return hasOtherCase(inner, [...above, key]) || key !== written;
+  });
+  return found.includes(true);
+}
+
+/** Otherwise "Shots" would be passed over in silence. */
+export const withLowerKeys = (json: string): string =>
+  mapStrings(json, (written, keys, isKey) => (isKey ? within(written, (key) => spelling(key, keys)) : written));
