@@ -49,6 +49,8 @@ export interface Backend {
    * and may come before the upload has ended. A fault is left for `run` to meet.
    */
   sendAhead?(parcel: Parcel): void;
+  /** What an admin would look for, if such a payload has to be deleted by hand. */
+  locateAhead?(task: Task): string;
 
   /**
    * Runs a task to its end. A QrmiError fails the task with that code and message. The lane is freed at the latest when
@@ -79,7 +81,7 @@ export interface Backend {
   /** Tries each thing that a task needs, without running one. */
   probe?(login: Login): Promise<Probe[]>;
 
-  /** Lets go of processes and connections. Tasks at a vendor run on, for `resume` to find. */
+  /** Lets go of processes and connections, within seconds. Tasks at a vendor run on, for `resume` to find. */
   close(): Promise<void>;
 }
 
@@ -134,7 +136,7 @@ export interface Tenant {
   readonly job: string | null;
   login(): Login;
   session(): Session | null;
-  /** Resolves once it is on the disk. */
+  /** Resolves once it is on the disk. If that is full, it waits for room. */
   keepSession(session: Session): Promise<void>;
 }
 
@@ -161,7 +163,7 @@ export interface Execution extends Aftermath, Parcel {
   readonly signal: AbortSignal;
   /** Until its job's time is up. The vendor is told, so that it stops the task even if the service cannot. */
   secondsLeft(): number;
-  /** Stores the task's `isSending`, and resolves once that is on the disk. It throws if it cannot. */
+  /** Stores the task's `isSending`, and resolves once that is on the disk. If that is full, it waits for room. */
   sending(isSending: boolean): Promise<void>;
   /** Stores the vendor's id for the task, and resolves once that is on the disk. */
   accepted(vendorId: string): Promise<void>;

@@ -265,6 +265,7 @@ export class Broker {
 
   /** An empty commit lets the scheduler act on what has changed outside the ledger, such as the time. */
   #tick(): void {
+    if (this.#stop.signal.aborted) return;
     try {
       this.#ledger.commit();
     } catch (error) {
@@ -277,7 +278,7 @@ export class Broker {
   #setAlarm(): void {
     clearTimeout(this.#alarm);
     const next = this.#scheduler.nextDeadline;
-    if (next === Number.POSITIVE_INFINITY) return;
+    if (next === Number.POSITIVE_INFINITY || this.#stop.signal.aborted) return;
     this.#alarm = setTimeout(() => this.#tick(), Math.min(Math.max(next - Date.now(), 0), MAX_TIMER_MS));
   }
 }

@@ -42,7 +42,7 @@ export class Dispatcher {
     if (running.length < lanes || queued.length === 0) this.owed.delete(name);
     if (queued.length > starts.length && resource.backend.sendAhead) {
       const served = [...running, ...starts.map(({ task }) => task)];
-      this.#markNext({ ...floor, queued: queued.filter((each) => !starts.includes(each)) }, served);
+      this.#markNext({ ...floor, queued: queued.filter((each) => !starts.includes(each)) }, served, resource);
     }
   }
 
@@ -73,10 +73,10 @@ export class Dispatcher {
   }
 
   /** The runner sends their payloads ahead, once it is on the disk that those have to be cleaned up. */
-  #markNext(floor: Floor<Candidate>, running: readonly Task[]): void {
+  #markNext(floor: Floor<Candidate>, running: readonly Task[], { backend }: Resource): void {
     const served = new Set(running.map((task) => this.round.partyOf(task)));
     for (const { task } of nextInLine(floor, (party) => served.has(party))) {
-      if (!task.needsCleanUp) this.ledger.putTask({ ...task, needsCleanUp: true });
+      if (!task.needsCleanUp) this.ledger.putTask({ ...task, needsCleanUp: true, place: backend.place ?? null });
     }
   }
 }

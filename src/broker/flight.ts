@@ -6,6 +6,7 @@ import { causeOf, type QrmiError } from "../core/errors.js";
 import { isFinal, type Task } from "../core/task.js";
 import { storageError } from "../store/store.js";
 import type { Ledger } from "./ledger.js";
+import { insist, persevere } from "./persevere.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** A longer log loses its beginning: the cause of a failure is at the end. */
@@ -13,7 +14,7 @@ const MAX_LOG_CHARACTERS = 200_000;
 /** If nobody waits for a lane, a result that arrives within this time saves the write that would give it back. */
 const VACATE_DELAY_MS = 20;
 
-type Facts = Partial<Pick<Task, "vendorId" | "notices" | "usage" | "simulated">>;
+type Facts = Partial<Pick<Task, "vendorId" | "notices" | "usage" | "simulated" | "state" | "startedAt">>;
 
 export function aftermathOf(ledger: Ledger, task: Task, tenant: Tenant | null): Aftermath {
   const { contents } = ledger.store;
@@ -74,11 +75,15 @@ export class Flight {
       signal: this.cancel.signal,
       secondsLeft: () => this.#secondsLeft(),
       sending: async (isSending) => {
-        ledger.commit(() => ledger.putTask({ ...this.#stored, isSending }));
+        const store = (): void => ledger.commit(() => ledger.putTask({ ...this.#stored, isSending }));
+        await insist(store, this.stop, (error) => {
+          this.waitingFor = `waiting for room on the service's disk: ${causeOf(error)}`;
+          this.#complain(error);
+        });
         await ledger.store.durable();
       },
       accepted: async (vendorId) => {
-        this.#store({ vendorId });
+        if (!this.#store({ vendorId })) this.#storeLater();
         await ledger.store.durable();
       },
       waiting: (reason) => {
@@ -87,7 +92,9 @@ export class Flight {
       running: (since = Date.now()) => {
         this.waitingFor = null;
         // Not worth a write of its own: it is stored with the outcome, and after a crash `resume` reports it anew.
-        ledger.tasks.set(task.id, { ...this.#stored, state: "running", startedAt: this.#stored.startedAt ?? since });
+        const startedAt = this.#facts.startedAt ?? this.#stored.startedAt ?? since;
+        this.#facts = { ...this.#facts, state: "running", startedAt };
+        ledger.tasks.set(task.id, { ...this.#stored, state: "running", startedAt });
       },
       completed: (seconds) => this.#complete(seconds).catch(() => false),
       arriving: (whole, filled) => ledger.store.contents.stageEarly(task.id, whole, filled),
@@ -130,8 +137,21 @@ export class Flight {
       return true;
     } catch (error) {
       // The task may be running and must not fail for this. After a crash, `resume` finds it without its id.
-      this.serviceLog.error({ task: this.task.id }, causeOf(error));
+      this.#complain(error);
       return false;
     }
+  }
+
+  /** A job may run for hours, and some vendors cannot find it without its id. */
+  #storeLater(): void {
+    const ledger = this.#ledger;
+    const store = async (): Promise<void> => {
+      if (ledger.tasks.has(this.task.id)) ledger.commit(() => ledger.putTask({ ...this.#stored, ...this.#facts }));
+    };
+    void persevere(store, this.stop, () => {});
+  }
+
+  #complain(error: unknown): void {
+    this.serviceLog.error({ task: this.task.id }, causeOf(error));
   }
 }

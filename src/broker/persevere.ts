@@ -19,3 +19,14 @@ export async function persevere(
     }
   }
 }
+
+/** The same for a step that must not be skipped: it is tried at least once, and a stop before its success is thrown. */
+export async function insist(step: () => void, stop: AbortSignal, onError: (error: unknown) => void): Promise<void> {
+  let isDone = false;
+  const attempt = async (): Promise<void> => {
+    step();
+    isDone = true;
+  };
+  await (stop.aborted ? attempt() : persevere(attempt, stop, onError));
+  if (!isDone) throw stop.reason;
+}

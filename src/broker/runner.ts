@@ -30,7 +30,13 @@ export class Runner {
     this.#ledger.onCommit((ids) => {
       for (const id of ids) this.#follow(id);
     });
-    for (const task of this.#ledger.tasks.values()) if (task.dispatchedAt === null) this.#follow(task.id);
+    for (const task of this.#ledger.tasks.values()) {
+      if (task.dispatchedAt !== null) continue;
+      const backend = this.#ledger.resources.byName.get(task.resource)?.backend;
+      const left = task.place !== null && task.place !== backend?.place && backend?.locateAhead?.(task);
+      if (left) log.warn({ task: task.id }, `${left} may be left where ${task.resource} led before; delete it there`);
+      this.#follow(task.id);
+    }
   }
 
   flight(id: string): Readonly<Flight> | undefined {

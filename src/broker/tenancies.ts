@@ -7,7 +7,7 @@ import type { Login, Tenancy } from "../core/tenancy.js";
 import { sha256 } from "../host/digest.js";
 import { storageError } from "../store/store.js";
 import type { Ledger } from "./ledger.js";
-import { persevere } from "./persevere.js";
+import { insist, persevere } from "./persevere.js";
 
 /** A vendor closes a session by itself within hours, so after this long only the user's key is left to care about. */
 const MAX_CLOSING_MS = 24 * 3600_000;
@@ -91,7 +91,9 @@ export class Tenancies {
       },
       session: () => current().session,
       keepSession: async (session) => {
-        ledger.commit(() => ledger.putTenancy({ ...current(), session }));
+        // To give up would leave the session open at the vendor, with nobody to close it.
+        const store = (): void => ledger.commit(() => ledger.putTenancy({ ...current(), session }));
+        await insist(store, this.stop, this.#complaint("store a session"));
         await ledger.store.durable();
       },
     };
@@ -155,6 +157,10 @@ export class Tenancies {
   }
 
   #repeat(action: string, step: () => Promise<void>): Promise<void> {
-    return persevere(step, this.stop, (error) => this.log.error(`cannot ${action}; will try again: ${causeOf(error)}`));
+    return persevere(step, this.stop, this.#complaint(action));
+  }
+
+  #complaint(action: string): (error: unknown) => void {
+    return (error) => this.log.error(`cannot ${action}; will try again: ${causeOf(error)}`);
   }
 }

@@ -1,7 +1,7 @@
 /** How a service and its clients find each other: endpoints, and the notice that a service leaves in its state folder. */
 import { existsSync, lstatSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { QrmiError } from "../core/errors.js";
+import { causeOf, QrmiError } from "../core/errors.js";
 
 const NOTICE_FILE = "service.json";
 
@@ -84,8 +84,13 @@ export function ownSocketFolder(path = `/tmp/qrmi-${process.getuid?.()}`): strin
 export function writeNotice(stateFolder: string, endpoint: string): void {
   const path = join(stateFolder, NOTICE_FILE);
   const notice: Notice = { format_version: 1, pid: process.pid, endpoint };
-  writeFileSync(`${path}.new`, JSON.stringify(notice));
-  renameSync(`${path}.new`, path);
+  try {
+    writeFileSync(`${path}.new`, JSON.stringify(notice));
+    renameSync(`${path}.new`, path);
+  } catch (error) {
+    rmSync(`${path}.new`, { force: true });
+    throw new QrmiError("storage_failed", `the service cannot write ${path}: ${causeOf(error)}.`);
+  }
 }
 
 /** Call before listening, so that a live socket is never found beside the pid of an earlier service. */

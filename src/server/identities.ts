@@ -87,6 +87,7 @@ export class Identities {
         this.hasRoom() &&
         (String(mechanism) === "CURVE" ||
           (String(mechanism) === "PLAIN" && !!uid && !!password && this.#bind(password.toString("hex"), Number(uid))));
+      if (this.#zap.closed) return;
       await this.#zap.send([sender, "", version, request, isWelcome ? "200" : "400", "", "", ""]).catch(() => {});
     }
   }

@@ -4,6 +4,9 @@ import { embeddedStateFolder, homeFolder } from "../host/settings.js";
 import { claimState } from "../store/claim.js";
 import type { ServiceOptions } from "./service.js";
 
+/** Within the 90 s that systemd allows. */
+const MAX_STOP_MS = 60_000;
+
 export type ServeOptions = Omit<ServiceOptions, "stateFolder" | "cacheFolder" | "claim"> & {
   readonly stateFolder?: string | undefined;
 };
@@ -17,6 +20,8 @@ export async function serve(options: ServeOptions): Promise<void> {
   const stateFolder = resolve(options.stateFolder ?? usual);
   const cacheFolder = options.stateFolder ? stateFolder : homeFolder(options.env);
   const claim = claimState(stateFolder);
+  if (options.stop.aborted) boundStop();
+  else options.stop.addEventListener("abort", boundStop);
   try {
     const { runService } = await import("./service.js");
     const onReady: ServeOptions["onReady"] = (...details) => {
@@ -27,6 +32,17 @@ export async function serve(options: ServeOptions): Promise<void> {
   } finally {
     claim.release();
   }
+}
+
+/** A disk or a program that hangs must not keep the service for ever. What it has answered outlives a kill too. */
+function boundStop(): void {
+  const giveUp = (): void => {
+    const msg = `not stopped after ${MAX_STOP_MS / 1000} s, so it kills itself; look for a disk or a program that hangs`;
+    process.stderr.write(`${JSON.stringify({ level: "error", time: new Date().toISOString(), msg })}\n`);
+    // An exit would wait for the threads that are in a system call.
+    process.kill(process.pid, "SIGKILL");
+  };
+  setTimeout(giveUp, MAX_STOP_MS).unref();
 }
 
 /** For when the service's code is loaded: under other flags than its own, V8 takes no compiled code from a cache. */

@@ -72,3 +72,14 @@ export class Emulator {
     return content;
   }
 }
+
+export type Keys = Record<string, string | number | undefined>;
+
+/** The emulator's config line, with keys added, replaced or, if undefined, left out. */
+export function configFor(emulator: Emulator, keys: Keys = {}) {
+  const given = Object.fromEntries(emulator.config.split(" ").map((word) => word.split(/=(.*)/s, 2)));
+  const all = { ...given, backend: emulator.backend, ...keys };
+  return Object.entries(all)
+    .flatMap(([key, value]) => (value === undefined ? [] : `${key}=${value}`))
+    .join(" ");
+}

@@ -112,6 +112,10 @@ export function residentMb(pid: number, field = "VmRSS") {
   return Number(new RegExp(`^${field}:\\s+(\\d+)`, "m").exec(procFile(pid, "status"))?.[1]) / 1000;
 }
 
-function allPids() {
+export function commandOf(pid: number) {
+  return procFile(pid, "cmdline").replaceAll("\0", " ").trim();
+}
+
+export function allPids() {
   return readdirSync("/proc").map(Number).filter(Number.isInteger);
 }

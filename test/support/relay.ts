@@ -1,6 +1,5 @@
 import { createServer, type IncomingMessage, request, type Server, type ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
-import { onTestFinished } from "vitest";
 
 export interface Passed {
   readonly line: string;
@@ -8,7 +7,8 @@ export interface Passed {
   readonly body: Buffer;
   readonly at: number;
 }
-type Reply = { status: number; headers: Record<string, unknown>; body: Buffer };
+/** With `rest`, half of the body is sent at once. The connection is cut when that promise resolves. */
+type Reply = { status: number; headers: Record<string, unknown>; body: Buffer; rest?: Promise<unknown> };
 type Rule = { match: RegExp; times: number; act(forward: () => Promise<Reply>): Promise<Reply | undefined> };
 
 /**
@@ -29,8 +29,9 @@ export class Relay {
     this.#server = tls ? createTlsServer(tls, serve) : createServer(serve);
   }
 
-  /** A test that runs beside others gives `onFinished` from its own context. */
-  static async start(target: string, tls?: object, onFinished = onTestFinished) {
+  /** A test that runs beside others gives `onFinished` from its own context, and so does a program that is no test. */
+  static async start(target: string, tls?: object, onFinished?: (close: () => void) => void) {
+    onFinished ??= (await import("vitest")).onTestFinished;
     const relay = new Relay(new URL(target), tls);
     await new Promise((resolve) => relay.#server.listen(0, "127.0.0.1", resolve));
     relay.url = `${tls ? "https" : "http"}://127.0.0.1:${relay.#server.address().port}`;
@@ -81,6 +82,10 @@ export class Relay {
     return this.passed.filter(({ line }) => pattern.test(line));
   }
 
+  cutIdleConnections() {
+    this.#server.closeIdleConnections();
+  }
+
   close() {
     this.#server.close();
     this.#server.closeAllConnections();
@@ -111,6 +116,10 @@ export class Relay {
     if (!reply) return;
     const { "transfer-encoding": _, connection: __, ...kept } = reply.headers;
     const length = method === "HEAD" ? {} : { "content-length": reply.body.length };
-    outgoing.writeHead(reply.status, { ...kept, ...length }).end(reply.body);
+    outgoing.writeHead(reply.status, { ...kept, ...length });
+    if (!reply.rest) return void outgoing.end(reply.body);
+    await new Promise((resolve) => outgoing.write(reply.body.subarray(0, reply.body.length >> 1), resolve));
+    await reply.rest;
+    outgoing.destroy();
   }
 }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import Database from "better-sqlite3";
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished } from "vitest";
 import { summarize } from "../../src/result/decode.js";
-import { Emulator } from "./emulator.js";
+import { configFor, Emulator, type Keys } from "./emulator.js";
 import { FLIP, sampler } from "./payloads.js";
 import { Relay } from "./relay.js";
 import { toJson } from "./results.js";
@@ -25,16 +25,7 @@ export function sharedEmulator(type: string, ...args: (string | number)[]) {
   return () => emulator;
 }
 
-export type Keys = Record<string, string | number | undefined>;
-
-/** The emulator's config line, with keys added, replaced or, if undefined, left out. */
-export function configFor(emulator: Emulator, keys: Keys = {}) {
-  const given = Object.fromEntries(emulator.config.split(" ").map((word) => word.split(/=(.*)/s, 2)));
-  const all = { ...given, backend: emulator.backend, ...keys };
-  return Object.entries(all)
-    .flatMap(([key, value]) => (value === undefined ? [] : `${key}=${value}`))
-    .join(" ");
-}
+export { configFor, type Keys };
 
 /** A service whose one resource is the emulator, reached through relays. */
 export class VendorSite extends Site {

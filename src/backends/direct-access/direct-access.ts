@@ -1,6 +1,5 @@
-import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { QrmiError } from "../../core/errors.js";
+import { causeOf, QrmiError } from "../../core/errors.js";
 import type { DeviceStatus, ResourceDefinition } from "../../core/resource.js";
 import type { Task } from "../../core/task.js";
 import { isLeftBehind, PRIMITIVES } from "../../core/task.js";
@@ -15,14 +14,15 @@ import { Api } from "../ibm/api.js";
 import { Tokens } from "../ibm/iam.js";
 import { probeIbm } from "../ibm/probe.js";
 import { IAM_URL, QPY_VERSION } from "../ibm/settings.js";
-import type { Trace } from "../vendor/courier.js";
 import { attempt, type Device, stateFrom } from "../vendor/device.js";
+import type { Trace } from "../vendor/handover.js";
 import { markerOf, type RemoteJob } from "../vendor/remote-job.js";
 import { Secret } from "../vendor/secret.js";
 import { type Traits, VendorBackend } from "../vendor/vendor-backend.js";
 import { Inputs } from "./inputs.js";
 import { Jobs } from "./jobs.js";
 import { Lanes } from "./lanes.js";
+import { probeBucket, probeLanes } from "./probes.js";
 import { apiKeySetting, qpuEndpoint, type Settings, s3Setting } from "./settings.js";
 
 /** IBM's own limit for a job in its cloud. Direct Access has no default. */
@@ -34,6 +34,7 @@ const FIRST_LOG_GAP_MS = 50;
 /** IBM Direct Access: jobs by HTTP, and their input, result and log through the site's S3 bucket. */
 export class DirectAccess extends VendorBackend<Settings> {
   readonly #tokens = new Tokens(this.transport);
+  readonly #since = Date.now();
   readonly #lanes = new Lanes();
   /** Whether each job whose deletion began before its clean-up is gone. */
   readonly #vacated = new Map<string, Promise<boolean>>();
@@ -62,6 +63,18 @@ export class DirectAccess extends VendorBackend<Settings> {
   sendAhead(parcel: Parcel): void {
     this.noteUnsent(parcel.task);
     this.#inputs.sendAhead(namesOf(parcel.task).input, parcel);
+  }
+
+  locateAhead(task: Task): string {
+    return `the object ${namesOf(task).input}`;
+  }
+
+  /** The next process may be given another bucket, and would send these payloads again in any case. */
+  override async close(): Promise<void> {
+    const warn = (name: string, error: unknown): void =>
+      this.context.log.warn(`cannot delete ${name}, which was sent ahead: ${causeOf(error)}`);
+    if (!this.closing.hasBegun) void this.closing.unbroken(() => this.#inputs.withdrawAhead(warn));
+    await super.close();
   }
 
   override adopt(definition: ResourceDefinition): void {
@@ -177,7 +190,9 @@ export class DirectAccess extends VendorBackend<Settings> {
     const mayHaveParts = await this.#inputs.settle(input);
     const objects = [input, ...(mayHaveRun ? [logs] : []), ...(mayHaveRun && !isLeftBehind(task) ? [results] : [])];
     await this.#bucket.delete(...objects);
-    if (trace === "unknown" || task.interruptions > 0 || mayHaveParts) await this.#bucket.abortUploads(input);
+    // An earlier process may have begun to send it ahead.
+    const isInherited = task.interruptions > 0 || task.submittedAt < this.#since;
+    if (trace === "unknown" || isInherited || mayHaveParts) await this.#bucket.abortUploads(input);
     this.#inputs.forget(input);
     this.#vacated.delete(id);
   }
@@ -196,8 +211,8 @@ export class DirectAccess extends VendorBackend<Settings> {
       (await jobs.offers()).map(({ name }) => name),
     );
     if (probes.every(({ outcome }) => outcome !== "failed"))
-      probes.push(await attempt("lanes", () => this.#probeLanes()));
-    return [...probes, await attempt("bucket", () => this.#probeBucket())];
+      probes.push(await attempt("lanes", () => probeLanes(jobs, this.definition.lanes)));
+    return [...probes, await attempt("bucket", () => probeBucket(this.#bucket, this.transport, this.settings))];
   }
 
   /** Only for a job whose result has been seen in the bucket: to delete it sooner might stop IBM from writing that. */
@@ -211,44 +226,6 @@ export class DirectAccess extends VendorBackend<Settings> {
       id,
       deletion().catch(() => false),
     );
-  }
-
-  async #probeLanes(): Promise<string | Omit<Probe, "what">> {
-    const [theirs, ours] = [await this.#jobs.lanes(), this.definition.lanes];
-    if (theirs === undefined) return { outcome: "skipped", detail: "IBM does not say how many it has." };
-    if (theirs === ours) return `IBM gives ${theirs}, as configured.`;
-    const effect = ours > theirs ? "so tasks will wait at IBM" : "so some go unused";
-    return {
-      outcome: "warning",
-      detail: `IBM gives ${theirs} and the config has ${ours}, ${effect}. Set lanes=${theirs}.`,
-    };
-  }
-
-  /** It goes through pre-signed URLs too, as IBM will. */
-  async #probeBucket(): Promise<string> {
-    const [name, bucket] = [`probe_${randomUUID()}.json`, this.#bucket];
-    await bucket.put(name, Buffer.from("{}"));
-    try {
-      const { status } = await this.transport.send({
-        method: "PUT",
-        url: await bucket.presign("PUT", name, "own"),
-        headers: {},
-        body: "[]",
-      });
-      if (status >= 300)
-        throw new Error(
-          `the store refused a pre-signed URL (HTTP ${status}). Check s3_region= and this machine's clock.`,
-        );
-      if (String(await bucket.get(name)) !== "[]") throw new Error("the store did not give back what was written.");
-    } finally {
-      await bucket.delete(name);
-    }
-    // Without the right to list the bucket, S3 answers 403 for an object that is not there yet.
-    await bucket.get(name).catch(() => {
-      throw new Error("the store refuses to say that an object is missing. Give the key s3:ListBucket.");
-    });
-    const other = this.settings.s3_qpu_url ? " Only the QPU's side can try s3_qpu_url." : "";
-    return `wrote, read and deleted an object in ${bucket.locate("")}.${other}`;
   }
 
   async #log(name: string): Promise<string | undefined> {

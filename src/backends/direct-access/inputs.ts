@@ -11,6 +11,8 @@ interface Upload {
   /** The latest try. It gives its fault, or null. */
   outcome?: Promise<{ readonly fault: unknown } | null>;
   isInParts?: boolean;
+  /** Its task is still in the queue. */
+  isAhead?: boolean;
 }
 
 /** The payloads on their way to the bucket, by their objects' names. */
@@ -21,6 +23,7 @@ export class Inputs {
 
   sendAhead(name: string, parcel: Parcel): void {
     const upload = this.#entry(name);
+    upload.isAhead = true;
     upload.timer = setTimeout(() => void this.#begin(name, parcel, upload), AHEAD_DELAY_MS).unref();
   }
 
@@ -28,6 +31,7 @@ export class Inputs {
   async send(name: string, parcel: Parcel, signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();
     const upload = this.#entry(name);
+    upload.isAhead = false;
     clearTimeout(upload.timer);
     const tries = async (): Promise<void> => {
       if ((await upload.outcome) === null) return;
@@ -47,6 +51,17 @@ export class Inputs {
     upload?.cancel.abort();
     await upload?.outcome;
     return upload?.isInParts ?? false;
+  }
+
+  /** Deletes the payloads of tasks that are still in the queue. It never fails. */
+  async withdrawAhead(onFault: (name: string, error: unknown) => void): Promise<void> {
+    const withdraw = async (name: string): Promise<void> => {
+      const mayHaveParts = await this.settle(name);
+      await this.bucket.delete(name);
+      if (mayHaveParts) await this.bucket.abortUploads(name);
+    };
+    const names = [...this.#uploads].flatMap(([name, { isAhead }]) => (isAhead ? [name] : []));
+    await Promise.all(names.map((name) => withdraw(name).catch((error: unknown) => onFault(name, error))));
   }
 
   forget(name: string): void {

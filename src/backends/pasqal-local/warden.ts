@@ -180,7 +180,9 @@ export class Warden extends VendorBackend<Settings> {
   #session(tenant: Tenant, spent: string | undefined): Promise<string> | string {
     const known = tenant.session()?.id;
     if (known && known !== spent) return known;
-    const opening = this.#opening.get(tenant.id) ?? this.#open(tenant).finally(() => this.#opening.delete(tenant.id));
+    const opening =
+      this.#opening.get(tenant.id) ??
+      this.closing.unbroken(() => this.#open(tenant)).finally(() => this.#opening.delete(tenant.id));
     this.#opening.set(tenant.id, opening);
     return opening;
   }

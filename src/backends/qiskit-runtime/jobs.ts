@@ -1,15 +1,13 @@
 import { z } from "zod";
-import { type DeviceStatus, ONLINE } from "../../core/resource.js";
 import type { Arriving } from "../../core/task.js";
 import { hasStatus, unless, VendorFault } from "../../http/fault.js";
 import { redact } from "../../http/redact.js";
-import type { Offer } from "../backend.js";
 import type { Api } from "../ibm/api.js";
-import { detailsAt, statusCodeOf, unlisted } from "../ibm/offers.js";
 import { jobStatus } from "../ibm/replies.js";
 import type { Body } from "../vendor/api.js";
 import { isOver, type JobStatus, ownFault, type Statuses, type StatusSource } from "../vendor/poller.js";
 import { cleanReason, ID, missingJob, optionalNumber, optionalText } from "../vendor/replies.js";
+import { Qpu } from "./qpu.js";
 
 /** On every job of ours, so that one list shows them all and few others. */
 export const COMMON_TAG = "qrmi";
@@ -39,23 +37,7 @@ const JOB = z.object({
   position_in_queue: optionalNumber,
   session_id: optionalText,
 });
-const SESSION = z.object({ mode: optionalText });
-const DEVICES = z.object({
-  devices: z.array(
-    z.object({
-      name: z.string(),
-      status: z.object({ name: optionalText, reason: optionalText }).nullable().catch(null),
-      queue_length: optionalNumber,
-    }),
-  ),
-});
 const JOBS = z.object({ jobs: z.array(JOB.nullable().catch(null)) });
-const BACKEND = z.object({
-  status: optionalText,
-  state: z.boolean().catch(true),
-  message: optionalText,
-  length_queue: optionalNumber,
-});
 
 /** Of two copies of a task, the one that has got further is kept: it has cost more. */
 const PROGRESS: Record<JobStatus["state"], number> = {
@@ -72,7 +54,7 @@ type Pace = () => Promise<void>;
 
 /** The routes for one backend's jobs, on one account. */
 export class Jobs {
-  readonly backendPath: string;
+  readonly qpu: Qpu;
 
   constructor(
     readonly api: Api,
@@ -80,7 +62,7 @@ export class Jobs {
     /** The same for the same account. */
     readonly key: string,
   ) {
-    this.backendPath = `/backends/${encodeURIComponent(backend)}`;
+    this.qpu = new Qpu(api, backend);
   }
 
   async submit(request: Body): Promise<string> {
@@ -173,48 +155,11 @@ export class Jobs {
     return answer && redact(answer.body.toString(), this.api.secrets);
   }
 
-  /** Why the backend runs no jobs, and how many wait for it. */
-  async state(): Promise<{ trouble: string | null; pending: number | null }> {
-    const reply = await this.api.read(`the request for ${this.backend}`, `${this.backendPath}/status`, BACKEND);
-    const word = reply.status?.toLowerCase() ?? (reply.state ? "active" : "offline");
-    const { reason } = cleanReason({ code: null, reason: reply.message, advice: null }, this.api.secrets);
-    const trouble = `IBM says that ${this.backend} is ${word}${reason ? ` (${reason.replace(/\.$/, "")})` : ""}.`;
-    return { trouble: word === "active" || word === "online" ? null : trouble, pending: reply.length_queue };
-  }
-
-  async offers(): Promise<Offer[]> {
-    const { devices } = await this.api.read("the list of backends", "/backends", DEVICES);
-    return devices.map(({ name, status, queue_length }) => ({
-      name,
-      isOnline: statusCodeOf(status?.name ?? null) === "online",
-      queueLength: queue_length,
-      details: detailsAt(this.api, `/backends/${encodeURIComponent(name)}`),
-    }));
-  }
-
-  async condition(): Promise<DeviceStatus> {
-    const [{ devices }, pending] = await Promise.all([
-      this.api.read("the list of backends", "/backends", DEVICES),
-      this.#list({ pending: "true" }).catch(unless(403)),
-    ]);
-    const device = devices.find(({ name }) => name === this.backend);
-    if (!device)
-      throw unlisted(
-        this.backend,
-        devices.map(({ name }) => name),
-      );
-    const status = statusCodeOf(device.status?.name ?? null);
-    const { reason } = cleanReason(
-      { code: null, reason: device.status?.reason ?? null, advice: null },
-      this.api.secrets,
-    );
+  /** The sessions in which a job is running. A key that may not list jobs is told of none. */
+  async sessionsInUse(): Promise<string[]> {
+    const pending = await this.#list({ pending: "true" }).catch(unless(403));
     const running = pending?.filter((job) => /^running$/i.test(job.state?.status ?? job.status ?? ""));
-    const sessions = [...new Set(running?.flatMap((job) => ID.safeParse(job.session_id).data ?? []))];
-    const isDedicated = async (id: string): Promise<boolean> =>
-      (await this.api.read("the request for a session", `/sessions/${id}`, SESSION).catch(unless(403, 404)))?.mode ===
-      "dedicated";
-    const busy = status === "online" && (await Promise.all(sessions.map(isDedicated))).includes(true);
-    return { ...ONLINE, status, status_reason: reason, busy, pending_job_count: device.queue_length };
+    return [...new Set(running?.flatMap((job) => ID.safeParse(job.session_id).data ?? []))];
   }
 
   async #list(filter: Record<string, string>, pace?: Pace): Promise<z.output<typeof JOB>[]> {
@@ -247,7 +192,7 @@ export class Jobs {
       if (queued.length > 0 && performance.now() >= (due ?? 0)) {
         due = performance.now() + QUEUE_FRESH_MS;
         await pace();
-        const state = await this.state().catch(() => undefined);
+        const state = await this.qpu.state().catch(() => undefined);
         place = state?.trouble?.replace(/\.$/, "") ?? (state?.pending ? `its length is ${state.pending}` : null);
       }
       for (const [id, status] of queued) statuses.set(id, { ...status, place });

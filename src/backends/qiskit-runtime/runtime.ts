@@ -12,8 +12,8 @@ import { Api } from "../ibm/api.js";
 import { Tokens } from "../ibm/iam.js";
 import { probeIbm } from "../ibm/probe.js";
 import { QPY_VERSION } from "../ibm/settings.js";
-import type { Trace } from "../vendor/courier.js";
 import { type Device, stateFrom } from "../vendor/device.js";
+import type { Trace } from "../vendor/handover.js";
 import type { JobStatus } from "../vendor/poller.js";
 import { markerOf, type RemoteJob } from "../vendor/remote-job.js";
 import { isGiven, Secret } from "../vendor/secret.js";
@@ -32,7 +32,7 @@ const MAX_COST_SECONDS = 10_800;
 /** Qiskit Runtime in IBM's cloud, on the site's account or on each user's own. */
 export class QiskitRuntime extends VendorBackend<Settings> {
   readonly #tokens = new Tokens(this.transport);
-  readonly #sessions = new Sessions();
+  readonly #sessions = new Sessions(this.closing);
   /** By account, since IBM's limit is for each user. */
   readonly #submits = new Map<string, Throttle>();
   readonly #variables = variableNames(this.definition.name);
@@ -72,8 +72,8 @@ export class QiskitRuntime extends VendorBackend<Settings> {
     return {
       targetKey: `${url} ${crn}`,
       callerKey: jobs.key,
-      fetchTarget: () => jobs.api.target(jobs.backendPath, this.backend),
-      fetchState: async () => stateFrom((await jobs.state()).trouble),
+      fetchTarget: () => jobs.api.target(jobs.qpu.path, this.backend),
+      fetchState: async () => stateFrom((await jobs.qpu.state()).trouble),
     };
   }
 
@@ -171,17 +171,18 @@ export class QiskitRuntime extends VendorBackend<Settings> {
   }
 
   override status(login: Login): Promise<DeviceStatus> {
-    return this.#jobs(login).condition();
+    const jobs = this.#jobs(login);
+    return jobs.qpu.condition(() => jobs.sessionsInUse());
   }
 
   offers(login: Login): Promise<Offer[]> {
-    return this.#jobs(login).offers();
+    return this.#jobs(login).qpu.offers();
   }
 
   async probe(login: Login): Promise<Probe[]> {
     const jobs = this.#jobs(login);
     return probeIbm(this.#tokens, jobs.api, this.device(login), this.backend, async () =>
-      (await jobs.offers()).map(({ name }) => name),
+      (await jobs.qpu.offers()).map(({ name }) => name),
     );
   }
 

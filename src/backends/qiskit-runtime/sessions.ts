@@ -4,6 +4,7 @@ import type { Session } from "../../core/tenancy.js";
 import { hasStatus, unless, VendorFault } from "../../http/fault.js";
 import type { Execution, Tenant } from "../backend.js";
 import type { Api } from "../ibm/api.js";
+import type { Closing } from "../vendor/closing.js";
 import { ID, optionalText, readReply } from "../vendor/replies.js";
 import type { Terms } from "./login.js";
 import { SESSION_MODES } from "./settings.js";
@@ -16,6 +17,8 @@ export class Sessions {
   /** A lease's tasks can start together, and must not open one each. */
   readonly #opening = new Map<string, Promise<{ session: Session; notice: string | null }>>();
 
+  constructor(private readonly closing: Closing) {}
+
   /** The id to send with a task, or null for none. `closed` is one that IBM has just been found to have closed. */
   async ensure(api: Api, backend: string, terms: Terms, execution: Execution, closed?: string): Promise<string | null> {
     const { tenant } = execution;
@@ -26,7 +29,9 @@ export class Sessions {
 
     const opening =
       this.#opening.get(tenant.id) ??
-      this.#open(api, backend, terms, tenant).finally(() => this.#opening.delete(tenant.id));
+      this.closing
+        .unbroken(() => this.#open(api, backend, terms, tenant))
+        .finally(() => this.#opening.delete(tenant.id));
     this.#opening.set(tenant.id, opening);
     const { session, notice } = await opening;
     if (closed)

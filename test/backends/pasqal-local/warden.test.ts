@@ -117,3 +117,37 @@ test("with upstream's variables, a session that is given is used and left open",
   ]);
   expect((await warden.state()).jobs[0].session_id).toBe(id);
 });
+
+test("a stop waits for the replies that name a session and a job, as neither could be found again", async () => {
+  const site = await VendorSite.start(warden);
+  const stops = [/^POST \/sessions$/, routes.submit].map(
+    (route) =>
+      new Promise((resolve) =>
+        site.api.on(route, async (forward) => {
+          const reply = await forward();
+          resolve(site.service.kill("SIGTERM"));
+          await site.service.printed(/stopping/);
+          return reply;
+        }),
+      ),
+  );
+  const finished = site.connect().run(payload);
+  for (const stopped of stops) {
+    expect(await stopped).toMatchObject({ code: 0 });
+    await site.serve();
+  }
+  expect(countsOf(await finished)).toEqual(counts);
+  await untilClosed();
+  expect([(await sessions()).length, (await site.jobs()).length]).toEqual([1, 1]);
+});
+
+test("a session that opens just as the disk fills is neither lost nor its task's end", async () => {
+  const site = await VendorSite.start(warden);
+  site.api.on(/^POST \/sessions$/, (forward) => site.limit("fsize", 1).then(forward));
+  const finished = site.connect().run(payload);
+  await site.service.printed(/cannot store a session; will try again/);
+  await site.limit("fsize", "unlimited");
+  expect(countsOf(await finished)).toEqual(counts);
+  await untilClosed();
+  expect(await sessions()).toHaveLength(1);
+});
