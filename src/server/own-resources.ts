@@ -17,8 +17,10 @@ const KEEP_MS = 30_000;
 interface Own {
   recipe: Recipe;
   lack?: QrmiError | undefined;
-  /** Null while it is not on the disk. */
+  /** Null while nothing of it is on the disk. */
   neededAt: number | null;
+  /** Whether the disk has, or is being given, this very recipe. */
+  isCurrent?: boolean;
   /** Its last write or erasure. */
   filed: Promise<unknown>;
 }
@@ -45,7 +47,7 @@ export class OwnResources {
         const recipe = { name, type, settings };
         const definition = definitionOf(recipe, BACKEND_TYPES);
         resources.push({ definition, backend: await createBackend(definition, this.context) });
-        this.#known.set(name, { recipe, neededAt: -KEEP_MS, filed: Promise.resolve() });
+        this.#known.set(name, { recipe, neededAt: -KEEP_MS, isCurrent: true, filed: Promise.resolve() });
         this.#created.set(name, Promise.resolve());
       } catch (error) {
         this.context.log.warn(`cannot take up ${name} again: ${causeOf(error)}`);
@@ -73,9 +75,8 @@ export class OwnResources {
       const { backend } = broker.resources.byName.get(name) as Resource;
       backend.adopt?.(definition);
       broker.resources.put({ definition, backend });
-      const isFiled = own.neededAt !== null;
-      Object.assign(own, { recipe, neededAt: null });
-      if (isFiled) await this.keep(name, false);
+      Object.assign(own, { recipe, isCurrent: false });
+      if (own.neededAt !== null) await this.keep(name, false);
     }
     return name;
   }
@@ -86,10 +87,10 @@ export class OwnResources {
     if (!own) return;
     if (isForTask && own.lack) throw own.lack;
     const write = (): Promise<void> => this.#files.write(name, { ...own.recipe.settings, type: own.recipe.type });
-    if (own.neededAt === null) own.filed = own.filed.then(write, write);
-    own.neededAt = performance.now();
+    if (!own.isCurrent) own.filed = own.filed.then(write, write);
+    Object.assign(own, { neededAt: performance.now(), isCurrent: true });
     await own.filed.catch((error: unknown) => {
-      own.neededAt = null;
+      own.isCurrent = false;
       throw storageError(error, `store your settings for ${name}`);
     });
   }
@@ -99,7 +100,7 @@ export class OwnResources {
     for (const [name, own] of this.#known) {
       if (own.neededAt === null || (!isLast && performance.now() - own.neededAt < KEEP_MS)) continue;
       if (broker.needs(name)) continue;
-      own.neededAt = null;
+      Object.assign(own, { neededAt: null, isCurrent: false });
       const erase = (): Promise<void> => this.#files.erase(name);
       own.filed = own.filed.then(erase, erase);
       await own.filed.catch((error: unknown) => this.context.log.error(`cannot erase a key: ${causeOf(error)}`));

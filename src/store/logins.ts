@@ -1,32 +1,42 @@
-import { readdirSync, readFileSync, rmSync } from "node:fs";
-import { open, rm } from "node:fs/promises";
+import { closeSync, fdatasyncSync, fstatSync, openSync, readdirSync, readFileSync, rmSync, writeSync } from "node:fs";
+import { open, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { codeOf } from "../core/errors.js";
 import type { Login } from "../core/tenancy.js";
 import { makeFolder, syncFolder, writeDurably } from "../host/files.js";
 
 const FORMAT_VERSION = 1;
+/** Ends the name of a file that is being written. No id has a space. */
+const UNFINISHED = " new";
 
 /**
  * Users' keys, a file for each tenancy. They are stored so that a restarted service can find a task that has been paid
  * for, and outside SQLite because its log and free pages would keep them after their deletion.
  */
 export class Logins {
-  /** Removes the files that no tenancy owns: those of a crash before its commit. */
+  /** Erases the files that no tenancy owns: those of a crash before its commit. */
   constructor(
     private readonly folder: string,
     isOwned: (id: string) => boolean,
   ) {
     makeFolder(folder, 0o700);
-    for (const name of readdirSync(folder)) if (!isOwned(name)) rmSync(join(folder, name), { force: true });
+    for (const name of readdirSync(folder)) if (name.endsWith(UNFINISHED) || !isOwned(name)) this.discard(name);
   }
 
   ids(): string[] {
     return readdirSync(this.folder);
   }
 
+  /** A crash or a full disk leaves the one that was there, which a task that has been paid for may need. */
   async write(id: string, login: Login): Promise<void> {
-    await writeDurably(join(this.folder, id), JSON.stringify({ format_version: FORMAT_VERSION, login }), 0o600);
+    const path = join(this.folder, id);
+    try {
+      await writeDurably(path + UNFINISHED, JSON.stringify({ format_version: FORMAT_VERSION, login }), 0o600);
+      await rename(path + UNFINISHED, path);
+    } catch (error) {
+      this.discard(id + UNFINISHED);
+      throw error;
+    }
     await syncFolder(this.folder);
   }
 
@@ -39,11 +49,14 @@ export class Logins {
     }
   }
 
-  /** For one that was never used. This is done before another `write` of it can begin, or else at the next start. */
+  /** `erase` for one that was never used. It is done before another `write` of it can begin, or else at the next start. */
   discard(id: string): void {
-    try {
-      rmSync(join(this.folder, id), { force: true });
-    } catch {}
+    const path = join(this.folder, id);
+    for (const step of [overwrite, rmSync]) {
+      try {
+        step(path);
+      } catch {}
+    }
   }
 
   /** Overwrites it first. A file system that copies on write may keep the old blocks all the same. */
@@ -61,5 +74,15 @@ export class Logins {
       if (codeOf(error) === "ENOENT") return;
     }
     await rm(path, { force: true });
+  }
+}
+
+function overwrite(path: string): void {
+  const file = openSync(path, "r+");
+  try {
+    writeSync(file, Buffer.alloc(fstatSync(file).size));
+    fdatasyncSync(file);
+  } finally {
+    closeSync(file);
   }
 }
