@@ -49,6 +49,11 @@ module.exports = {
         dependencyTypesNot: ["type-only", "dynamic-import"],
       },
     ),
+    rule(
+      "monitor-loads-only-when-asked-for",
+      { pathNot: "^src/server/monitor/" },
+      { path: "^src/server/monitor/|node_modules/prom-client/", dependencyTypesNot: ["type-only", "dynamic-import"] },
+    ),
     rule("no-cycles", {}, { circular: true }),
     rule("no-dev-dependencies", {}, { dependencyTypes: ["npm-dev"], dependencyTypesNot: ["type-only"] }),
     rule("no-missing-modules", {}, { couldNotResolve: true }),

@@ -1,5 +1,7 @@
+import { QrmiError } from "../../src/core/errors.js";
+import type { HttpAddress } from "../../src/server/monitor/http.js";
 import { serve as runService, type ServeOptions } from "../../src/server/serve.js";
-import { interruptible, STOP_SIGNALS } from "../exit.js";
+import { STOP_SIGNALS } from "../exit.js";
 import { print } from "../terminal/print.js";
 
 interface Options {
@@ -7,20 +9,35 @@ interface Options {
   readonly state?: string;
   readonly listen?: readonly string[];
   readonly slurm?: boolean;
+  readonly http?: HttpAddress;
+  readonly httpNames?: boolean;
   readonly embedded?: boolean;
 }
 
-export async function serve({ config, state, listen = [], slurm = false, embedded = false }: Options): Promise<void> {
+export async function serve(options: Options): Promise<void> {
+  const { config, state, listen = [], slurm = false, http, httpNames = false, embedded = false } = options;
+  if (httpNames && !http) throw new QrmiError("invalid_input", "--http-names needs --http, such as --http 9830.");
   // On a terminal, SIGHUP means that it has been closed.
   const reloadsOnHangUp = config !== undefined && !process.stderr.isTTY;
-  const onReady: ServeOptions["onReady"] = (endpoints, resources, reload) => {
+  const onReady: ServeOptions["onReady"] = (endpoints, resources, reload, page) => {
     if (reloadsOnHangUp) process.on("SIGHUP", reload);
     print(`Serving ${resources.join(", ")}; listening on ${endpoints.join(" and ")}`);
+    if (page) print(`Status page: ${page}`);
     if (!embedded) print(`For clients: export QRMI_ENDPOINT=${endpoints[0]}`);
   };
-  await interruptible(
-    (stop) =>
-      runService({ configFile: config, stateFolder: state, listen, slurm, embedded, env: process.env, stop, onReady }),
-    STOP_SIGNALS.filter((signal) => signal !== "SIGHUP" || !reloadsOnHangUp),
-  );
+  // The handlers stay, so that a second signal does not cut the stop short.
+  const stop = new AbortController();
+  for (const signal of STOP_SIGNALS)
+    if (signal !== "SIGHUP" || !reloadsOnHangUp) process.on(signal, () => stop.abort());
+  await runService({
+    configFile: config,
+    stateFolder: state,
+    listen,
+    slurm,
+    http: http && { address: http, showsNames: httpNames },
+    embedded,
+    env: process.env,
+    stop: stop.signal,
+    onReady,
+  });
 }

@@ -8,6 +8,7 @@ import type { DeviceStatus, ResourceDefinition, Target } from "../core/resource.
 import type { Arriving, Program, Task, Usage } from "../core/task.js";
 import type { Login, Session } from "../core/tenancy.js";
 import type { Environment } from "../host/settings.js";
+import type { FaultKind } from "../http/fault.js";
 
 /**
  * The code that speaks to one resource. The broker owns leases, lanes and storage, and never has more tasks in
@@ -198,7 +199,11 @@ export interface BackendContext {
   readonly cacheFolder: string;
   /** The files and folders that are for the service's eyes alone. Workers are confined only where this is given. */
   readonly secrets?: Set<string> | undefined;
+  /** Told of each request to a vendor or its bucket. */
+  onVendorCall?(resource: string, outcome: CallOutcome): void;
 }
+
+export type CallOutcome = "ok" | FaultKind;
 
 export interface BackendType<Settings extends z.ZodObject = z.ZodObject> extends TypeSyntax<Settings> {
   /** A vendor's libraries are loaded here, so that a service without that vendor does not carry them. */

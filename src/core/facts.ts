@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "./json.js";
+import { listOf, spreadsOf } from "./calibration.js";
 import type { ResourceDefinition, Target } from "./resource.js";
 
 /** What a selector can ask about, by its keys. What is not known is null. */
@@ -24,7 +24,6 @@ interface TargetFacts {
 
 const UNKNOWN: TargetFacts = { qubits: null, error: null, readout_error: null, t1: null, t2: null, gate: null };
 const NOISELESS = { error: 0, readout_error: 0, t1: Number.POSITIVE_INFINITY, t2: Number.POSITIVE_INFINITY };
-const MICROSECONDS: Readonly<Record<string, number>> = { s: 1e6, ms: 1e3, us: 1, µs: 1, μs: 1, ns: 1e-3 };
 
 const digests = new WeakMap<Target, TargetFacts>();
 
@@ -48,34 +47,13 @@ export function factsOf(
 }
 
 function digest({ configuration, properties }: Target): TargetFacts {
-  const ofQubits = listOf(properties?.qubits).flatMap(listOf);
-  const pairs = objectsOf(properties?.gates).filter(({ qubits }) => listOf(qubits).length === 2);
+  const { two_qubit_error, readout_error, t1, t2 } = spreadsOf(properties);
   return {
     qubits: typeof configuration.n_qubits === "number" ? configuration.n_qubits : null,
-    error: median(
-      pairs.flatMap(({ parameters }) => listOf(parameters)),
-      "gate_error",
-    ),
-    readout_error: median(ofQubits, "readout_error"),
-    t1: median(ofQubits, "T1"),
-    t2: median(ofQubits, "T2"),
+    error: two_qubit_error?.median ?? null,
+    readout_error: readout_error?.median ?? null,
+    t1: t1?.median ?? null,
+    t2: t2?.median ?? null,
     gate: [...listOf(configuration.basis_gates), ...listOf(configuration.supported_instructions)].map(String),
   };
-}
-
-function median(calibrations: unknown, name: string): number | null {
-  const values = objectsOf(calibrations)
-    .filter((each) => each.name === name && typeof each.value === "number")
-    .map(({ value, unit }) => Number(value) * (MICROSECONDS[String(unit)] ?? 1))
-    .sort((one, other) => one - other);
-  const [low, high] = [values[(values.length - 1) >> 1], values[values.length >> 1]];
-  return low === undefined || high === undefined ? null : (low + high) / 2;
-}
-
-function listOf(value: unknown): unknown[] {
-  return Array.isArray(value) ? value : [];
-}
-
-function objectsOf(value: unknown): JsonObject[] {
-  return listOf(value).filter(isObject);
 }

@@ -1,10 +1,12 @@
 import { destination, type Logger, pino } from "pino";
+import type { BackendContext } from "../backends/backend.js";
 import { Preparer } from "../backends/simulator/preparer.js";
 import { createBackend } from "../backends/types.js";
 import { Broker } from "../broker/broker.js";
 import type { Verdict } from "../broker/ledger.js";
 import type { Resource } from "../broker/resources.js";
 import { causeOf, QrmiError } from "../core/errors.js";
+import { harmlessJson } from "../core/harmless.js";
 import { durationSetting, type Environment, flagSetting } from "../host/settings.js";
 import { removeNotice, socketPath, writeNotice } from "../protocol/address.js";
 import { Cluster } from "../slurm/cluster.js";
@@ -20,6 +22,8 @@ import { Door } from "./door.js";
 import { createHandlers } from "./handlers.js";
 import { Identities } from "./identities.js";
 import { Listener } from "./listener.js";
+import type { HttpAddress } from "./monitor/http.js";
+import type { Monitor } from "./monitor/monitor.js";
 import { OwnResources } from "./own-resources.js";
 import { loadConfig, Reloader } from "./reload.js";
 import { Requests } from "./requests.js";
@@ -37,10 +41,12 @@ export interface ServiceOptions {
   readonly embedded: boolean;
   /** Follows the cluster that SLURM_CONF or the default path names. */
   readonly slurm: boolean;
+  /** Where to serve the metrics and the status page, and whether that names users. */
+  readonly http?: { readonly address: HttpAddress; readonly showsNames: boolean } | undefined;
   readonly env: Environment;
   readonly stop: AbortSignal;
   /** `reload` reads the config again, and logs any failure. */
-  onReady(endpoints: readonly string[], resources: readonly string[], reload: () => void): void;
+  onReady(endpoints: readonly string[], resources: readonly string[], reload: () => void, page?: string): void;
 }
 
 /** Runs the service until it is told to stop or, if embedded, has nothing left to do. */
@@ -48,7 +54,15 @@ export async function runService(options: ServiceOptions): Promise<void> {
   const { configFile, stateFolder, cacheFolder, embedded, env } = options;
   const log = createLogger(env);
   const confines = flagSetting(env, "QRMI_CONFINE_WORKERS", !embedded);
-  const context = { log, env, stateFolder, cacheFolder, secrets: confines ? new Set([stateFolder]) : undefined };
+  let monitor: Monitor | undefined;
+  const context: BackendContext = {
+    log,
+    env,
+    stateFolder,
+    cacheFolder,
+    secrets: confines ? new Set([stateFolder]) : undefined,
+    onVendorCall: (resource, outcome) => monitor?.counters.called(resource, outcome),
+  };
   const { definitions, rules } = loadConfig(configFile, context);
   const idleMs = durationSetting(env, "QRMI_IDLE_SECONDS", 300);
   const pollMs = Math.max(durationSetting(env, "QRMI_SLURM_POLL_SECONDS", 5), 100);
@@ -79,6 +93,9 @@ export async function runService(options: ServiceOptions): Promise<void> {
   try {
     const endpoints = options.listen.length > 0 ? options.listen : [privateEndpoint(stateFolder)];
     removeNotice(stateFolder);
+    if (options.http) {
+      monitor = await (await import("./monitor/monitor.js")).Monitor.open({ ...options.http, stateFolder, log });
+    }
     await identities.open();
     for (const endpoint of endpoints) await listener.bind(endpoint, options.listen.length > 0);
     for (const definition of definitions) {
@@ -93,10 +110,11 @@ export async function runService(options: ServiceOptions): Promise<void> {
     const handlers = createHandlers({ ...parts, embedded, mungeSocket });
     const door = new Door(identities, new Users(env, embedded), broker, slurm, own);
     const requests = new Requests(listener, door, handlers, store, audit, log);
+    monitor?.watch({ broker, store, requests, identities, listener, descriptors, reloader, cluster, slurm });
     writeNotice(stateFolder, listener.endpoints.find(socketPath) ?? (listener.endpoints[0] as string));
-    options.onReady(listener.endpoints, broker.resources.offered(), () => {
-      reloader.reload().catch((error: unknown) => log.error(`config not reloaded: ${causeOf(error)}`));
-    });
+    const reload = (): void =>
+      void reloader.reload().catch((error: unknown) => log.error(`config not reloaded: ${causeOf(error)}`));
+    options.onReady(listener.endpoints, broker.resources.offered(), reload, monitor?.url);
 
     const supervised = supervise({
       ...options,
@@ -114,12 +132,15 @@ export async function runService(options: ServiceOptions): Promise<void> {
     log.info(`stopping: ${reason}`);
   } finally {
     stopped.abort();
+    const saved = monitor?.stop();
     listener.close();
     identities.close();
     if (broker) await own?.tidy(broker, true).catch((error: unknown) => log.error(causeOf(error)));
     await (broker ? broker.close() : Promise.all(resources.map(({ backend }) => backend.close())));
     await preparer.close();
     await store.close();
+    await saved;
+    monitor?.close();
   }
 }
 
@@ -131,5 +152,6 @@ function createLogger(env: Environment): Logger {
   // A full disk or a closed pipe costs log lines, not the service.
   const stream = destination({ dest: 2, sync: true, maxLength: 1 << 20 }).on("error", () => {});
   const formatters = { level: (label: string) => ({ level: label }) };
-  return pino({ level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters }, stream);
+  const hooks = { streamWrite: harmlessJson };
+  return pino({ level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters, hooks }, stream);
 }

@@ -29,6 +29,8 @@ const MAX_NAMED_JOBS = 500;
 
 /** Slurm, mostly through its own commands, whose output is steadier from release to release than its library. */
 export class Cluster {
+  /** When slurmctld last answered a command. */
+  answeredAt: number | null = null;
   readonly #env: Environment;
   readonly #reader: JobReader;
 
@@ -116,10 +118,14 @@ export class Cluster {
     return jobs;
   }
 
-  #run(file: string, args: readonly string[], env: Environment = {}, timeoutMs = 20_000): Promise<string> {
-    return runProgram(file, args, { env: { ...this.#env, ...env }, timeoutMs }).catch((error: unknown) => {
-      throw new QrmiError("slurm_unavailable", `the service's call to Slurm failed: ${causeOf(error)}.`);
-    });
+  async #run(file: string, args: readonly string[], env: Environment = {}, timeoutMs = 20_000): Promise<string> {
+    const output = await runProgram(file, args, { env: { ...this.#env, ...env }, timeoutMs }).catch(
+      (error: unknown) => {
+        throw new QrmiError("slurm_unavailable", `the service's call to Slurm failed: ${causeOf(error)}.`);
+      },
+    );
+    if (file !== "sacctmgr") this.answeredAt = Date.now();
+    return output;
   }
 }
 
