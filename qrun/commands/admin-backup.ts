@@ -3,6 +3,7 @@ import { configuredEndpoint } from "../../src/client/locate.js";
 import { QrmiError } from "../../src/core/errors.js";
 import { plural } from "../../src/core/wording.js";
 import { embeddedStateFolder } from "../../src/host/settings.js";
+import { loadSqlite } from "../../src/host/sqlite.js";
 import { readNotice } from "../../src/protocol/address.js";
 import { withClient } from "../client.js";
 import { EXIT, interruptible } from "../exit.js";
@@ -15,6 +16,7 @@ interface Options extends JsonOption {
 
 export async function backup(file: string, { state, force, json }: Options): Promise<void> {
   const folder = state === undefined ? await folderInUse() : resolve(state);
+  loadSqlite();
   const { takeBackup } = await import("../../src/store/backup/take.js");
   const taken = await interruptible((signal) => takeBackup(folder, file, signal, force));
   if (taken.missing.length > 0) {

@@ -3,6 +3,7 @@ import { configuredEndpoint } from "../../src/client/locate.js";
 import { QrmiError } from "../../src/core/errors.js";
 import { plural } from "../../src/core/wording.js";
 import { embeddedStateFolder } from "../../src/host/settings.js";
+import { loadSqlite } from "../../src/host/sqlite.js";
 import { interruptible } from "../exit.js";
 import { type JsonOption, localTime, print, printJson } from "../terminal/print.js";
 
@@ -12,6 +13,7 @@ interface Options extends JsonOption {
 }
 
 export async function restore(file: string, { state, check, json }: Options): Promise<void> {
+  loadSqlite();
   const { checkBackup, restoreBackup } = await import("../../src/store/backup/restore.js");
   if (check) {
     const header = await interruptible((signal) => checkBackup(file, signal));

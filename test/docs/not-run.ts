@@ -6,5 +6,6 @@ export const NOT_RUN = [
   ["extras.md", "pip uninstall", "The same."],
   ["performance.md", "npm run bench", "It takes 20 minutes. test/bench runs each group at its smallest."],
   ["pasqal.md", "setcap", "It changes the machine. test/backends/pasqal-local does so in a namespace."],
+  ["releasing.md", "record.ts", "It rewrites the fixtures. test/released plays them again on the same stages."],
   ["zfs.md", "zfs allow", "It needs OpenZFS."],
 ];

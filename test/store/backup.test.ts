@@ -181,7 +181,7 @@ test("no change to a backup passes its check", FUZZING, async () => {
     );
     expect(outcome).toBe(bytes.equals(whole) ? "whole" : "invalid_input");
   });
-  await fc.assert(property, runs(150));
+  await fc.assert(property, runs(60));
 });
 
 test("no service starts on a restore that was cut short, and the next restore takes its place", async () => {

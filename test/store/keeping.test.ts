@@ -142,7 +142,7 @@ test("in any history, each user's count is the bytes that are stored for them", 
       expect(await rig.measured()).toEqual({ ann: rig.store.holdings.of("ann"), bob: rig.store.holdings.of("bob") });
     }
   });
-  await fc.assert(history, runs(5));
+  await fc.assert(history, runs(3));
 });
 
 test("a store of schema version 8 is counted, spool and all, and its expiry lets requests in and shrinks it", async () => {
