@@ -10,6 +10,7 @@ const REASONS: Record<string, RegExp> = {
   task_cancelled: /its owner asked|its lease (was released|ended)|program that sent it has gone/,
   task_failed: /was told to fail this job|session ran out of time|cancelled job .* session has been closed/,
   worker_crashed: /killed by SIGKILL/,
+  backend_unavailable: /is killed each time that it starts/,
   result_unreachable: /It is not known whether (IQM|Warden|Pasqal) got it/,
 };
 

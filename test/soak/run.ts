@@ -69,12 +69,12 @@ async function soak() {
   await inCalm(50, crowd.users);
   await takeSample();
   requireFlat(journal, samples);
-  await untilNone("the service keeps open", () => beyond(descriptors, descriptorsOf(world)));
   const tasks = await auditTasks(world);
   for (const resource of world.resources) {
     const isUsed = tasks.some((task) => task.resource === resource && task.state === "completed");
     journal.require(isUsed, `no task completed on ${resource}`);
   }
+  await untilNone("the service keeps open", () => beyond(descriptors, descriptorsOf(world)));
   await service.stop("SIGTERM");
   await Promise.all(world.vendors.map(({ emulator }) => emulator.stop()));
   console.log(`${tasks.length} tasks: ${listed(tally(tasks.map(({ state, error }) => error?.code ?? state)))}.`);

@@ -2,7 +2,7 @@ import { appendFileSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import Database from "better-sqlite3";
-import { isRunning, leavesBelow, QRUN, Running } from "../support/processes.js";
+import { commandOf, isRunning, leavesBelow, QRUN, Running } from "../support/processes.js";
 import type { Disk } from "./disk.js";
 import { type Journal, until, untilNone } from "./journal.js";
 
@@ -45,7 +45,7 @@ export class Service {
   }
 
   get workers() {
-    return leavesBelow(this.pid);
+    return leavesBelow(this.pid).filter((pid) => commandOf(pid).includes("python"));
   }
 
   async start() {

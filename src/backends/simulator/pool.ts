@@ -96,7 +96,17 @@ export class WorkerPool {
     if (unfit !== null) throw cannotUse(python, null, unfit);
   }
 
+  /** Null, or why this Python will not do. To be killed says nothing of it, and must not lead to installing another. */
   async #start(python: string, retries = 2): Promise<string | null> {
+    const unfit = await this.#startOnce(python);
+    if (unfit === null || !/(killed by|failed:) SIG/.test(unfit)) return unfit;
+    if (retries > 0) return this.#start(python, retries - 1);
+    if (!/SIG(KILL|TERM)/.test(unfit)) return unfit;
+    const advice = "Look whether the machine is out of memory.";
+    throw new QrmiError("backend_unavailable", `${python} is killed each time that it starts: ${unfit}. ${advice}`);
+  }
+
+  async #startOnce(python: string): Promise<string | null> {
     this.#closing.signal.throwIfAborted();
     const command = await this.#command(python);
     if (typeof command === "string") return command;
@@ -116,8 +126,7 @@ export class WorkerPool {
       const advice = "If it needs a folder that it cannot see there, name that in QRMI_WORKER_PATHS.";
       throw new QrmiError("backend_unavailable", `${python} fails in the worker's sandbox: ${unfit}. ${advice}`);
     }
-    // Being killed says nothing about the interpreter, and must not lead to installing another.
-    return unfit?.includes("killed by") && retries > 0 ? this.#start(python, retries - 1) : unfit;
+    return unfit;
   }
 
   /** Or why this Python will not do. */

@@ -1,0 +1,94 @@
+/** Whatever it is doing, SIGTERM ends the service with code 0, and leaves nothing but its state. */
+import { existsSync, readdirSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { ENDLESS, sampler } from "../support/payloads.js";
+import { isRunning } from "../support/processes.js";
+import { eventually } from "../support/scratch.js";
+import { Site } from "../support/site.js";
+import { countsOf, FLIPPED, flip, sharedEmulator, VendorSite } from "../support/vendor.js";
+
+const emulator = sharedEmulator("direct-access");
+const never = new Promise(() => {});
+
+async function stopsCleanly(site: Site, meanwhile = async () => {}) {
+  const workers = site.workers();
+  const ended = site.service.kill("SIGTERM");
+  await meanwhile();
+  const { code, stderr } = await ended;
+  expect(code).toBe(0);
+  expect(stderr).not.toMatch(/"level":"error"|^[^{\n]/m);
+  expect(workers.filter(isRunning)).toEqual([]);
+  expect(existsSync(join(site.folder, "socket"))).toBe(false);
+  expect(readdirSync(join(site.folder, "state"))).not.toContain("service.owner");
+}
+
+test("while it starts", async () => {
+  const site = new Site();
+  await site.spawn("mkfifo", ["-m", "600", "qpu.conf"]).done;
+  const args = ["serve", "--config", "qpu.conf", "--state", "state", "--listen", site.endpoint];
+  site.service = site.start(args, { QRMI_WARM_UP: "yes" });
+  await eventually(() => existsSync(join(site.folder, "state", "service.owner")));
+  await stopsCleanly(site, () => writeFile(join(site.folder, "qpu.conf"), "name=sim type=simulator"));
+});
+
+test("while it simulates, and a request waits for its deadline", async () => {
+  const site = await new Site().serve("name=sim type=simulator");
+  const client = site.connect();
+  const { id } = await client.submit(sampler(ENDLESS));
+  await eventually(async () => (await client.status(id)).state === "running");
+  await site.start(["hold", "--mode", "exclusive", "--timeout", "3600", "true"]).printed(/waiting for sim/);
+  expect(site.workers()).toHaveLength(1);
+  await stopsCleanly(site);
+});
+
+test("at each step of a vendor's task, and when idle", async () => {
+  const site = await VendorSite.start(emulator(), { request_seconds: 3600 });
+  await emulator().fault({ on: "task", do: "hold" });
+  const restartAt = async (reached: Promise<unknown>, meanwhile?: () => Promise<void>) => {
+    await reached;
+    await stopsCleanly(site, meanwhile);
+    await site.serve();
+  };
+  const uploading = site.s3.stall(/^PUT .*input_/, "before");
+  const submitting = site.api.stall(/^POST \/v1\/jobs$/, "after");
+  const downloading = new Promise((resolve) =>
+    site.s3.on(/^GET .*results_/, async (forward) => ({ ...(await forward().finally(resolve)), rest: never })),
+  );
+  const client = site.connect();
+  const { id } = await client.submit(flip);
+
+  await restartAt(uploading);
+  // It waits some seconds for the vendor that hangs, so the second signal finds it stopping.
+  await restartAt(submitting, async () => {
+    await site.service.printed(/stopping/);
+    site.service.child.kill("SIGTERM");
+  });
+  await restartAt(site.untilProgress(id, /^running/), () => emulator().clearFaults());
+  await restartAt(downloading);
+  expect(countsOf(await client.wait(id))).toEqual(FLIPPED);
+  expect(await site.leftNothing()).toEqual([1]);
+  await site.untilCleanedUp();
+  await stopsCleanly(site);
+});
+
+test("a payload that was sent ahead leaves the bucket at a stop, and after a kill the log names it", async () => {
+  const site = await VendorSite.start(emulator(), { lanes: 1 });
+  await emulator().fault({ on: "task", do: "hold" });
+  const client = site.connect();
+  await client.submit(flip);
+  await site.untilJobs(1);
+  const [running] = await emulator().objects();
+  await client.submit(flip);
+  const sentAhead = () => eventually(async () => (await emulator().objects()).find((name) => name !== running));
+  await sentAhead();
+  await stopsCleanly(site);
+  expect(await emulator().objects()).toEqual([running]);
+
+  await site.serve();
+  const name = await sentAhead();
+  await site.service.kill();
+  await site.serve(site.line({ s3_url: `${site.s3.via(emulator().s3_url)}/elsewhere` }));
+  await site.service.printed(new RegExp(`the object ${name} may be left where \\w+ led before`));
+});
