@@ -1,3 +1,4 @@
+import { listOf, type Spread, spreadsOf } from "../../src/core/calibration.js";
 import { isObject } from "../../src/core/json.js";
 import type { Replies } from "../../src/protocol/replies.js";
 import { table } from "./print.js";
@@ -6,16 +7,12 @@ const MAX_COUPLINGS = 12;
 
 /** The gist of a target. The documents are a vendor's, so any part may be absent. */
 export function renderTarget({ resource, configuration, properties, document }: Replies["resource.target"]): string {
-  const instructions = new Set([...list(configuration.basis_gates), ...list(configuration.supported_instructions)]);
+  const instructions = new Set([...listOf(configuration.basis_gates), ...listOf(configuration.supported_instructions)]);
   const pairs = new Set(
-    list(configuration.coupling_map).map((pair) => (list(pair) as number[]).toSorted((a, b) => a - b).join("-")),
+    listOf(configuration.coupling_map).map((pair) => (listOf(pair) as number[]).toSorted((a, b) => a - b).join("-")),
   );
   const couplings = pairs.size > MAX_COUPLINGS ? `${pairs.size} pairs` : [...pairs].join(" ") || "all to all";
-  const qubits = list(properties?.qubits);
-  const twoQubitGates = list(properties?.gates)
-    .filter(isObject)
-    .filter((gate) => list(gate.qubits).length === 2)
-    .map((gate) => gate.parameters);
+  const { t1, t2, readout_error, two_qubit_error } = spreadsOf(properties);
   const gateRows = [
     ["instructions", [...instructions].join(" ")],
     ["couplings", couplings],
@@ -33,22 +30,13 @@ export function renderTarget({ resource, configuration, properties, document }: 
     ...(instructions.size > 0 ? gateRows : []),
     ...features.map(([title, value]) => [title, String(value)]),
     ...(instructions.size > 0 ? [["calibrated", String(calibrated)]] : []),
-    ...median("T1", qubits, "T1"),
-    ...median("T2", qubits, "T2"),
-    ...median("readout error", qubits, "readout_error"),
-    ...median("2-qubit error", twoQubitGates, "gate_error"),
+    ...median("T1", t1, " us"),
+    ...median("T2", t2, " us"),
+    ...median("readout error", readout_error),
+    ...median("2-qubit error", two_qubit_error),
   ]);
 }
 
-function list(value: unknown): unknown[] {
-  return Array.isArray(value) ? value : [];
-}
-
-function median(title: string, calibrations: readonly unknown[], name: string): string[][] {
-  const entries = calibrations.flatMap(list).filter(isObject);
-  const known = entries.filter((entry) => entry.name === name && typeof entry.value === "number");
-  const middle = known.sort((one, other) => Number(one.value) - Number(other.value))[known.length >> 1];
-  return middle
-    ? [[title, `${Number(middle.value).toPrecision(3)}${middle.unit ? ` ${middle.unit}` : ""} (median)`]]
-    : [];
+function median(title: string, spread: Spread | null, unit = ""): string[][] {
+  return spread ? [[title, `${spread.median.toPrecision(3)}${unit} (median)`]] : [];
 }

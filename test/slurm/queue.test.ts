@@ -139,6 +139,7 @@ describe.skipIf(missing)(`on a cluster of two nodes${notice}`, () => {
 
   test("jobs stay pending while their QPU is drained or offline, and one that has it goes on", async () => {
     const { site, ada, bo, direct } = rig;
+    const began = Date.now();
     const holder = await site.hold(ada, "--qpu=sim");
     expect(await site.admin("drain", "sim", "--reason", "new cables")).toEqual({
       leases: 1,
@@ -161,6 +162,13 @@ describe.skipIf(missing)(`on a cluster of two nodes${notice}`, () => {
     expect(stdout).toMatch(/sim: drained by root \(new cables\)\.[\s\S]*Slurm keeps the jobs for da pending/);
     expect(stdout).toMatch(new RegExp(`nobody +job ${holder.job} +sim +shared +held`));
     for (const job of jobs) expect((await site.cluster.job(job)).state).toBe("PENDING");
+    const metrics = await site.metrics();
+    expect(metrics.qrmi_slurm_last_contact_timestamp_seconds).toBeGreaterThan(began / 1000);
+    expect(metrics).toMatchObject({
+      'qrmi_resource_state{resource="da",state="unavailable"}': 1,
+      'qrmi_lanes_held_idle{resource="sim"}': 1,
+      'qrmi_slurm_pending_lanes{resource="da"}': expect.any(Number),
+    });
 
     await Promise.all([site.admin("resume", "sim"), direct.post("backend", { status: "online" })]);
     for (const job of jobs) await site.cluster.untilState(job, "COMPLETED");

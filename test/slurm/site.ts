@@ -1,6 +1,7 @@
 import { chmodSync, chownSync, mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { example } from "../docs/pages.js";
+import { scrape } from "../server/monitor/scrape.js";
 import type { Running } from "../support/processes.js";
 import { Cluster, type ClusterOptions, type User, type UserName } from "./cluster.js";
 
@@ -66,8 +67,12 @@ export class SlurmSite {
     const own = { "/etc/qrmi/": "", "/var/lib/qrmi": "state", "tcp://0.0.0.0:6830": this.endpoint };
     const [command, ...args] = example("admin.md", "qrun serve", own).trim().split(" ");
     const env = { QRMI_SLURM_POLL_SECONDS: String(this.options.pollSeconds ?? 1), QRMI_LOG_LEVEL: "debug" };
-    this.service = this.operator.start(command, [...args, "--listen", this.socket], env);
+    this.service = this.operator.start(command, [...args, "--listen", this.socket, "--http", "0"], env);
     [, this.endpoint] = await this.service.printed(/QRMI_ENDPOINT=(\S+)\n/);
+  }
+
+  async metrics() {
+    return scrape((await this.service.printed(/Status page: (\S+)/))[1] as string);
   }
 
   /** A user whose programs find the service through the site's file. */

@@ -3,8 +3,8 @@ import type { Resources } from "../../broker/resources.js";
 import { type Figure, type Spread, spreadsOf } from "../../core/calibration.js";
 import type { Target } from "../../core/resource.js";
 
-/** A backend forgets its vendor's trouble after 20 s. */
-const STATE_MS = 15_000;
+/** A backend passes this on at most every 10 s, and forgets its vendor's trouble after 20 s. */
+const STATE_MS = 5000;
 const CALIBRATION_MS = 300_000;
 const BACKLOG_MS = 30_000;
 

@@ -177,6 +177,6 @@ test("requests make no call to a vendor or Slurm, read no record from the store,
   const paths = ["/", "/metrics", "/health", "/status.json?span=week"];
   await Promise.all([...paths, ...paths, ...paths].map((path) => rig.get(path)));
   expect(calls.map(({ mock }) => mock.calls.length)).toEqual([1, 1, 1, 1, 0, 0]);
-  for (let seconds = 0; seconds < 300; seconds += 15) await rig.pass(15);
-  expect(calls.map(({ mock }) => mock.calls.length)).toEqual([21, 2, 11, 1, 0, 0]);
+  for (let seconds = 0; seconds < 300; seconds += 5) await rig.pass(5);
+  expect(calls.map(({ mock }) => mock.calls.length)).toEqual([61, 2, 11, 1, 0, 0]);
 });

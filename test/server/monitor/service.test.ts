@@ -94,12 +94,13 @@ test("health fails while the store cannot write and once the socket is deleted, 
 
 test("a vendor's calibration and faults are shown, and its words and the site's key are not", async () => {
   await using emulator = await Emulator.start("qiskit-runtime", "--key", "PLANTED-key");
-  const relay = await Relay.start(emulator.url);
+  const [relay, forRefused] = [await Relay.start(emulator.url), await Relay.start(emulator.url)];
+  const through = (each: Relay) => ({ url: each.via(emulator.url), iam_url: each.via(emulator.iam_url) });
   relay.rewrite(/status$/, (state) => ({ ...state, state: true, status: "paused", message: "PLANTED reason" }));
   const lines = [
     configFor(emulator, { name: "well" }),
-    configFor(emulator, { name: "paused", url: relay.via(emulator.url) }),
-    configFor(emulator, { name: "refused" }).replace("PLANTED-key", "PLANTED-wrong"),
+    configFor(emulator, { name: "paused", ...through(relay) }),
+    configFor(emulator, { name: "refused", ...through(forRefused) }).replace("PLANTED-key", "PLANTED-wrong"),
   ];
   const site = await watchedSite(lines.join("\n"));
   const resources = async () => (await get(site.url, "/status.json")).json().resources;
@@ -109,12 +110,13 @@ test("a vendor's calibration and faults are shown, and its words and the site's 
     { state: "unavailable", reason: "The vendor refuses the site's credentials.", calibration: null },
   ]);
   expect(await site.health()).toBe("200 resource_unavailable resource_unavailable");
-  await soon(() => scrape(site.url)).toMatchObject({
-    'qrmi_vendor_requests_total{resource="paused",outcome="ok"}': relay.passed.length + 1,
-    'qrmi_vendor_requests_total{resource="well",outcome="broken"}': 0,
-    'qrmi_vendor_requests_total{resource="refused",outcome="ok"}': 0,
-    'qrmi_vendor_requests_total{resource="refused",outcome="refused"}': 1,
-  });
+  const uncounted = async () => {
+    const metrics = await scrape(site.url);
+    const calls = (name, outcome) => metrics[`qrmi_vendor_requests_total{resource="${name}",outcome="${outcome}"}`];
+    const refused = forRefused.passed.length - calls("refused", "refused");
+    return [relay.passed.length - calls("paused", "ok"), refused, calls("refused", "ok"), calls("well", "broken")];
+  };
+  await soon(uncounted).toEqual([0, 0, 0, 0]);
   expect((await site.qrun("resources")).stdout).toContain("PLANTED reason");
   for (const path of ["/", "/status.json", "/metrics", "/health"])
     expect((await get(site.url, path)).body).not.toMatch(/PLANTED|127\.0\.0\.1|crn:/);
