@@ -4,6 +4,7 @@ import { QrmiError } from "../../../src/core/errors.js";
 import { PACKAGE_ROOT, packageVersion } from "../../../src/host/package.js";
 import { textOf } from "../../docs/pages.js";
 import { caller } from "../../support/broker.js";
+import { eventually } from "../../support/scratch.js";
 import { lacks, promtool } from "./scrape.js";
 import { NOON, PROPERTIES, WatchedRig } from "./watched-rig.js";
 
@@ -150,7 +151,7 @@ test("a task counts once, though its end is first rolled back and it is cleaned 
   });
   await rig.backend.finish("task");
   const ended = async () => (await rig.scrape())['qrmi_tasks_ended_total{resource="a",outcome="completed"}'];
-  await expect.poll(async () => cleanUp.mock.calls.length > 0 && !(await rig.task("task")).needsCleanUp).toBe(true);
+  await eventually(async () => cleanUp.mock.calls.length > 0 && !(await rig.task("task")).needsCleanUp);
   expect(await ended()).toBe(1);
 });
 

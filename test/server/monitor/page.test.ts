@@ -19,7 +19,7 @@ describe.skipIf(lacks("chromium"))("in a browser", () => {
   });
   afterAll(() => browser?.close());
 
-  /** `soon` moves the page's clock on, so that no test waits for a refresh. */
+  /** `soon` moves the page's clock on to its next refresh. */
   async function visit(url: string) {
     const page = await browser.newPage();
     onTestFinished(() => page.close());
@@ -32,8 +32,10 @@ describe.skipIf(lacks("chromium"))("in a browser", () => {
     await page.goto(url);
     const texts = async (selector: string) =>
       (await page.locator(selector).allInnerTexts()).map((text) => text.replace(/\s+/g, " ").trim());
-    const soon = (selector: string) =>
-      expect.poll(() => page.clock.runFor(2000).then(() => texts(selector)), { timeout: 100_000, interval: 100 });
+    const soon = (selector: string) => {
+      const skipped = page.clock.runFor(2000);
+      return expect.poll(() => skipped.then(() => texts(selector)), { timeout: 100_000, interval: 200 });
+    };
     return { page, errors, origins, texts, soon };
   }
 

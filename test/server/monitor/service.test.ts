@@ -47,7 +47,7 @@ test("it counts clients, requests, refusals, stored bytes and reloads, and names
   await expect(other.connection.call("no.such", {})).rejects.toMatchObject({ code: "bad_request" });
   site.write("qpu.conf", "name=sim type=simulatr");
   await expect(other.connection.call("admin.reload", {})).rejects.toMatchObject({ code: "invalid_config" });
-  expect(await site.health()).toBe("200 reload_failed");
+  await soon(site.health).toBe("200 reload_failed");
   const metrics = await scrape(site.url);
   expect(metrics).toMatchObject({
     qrmi_clients: 2,
@@ -70,7 +70,7 @@ test("it counts clients, requests, refusals, stored bytes and reloads, and names
   await other.connection.call("admin.reload", {});
   await expect(other.submit(payload)).rejects.toMatchObject({ code: "limit_exceeded" });
   await other[Symbol.asyncDispose]();
-  expect(await site.health()).toBe("200");
+  await soon(site.health).toBe("200");
   expect(await scrape(site.url)).toMatchObject({
     qrmi_clients: 1,
     'qrmi_refusals_total{code="limit_exceeded",limit="max_stored_bytes"}': 1,
@@ -89,7 +89,7 @@ test("health fails while the store cannot write and once the socket is deleted, 
   await site.limit("fsize", "unlimited");
   await soon(site.health).toBe("200");
   rmSync(join(site.folder, "socket"));
-  expect(await site.health()).toBe("503 socket_deleted");
+  await soon(site.health).toBe("503 socket_deleted");
 });
 
 test("a vendor's calibration and faults are shown, and its words and the site's key are not", async () => {
@@ -109,7 +109,7 @@ test("a vendor's calibration and faults are shown, and its words and the site's 
     { state: "unavailable", reason: "The vendor says that it is paused.", calibration: {} },
     { state: "unavailable", reason: "The vendor refuses the site's credentials.", calibration: null },
   ]);
-  expect(await site.health()).toBe("200 resource_unavailable resource_unavailable");
+  await soon(site.health).toBe("200 resource_unavailable resource_unavailable");
   const uncounted = async () => {
     const metrics = await scrape(site.url);
     const calls = (name, outcome) => metrics[`qrmi_vendor_requests_total{resource="${name}",outcome="${outcome}"}`];

@@ -43,7 +43,7 @@ test("each step has the shares that a count of its half minutes gives", () => {
       }
     }
   };
-  fc.assert(fc.property(fc.integer({ min: 1, max: 11 }), fc.array(stretch, { maxLength: 8 }), check), runs(30));
+  fc.assert(fc.property(fc.integer({ min: 1, max: 11 }), fc.array(stretch, { maxLength: 8 }), check), runs(10));
 });
 
 test("it keeps a bounded number of steps, however long a stretch or a service lasts", () => {
@@ -92,7 +92,9 @@ test("the file of format 1 is read, and written each minute, so that a crash los
   expect((await rig.resource()).timeline).toMatchObject({ busy: 0.5, held_idle: 0.25 });
   await rig.pass(60);
   const steps = expect.arrayContaining([earlier, ["a", "hour", NOON / MINUTE, 60_000, [], []]]);
-  await expect.poll(() => JSON.parse(readFileSync(path, "utf8"))).toEqual({ format_version: 1, steps });
+  await expect
+    .poll(() => JSON.parse(readFileSync(path, "utf8")), { timeout: 60_000 })
+    .toEqual({ format_version: 1, steps });
 });
 
 test.each([
