@@ -1,6 +1,7 @@
 import { realpathSync } from "node:fs";
 import { causeOf, QrmiError } from "../src/core/errors.js";
 import { readInput } from "../src/host/files.js";
+import { type AskLimits, readPayload } from "../src/payload/bounds.js";
 import { type Output, prepareOutput } from "../src/result/files.js";
 import { Folder } from "../src/result/folder.js";
 import { Prefix } from "../src/result/prefix.js";
@@ -23,8 +24,10 @@ export class Places {
   readonly #stop = new AbortController();
   #store: UserStore | undefined;
 
-  async read(path: string, signal: AbortSignal): Promise<Buffer> {
-    if (!isInS3(path)) return readInput(path === "-" ? "/dev/stdin" : path);
+  /** With `limits` it is a payload, and refused unread if it is too large. */
+  async read(path: string, signal: AbortSignal, limits?: AskLimits): Promise<Buffer> {
+    const file = path === "-" ? "/dev/stdin" : path;
+    if (!isInS3(path)) return limits ? readPayload(file, limits) : readInput(file);
     return this.#unless(signal, async () => {
       try {
         return await (await this.#s3()).get(path);

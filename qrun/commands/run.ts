@@ -2,8 +2,10 @@
 import type { Client, Finished } from "../../src/client/client.js";
 import { randomId } from "../../src/client/lease.js";
 import { expandPath, rankOf, stepKey } from "../../src/client/step.js";
+import type { Limits } from "../../src/core/limits.js";
 import type { Primitive } from "../../src/core/task.js";
 import { sha256 } from "../../src/host/digest.js";
+import { requireModestFile } from "../../src/payload/bounds.js";
 import type { FitOptions } from "../../src/payload/fit.js";
 import { type Overrides, type PayloadFile, parsePayload } from "../../src/payload/read.js";
 import { fingerprintOf, readyFor, resourceFor } from "../../src/payload/send.js";
@@ -35,9 +37,12 @@ export async function run(command: Primitive, givenPath: string, givenOut: strin
   // A signal that comes once the task has completed lets the files be finished.
   await interruptible((signal) =>
     withPlaces(async (places) => {
-      const payload = parsePayload(await places.read(path, signal), path, command, { ...options, observables });
-      const output = await places.output(out, signal);
       const name = command === "sampler" ? "sample" : "estimate";
+      const limits = (): Promise<Limits> => withClient(name, (client) => client.limits({ signal }));
+      const file = await places.read(path, signal, limits);
+      await requireModestFile(file, command, limits);
+      const payload = parsePayload(file, path, command, { ...options, observables });
+      const output = await places.output(out, signal);
       const finished = await withClient(name, (client) => send(client, payload, { path, out }, options, signal));
       if (options.seed !== undefined && finished.result && !finished.task.simulated) {
         notice(`${finished.task.resource} is no simulator, so --seed does not make its result repeatable.`);

@@ -1,7 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import type { Backend } from "../backends/backend.js";
 import type { Drain } from "../core/drain.js";
 import { QrmiError } from "../core/errors.js";
 import { MODES } from "../core/lease.js";
@@ -17,6 +16,7 @@ import { Leases } from "./leases.js";
 import type { Caller, Ledger, Snapshot, Verdict } from "./ledger.js";
 import { Locks } from "./locks.js";
 import type { Quotas } from "./quotas.js";
+import { recover } from "./recovery.js";
 import { type Resource, Resources } from "./resources.js";
 import { Runner } from "./runner.js";
 import { Scheduler } from "./scheduler.js";
@@ -76,7 +76,8 @@ export class Broker {
     });
     // Every task and clean-up listens for it.
     setMaxListeners(0, this.#stop.signal);
-    this.#recover();
+    this.#scheduler.dispatcher.absent = this.holders();
+    recover(this.#scheduler, this.#runner, log);
   }
 
   get standing(): Standing {
@@ -182,7 +183,10 @@ export class Broker {
   async confirm({ id }: Task): Promise<Task> {
     const ledger = this.#ledger;
     const isSettled = (task: Task): boolean =>
-      isFinal(task) || task.vendorId !== null || task.dispatchedAt === null || this.#backendOf(task)?.isFree === true;
+      isFinal(task) ||
+      task.vendorId !== null ||
+      task.dispatchedAt === null ||
+      this.resources.backendOf(task)?.isFree === true;
     const settled = ledger.until(id, ledger.task, isSettled);
     // No commit tells of a wait at the vendor.
     while (!(await Promise.race([settled, sleep(CONFIRM_MS, null, { ref: false })]))) {
@@ -190,7 +194,7 @@ export class Broker {
     }
     const task = ledger.task(id) as Task;
     const isRefused = task.state === "failed" && task.vendorId === null && task.startedAt === null;
-    if (isRefused && task.error && !isLeftBehind(task) && !this.#backendOf(task)?.isFree)
+    if (isRefused && task.error && !isLeftBehind(task) && !this.resources.backendOf(task)?.isFree)
       throw QrmiError.from(task.error);
     return task;
   }
@@ -212,49 +216,6 @@ export class Broker {
     this.#stop.abort();
     clearTimeout(this.#alarm);
     await this.resources.close();
-  }
-
-  #recover(): void {
-    const ledger = this.#ledger;
-    const open = ledger.store.openTasks();
-    this.#scheduler.dispatcher.absent = this.holders();
-    ledger.commit(() => {
-      for (const task of ledger.tasks.values()) {
-        if (!this.#backendOf(task)) {
-          const left = task.vendorId ? ` Its job ${task.vendorId} is left at the vendor.` : "";
-          const message = `${task.resource} (${task.resourceType}) was taken out of the service's configuration.${left}`;
-          const error = { code: "unknown_resource", message } as const;
-          this.#scheduler.finishTask({ ...task, state: "failed", error, needsCleanUp: false });
-        } else if (task.dispatchedAt !== null) {
-          ledger.putTask({ ...task, interruptions: task.interruptions + 1 });
-        }
-      }
-      for (const lease of ledger.leases.values()) {
-        if (!lease.resources.every((name) => this.resources.byName.has(name))) {
-          this.#scheduler.endLease(lease, "resource-removed");
-        } else if (lease.job && !this.gate.followsSlurm) {
-          // Nothing would ever tell of the job's end.
-          this.#scheduler.endLease(lease, "revoked");
-        }
-      }
-    });
-    for (const task of open.filter((each) => each.place !== null && each.place !== this.#backendOf(each)?.place)) {
-      const { id, resource, vendorId } = task;
-      this.log.warn(
-        { task: id, vendor_id: vendorId },
-        `${resource} no longer leads to where a task was sent; look there`,
-      );
-    }
-    for (const task of open.filter(isFinal)) {
-      const backend = this.#backendOf(task);
-      const cleanUp = (): Promise<void> => this.#runner.cleanUp(task, backend);
-      void (backend ? this.resources.using(backend, cleanUp) : cleanUp());
-    }
-  }
-
-  #backendOf({ resource: name, resourceType }: Task): Backend | undefined {
-    const resource = this.resources.byName.get(name);
-    return resource?.definition.type === resourceType ? resource.backend : undefined;
   }
 
   #isInUse(name: string): boolean {

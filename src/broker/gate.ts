@@ -1,6 +1,6 @@
 import { isIn, maySee, mayUse, type User } from "../core/access.js";
 import { QrmiError } from "../core/errors.js";
-import { DEFAULT_LIMITS } from "../core/limits.js";
+import { DEFAULT_LIMITS, overLimit } from "../core/limits.js";
 import type { Policy, SiteRules } from "../core/resource.js";
 import type { Resource, Resources } from "./resources.js";
 
@@ -10,6 +10,11 @@ export const NO_RULES: SiteRules = {
   limits: DEFAULT_LIMITS,
   keepDays: Infinity,
 };
+
+const CROWDS = {
+  max_leases: ["leases that are held or waiting", "Release some"],
+  max_queued_tasks: ["tasks that have not ended", "Wait for some to end, cancel some"],
+} as const;
 
 /** What the admin allows whom. */
 export class Gate {
@@ -23,6 +28,12 @@ export class Gate {
   requireAdmin(user: User): void {
     if (user.uid === 0 || user.uid === process.getuid?.() || isIn(this.rules.admins, user)) return;
     throw new QrmiError("permission_denied", `this is for the site's admins, and ${user.name} is not one of them.`);
+  }
+
+  /** Throws unless a user who has `own` may have one more. */
+  requireRoom(limit: keyof typeof CROWDS, own: readonly unknown[]): void {
+    const [most, [what, advice]] = [this.rules.limits[limit], CROWDS[limit]];
+    if (own.length >= most) throw overLimit(limit, most, `you already have ${own.length} ${what}`, advice);
   }
 
   /** The resources on offer to this user. */

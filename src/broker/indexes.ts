@@ -26,6 +26,9 @@ export class Indexes implements Standing {
   /** Those that wait only for their tasks to end. */
   readonly lingering: Index<Lease>;
   readonly leasesByJob: Index<Lease>;
+  /** Those that a program has asked for: neither a job's nor a task's own. */
+  readonly leasesByOwner: Index<Lease>;
+  readonly tasksByOwner: Index<Task>;
   readonly automaticOn: Index<Lease>;
   readonly locksByHolder: Index<Lock>;
   readonly locksByLease: Index<Lock>;
@@ -58,6 +61,7 @@ export class Indexes implements Standing {
     );
     this.lingering = leases.index((lease) => (lease.state === "ending" ? "ending" : isFinishing(lease) && "finishing"));
     this.leasesByJob = leases.index(({ job, endReason }) => endReason === null && job?.id);
+    this.leasesByOwner = leases.index(({ automatic, job, owner }) => !automatic && !job && owner);
     this.automaticOn = leases.index(({ automatic, resources }) => automatic && resources);
 
     this.locksByHolder = locks.index(({ holder }) => holder);
@@ -66,6 +70,7 @@ export class Indexes implements Standing {
     this.#locksOn = locks.index(({ resources }) => resources);
 
     this.#tasksByLease = tasks.index(({ lease }) => lease);
+    this.tasksByOwner = tasks.index(({ owner }) => owner);
     this.tasksByIdentity = tasks.index(identityOf);
     this.tasksBySession = tasks.index(sessionOf);
     this.#queued = tasks.index(({ dispatchedAt, resource }) => dispatchedAt === null && resource);

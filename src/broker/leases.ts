@@ -54,6 +54,7 @@ export class Leases {
   request(caller: Caller, token: string, request: LeaseRequest, job: LeasedJob | null = null): Lease {
     const id = leaseId(token);
     if (!this.#ledger.lease(id)) {
+      if (!job) this.scheduler.gate.requireRoom("max_leases", this.#ledger.indexes.leasesByOwner.get(caller.owner));
       const lease = this.draft(caller, id, request, job);
       for (const resource of lease.resources) {
         this.scheduler.quotas.require({ ...lease, account: job?.account ?? null, resource });

@@ -1,5 +1,6 @@
 import type { Backend } from "../backends/backend.js";
 import type { ResourceDefinition } from "../core/resource.js";
+import type { Task } from "../core/task.js";
 
 export interface Resource {
   readonly definition: ResourceDefinition;
@@ -28,6 +29,12 @@ export class Resources {
   /** The pools that any of these resources is in. */
   pools(names: Iterable<string> = this.byName.keys()): string[] {
     return [...new Set([...names].flatMap((name) => this.byName.get(name)?.definition.policy.pools ?? []))];
+  }
+
+  /** Undefined if the task's resource has left the config, or its name now stands for another type. */
+  backendOf({ resource: name, resourceType }: Task): Backend | undefined {
+    const resource = this.byName.get(name);
+    return resource?.definition.type === resourceType ? resource.backend : undefined;
   }
 
   put(resource: Resource): void {

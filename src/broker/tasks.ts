@@ -12,6 +12,7 @@ import { Keeping } from "./keeping.js";
 import { type Leases, leaseId } from "./leases.js";
 import type { Caller, Ledger } from "./ledger.js";
 import type { Locks } from "./locks.js";
+import { requireModest } from "./payload-limits.js";
 import type { Resource } from "./resources.js";
 import type { Scheduler } from "./scheduler.js";
 import type { Tenancies } from "./tenancies.js";
@@ -152,6 +153,10 @@ export class Tasks {
     // Before the payload or a login is stored.
     this.keeping.requireRoom(caller, payload.length);
     if (!submission.lease) this.scheduler.gate.requireFreeAccess(caller.user, resource);
+    const requireRoom = (): void =>
+      this.scheduler.gate.requireRoom("max_queued_tasks", this.#ledger.indexes.tasksByOwner.get(caller.owner));
+    requireRoom();
+    await requireModest(payload, program, this.scheduler.gate.rules.limits);
     const { login, terms = {}, notices = [] } = backend.admit?.(submission.variables ?? {}) ?? {};
 
     const { contents } = this.#ledger.store;
@@ -167,6 +172,7 @@ export class Tasks {
       if (this.#ledger.resources.byName.get(resource)?.definition.type !== definition.type) {
         throw new QrmiError("unknown_resource", `${resource} has just been given another type. Send the task again.`);
       }
+      requireRoom();
       const lease = this.#leaseFor(caller, submission, resource);
       const payer = { owner: lease.owner, userName: lease.userName, account: lease.job?.account ?? null };
       this.scheduler.quotas.require({ ...payer, resource });

@@ -1,7 +1,8 @@
 import { basename } from "node:path";
 import { QrmiError } from "../core/errors.js";
 import type { Mode } from "../core/lease.js";
-import { isPrimitive, MAX_BODY_BYTES, type Program, type Source } from "../core/task.js";
+import { fromStated, type Limits, requirePayloadSize, UNASKED_BYTES } from "../core/limits.js";
+import { isPrimitive, type Program, type Source } from "../core/task.js";
 import type { Environment } from "../host/settings.js";
 import { jobLease } from "../protocol/job-environment.js";
 import type { KeptInfo, Replies, ResourceInfo, TaskInfo } from "../protocol/replies.js";
@@ -78,6 +79,11 @@ export class Client implements AsyncDisposable {
     this.#label = /^\d{1,20}$/.test(env.SLURM_JOB_ID ?? "") ? `job ${env.SLURM_JOB_ID}` : program;
   }
 
+  /** What the site allows one user now. */
+  async limits(options: WaitOptions = {}): Promise<Limits> {
+    return fromStated((await this.connection.call("hello", {}, options)).result.limits);
+  }
+
   /** In a job, that job's resources in the order asked. Otherwise all. `refresh` has vendors asked for their state. */
   async resources({ refresh = false } = {}): Promise<readonly ResourceInfo[]> {
     return (await this.connection.call("resource.list", { lease: this.#jobLease, refresh })).result;
@@ -110,7 +116,7 @@ export class Client implements AsyncDisposable {
     options: WaitOptions & { readonly resource?: string | undefined; readonly seed?: number | undefined } = {},
   ): Promise<Replies["payload.prepare"] & { readonly bytes: Buffer | undefined }> {
     if (!isPrimitive(program)) throw new QrmiError("invalid_input", `this ${program} payload can only go as it is.`);
-    checkSize(bytes);
+    if (bytes.length > UNASKED_BYTES) requirePayloadSize(bytes.length, await this.limits(options));
     const request = { program, action, seed: options.seed, progress: Boolean(options.onProgress) };
     const destination = await this.#destination(options.resource, options);
     const reply = await this.connection.call(
@@ -152,7 +158,7 @@ export class Client implements AsyncDisposable {
 
   /** Resolves once the service has stored the task. If it throws, the task will not run, unless it has a key. */
   async submit({ program, bytes, source }: Payload, options: SubmitOptions = {}): Promise<TaskInfo> {
-    checkSize(bytes);
+    if (bytes.length > UNASKED_BYTES) requirePayloadSize(bytes.length, await this.limits(options));
     const { id: task = randomId(), shared, key, fingerprint } = options;
     const resource = options.resource && (await this.#destination(options.resource, options)).resource;
     const covers = (held: Lease): boolean => !held.isReleased && (!resource || held.resources.includes(resource));
@@ -263,12 +269,6 @@ export class Client implements AsyncDisposable {
     const set = (this.#asksFor.get(resource) ?? []).filter((variable) => this.#env[variable]);
     const variables = Object.fromEntries(set.map((variable) => [variable, this.#env[variable] as string]));
     return set.length > 0 ? { resource, variables } : { resource };
-  }
-}
-
-function checkSize(bytes: Uint8Array): void {
-  if (bytes.length > MAX_BODY_BYTES) {
-    throw new QrmiError("invalid_input", `the payload has ${bytes.length} bytes, and the limit is ${MAX_BODY_BYTES}.`);
   }
 }
 

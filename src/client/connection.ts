@@ -8,10 +8,11 @@ import { checkServiceEndpoint, splitEndpoint } from "../protocol/address.js";
 import { toZ85 } from "../protocol/curve.js";
 import type { Replies } from "../protocol/replies.js";
 import type { Operation, Request } from "../protocol/requests.js";
-import { LIVENESS_OPTIONS, MAX_HEADER_BYTES, PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
+import { LIVENESS_OPTIONS, MAX_HEADER_BYTES, PROTOCOL_VERSION } from "../protocol/wire.js";
 import { ensureEmbedded, likelyEmbedded } from "./embedded.js";
 import { type Ask, introduce } from "./introduce.js";
 import { configuredEndpoint } from "./locate.js";
+import { readReply } from "./reply.js";
 
 /** How long a release or a cancel may keep its caller waiting. */
 const FAREWELL_MS = 5000;
@@ -242,13 +243,16 @@ export class Connection {
 
   async #receive(): Promise<void> {
     for await (const [first, body] of this.#socket) {
-      const { id, result, error, progress } = parseHeader(first);
+      const { id, result, error, progress } = readReply(first);
       if (!id) continue;
       const greeting = this.#greetings.get(id);
       if (greeting) error ? greeting.reject(QrmiError.from(error)) : greeting.resolve({ result, body });
       else if (progress !== undefined) this.#pending.get(id)?.onProgress?.(progress);
       else if (error?.code === "storage_failed" && this.#pending.get(id)?.insistent) this.#sendLater(id);
-      else if (error) this.#take(id)?.reject(QrmiError.from(error));
+      else if (error?.retry) {
+        this.#pending.get(id)?.onProgress?.(`waiting: you are at the limit ${error.limit}`);
+        this.#sendLater(id);
+      } else if (error) this.#take(id)?.reject(QrmiError.from(error));
       else if (result !== undefined) this.#take(id)?.resolve({ result, body });
     }
   }
@@ -285,13 +289,5 @@ export class Connection {
     } finally {
       this.#starting = false;
     }
-  }
-}
-
-function parseHeader(frame: Buffer | undefined): Partial<ServiceHeader> {
-  try {
-    return JSON.parse(frame?.toString() ?? "") ?? {};
-  } catch {
-    return {};
   }
 }

@@ -3,6 +3,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 export { type ErrorCode, QrmiError } from "../core/errors.js";
 export type { Mode } from "../core/lease.js";
+export type { Limits } from "../core/limits.js";
 export type { Program } from "../core/task.js";
 export type { LeaseInfo, ResourceInfo, TaskInfo } from "../protocol/replies.js";
 export {

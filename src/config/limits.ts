@@ -1,16 +1,13 @@
 /** The values that a line of site settings takes. Each message follows the key's name. */
 import { z } from "zod";
-import { asSetting, type LimitName, type Limits, SIZE_UNITS } from "../core/limits.js";
-import { MAX_BODY_BYTES } from "../core/task.js";
-
-/** What QRMI itself can carry. `none` stands for these. */
-const CEILINGS: Partial<Limits> = { max_payload_bytes: MAX_BODY_BYTES };
+import { asSetting, CEILINGS, type LimitName, SIZE_UNITS } from "../core/limits.js";
 
 export const KEEP_DAYS = orNone(
   (text) => (/^\d{1,6}(\.\d+)?$/.test(text) ? Number(text) : 0),
   "must be a number of days above 0, or none to keep tasks for ever",
 );
 
+/** Where QRMI has a ceiling, `none` stands for that. */
 export function limitValue(name: LimitName): z.ZodType<number, string> {
   const ceiling = CEILINGS[name] ?? Infinity;
   const value = name.endsWith("_bytes")

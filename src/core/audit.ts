@@ -18,6 +18,8 @@ export interface AuditEntry {
   readonly mode?: Mode | undefined;
   readonly code?: ErrorCode | undefined;
   readonly reason?: string | undefined;
+  /** How many of this user's refusals have been left out since the last that was written. */
+  readonly omitted?: number | undefined;
 }
 
 export interface AuditRecord extends AuditEntry {

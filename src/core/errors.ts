@@ -48,6 +48,8 @@ export interface Failure {
   readonly vendor?: VendorReason | undefined;
   /** With `limit_exceeded`, the limit's name, such as "max_pubs". */
   readonly limit?: string | undefined;
+  /** The limit frees up by itself, so the same request is to be sent again. */
+  readonly retry?: boolean | undefined;
 }
 
 /** What a vendor said about a fault. The failure's message repeats it. */
@@ -62,15 +64,17 @@ export class QrmiError extends Error implements Failure {
   override readonly name = "QrmiError";
   readonly vendor: VendorReason | undefined;
   readonly limit: string | undefined;
+  readonly retry: boolean | undefined;
 
   constructor(
     readonly code: ErrorCode,
     message: string,
-    options?: ErrorOptions & Pick<Failure, "vendor" | "limit">,
+    options?: ErrorOptions & Pick<Failure, "vendor" | "limit" | "retry">,
   ) {
     super(message, options);
     this.vendor = options?.vendor;
     this.limit = options?.limit;
+    this.retry = options?.retry;
   }
 
   /** A bundle has a copy of this class, whose errors must count too. */
@@ -80,15 +84,15 @@ export class QrmiError extends Error implements Failure {
     return value instanceof Error && value.name === "QrmiError";
   }
 
-  static from(failure: Failure): QrmiError {
-    return new QrmiError(failure.code, failure.message, { vendor: failure.vendor, limit: failure.limit });
+  static from({ code, message, vendor, limit, retry }: Failure): QrmiError {
+    return new QrmiError(code, message, { vendor, limit, retry });
   }
 }
 
 export function toFailure(error: unknown): Failure {
   if (!(error instanceof QrmiError)) return { code: "internal", message: `internal error: ${causeOf(error)}` };
-  const { code, message, vendor, limit } = error;
-  return { code, message, ...(vendor && { vendor }), ...(limit && { limit }) };
+  const { code, message, vendor, limit, retry } = error;
+  return { code, message, ...(vendor && { vendor }), ...(limit && { limit }), ...(retry && { retry }) };
 }
 
 /** The `code` of a system or library error, such as "ENOENT". */

@@ -15,8 +15,8 @@ export function typedValue(value: unknown, ...types: string[]): unknown {
 }
 
 /** Reads IBM's typed "ndarray": an .npy file, deflated, in base64. Throws a plain Error that gives the cause. */
-export function decodeNpy(base64: string): NpyArray {
-  const file = inflateSync(Buffer.from(base64, "base64"));
+export function decodeNpy(base64: string, maxBytes?: number): NpyArray {
+  const file = inflateSync(Buffer.from(base64, "base64"), maxBytes === undefined ? {} : { maxOutputLength: maxBytes });
   const { header, type, shape, width } = readHeader(file);
   const data = file.subarray(header.length);
   if (data.length !== sizeOf(shape) * width) throw new Error("its length does not fit its shape");

@@ -10,7 +10,7 @@ const MAX_INPUT_BYTES = 500 << 20;
 const CHUNK_BYTES = 1 << 16;
 
 /** Reads a file, a pipe or a device that a user or an admin named. */
-export function readInput(path: string, maxBytes = MAX_INPUT_BYTES): Buffer {
+export function readInput(path: string, maxBytes = MAX_INPUT_BYTES, tooLong?: () => Error): Buffer {
   let bytes: Buffer | undefined;
   try {
     // It cannot be opened by its name if it is a socket, as from ssh, or another user's pipe, as from sudo.
@@ -27,6 +27,7 @@ export function readInput(path: string, maxBytes = MAX_INPUT_BYTES): Buffer {
     throw new QrmiError("invalid_input", `cannot read ${path}: ${cause}.${advice}`, { cause: error });
   }
   if (bytes) return bytes;
+  if (tooLong) throw tooLong();
   throw new QrmiError(
     "invalid_input",
     `cannot read ${path}: it has over ${maxBytes / 2 ** 20} MiB, which is the limit.`,

@@ -1,7 +1,7 @@
 /** The shapes of a pub's values and observables, by the rules of Qiskit's own containers. */
-import { causeOf, QrmiError } from "../core/errors.js";
+import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { isObject } from "../core/json.js";
-import { decodeNpy, typedValue } from "../core/npy.js";
+import { decodeNpy, shapeOfNpy, typedValue } from "../core/npy.js";
 import { plural, suggest } from "../core/wording.js";
 
 export type Shape = readonly number[];
@@ -32,11 +32,23 @@ function shapeOf(value: unknown, what: string, check: (element: unknown) => void
   return [value.length, ...first];
 }
 
+/** Beyond this an array is taken at its header's word, as a few bytes can inflate to more than there is memory. */
+const MAX_CHECKED_BYTES = 2 ** 24;
+
+function shapeOfPacked(base64: string): Shape {
+  try {
+    return decodeNpy(base64, MAX_CHECKED_BYTES).shape;
+  } catch (error) {
+    if (codeOf(error) === "ERR_BUFFER_TOO_LARGE") return shapeOfNpy(base64);
+    throw error;
+  }
+}
+
 export function numbersShape(value: unknown, pub: string): Shape {
   const encoded = typedValue(value, "ndarray");
   if (typeof encoded === "string") {
     try {
-      return decodeNpy(encoded).shape;
+      return shapeOfPacked(encoded);
     } catch (error) {
       throw invalid(`${pub}: its array of values cannot be read: ${causeOf(error)}.`);
     }

@@ -9,6 +9,7 @@ import { decodeWithDoubts, PROSE, withoutDoubts } from "../core/text.js";
 import { sha256 } from "../host/digest.js";
 import { invalid, show } from "./arrays.js";
 import { hasOtherCase, plainQasm, withLowerKeys, withPlainCircuits } from "./as-typed.js";
+import { requireRoomToParse, unlessTooDeep } from "./bounds.js";
 import { checkInput, type Input, wrongProgram } from "./check.js";
 import { checkExecutorInput, isExecutorInput } from "./executor.js";
 import { formOf, refuseOptions } from "./vendor-form.js";
@@ -33,7 +34,12 @@ export interface PayloadFile {
 
 /** Makes a checked payload from a JSON, OpenQASM or QPY file. The content tells which, not the name. */
 export function parsePayload(file: Buffer, path: string, program: Primitive, overrides: Overrides = {}): PayloadFile {
+  return unlessTooDeep(path, () => parse(file, path, program, overrides));
+}
+
+function parse(file: Buffer, path: string, program: Primitive, overrides: Overrides): PayloadFile {
   const isQpy = file.toString("latin1", 0, 6) === "QISKIT";
+  if (!isQpy) requireRoomToParse(file, path);
   if (!isQpy && /\.qpy$/i.test(path)) throw invalid(`${path} is not a QPY file: it does not begin with "QISKIT".`);
   const { form, text, json } = isQpy ? { form: "qpy" as const, text: "", json: undefined } : readSaved(file, path);
   const source = { name: basename(path), form, sha256: sha256(file) } as const;

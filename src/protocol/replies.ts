@@ -2,6 +2,7 @@
 import type { AuditRecord } from "../core/audit.js";
 import type { Failure } from "../core/errors.js";
 import type { Lease, LeaseEnd, Mode } from "../core/lease.js";
+import type { StatedLimits } from "../core/limits.js";
 import type { DeviceStatus, Target } from "../core/resource.js";
 import type { Program, Source, TaskState, Usage } from "../core/task.js";
 import type { UsageSum } from "../core/usage.js";
@@ -120,6 +121,7 @@ export interface Replies {
     readonly munge_socket: string | null;
     /** Whether it follows a cluster. */
     readonly slurm: boolean;
+    readonly limits: StatedLimits;
   };
   authenticate: { readonly user: string; readonly uid: number };
   goodbye: Nothing;

@@ -10,6 +10,8 @@ import { LOG_LEVELS } from "../core/wishes.js";
 import { suggest } from "../core/wording.js";
 import { MAX_HEADER_BYTES, PROTOCOL_VERSION } from "./wire.js";
 
+const MAX_QUOTED = 300;
+
 const newId = z.string().regex(/^\w[\w-]{7,63}$/, "must be 8 to 64 letters, digits, - or _");
 const newToken = z.string().regex(/^[\w-]{16,128}$/, "must be 16 to 128 letters, digits, - or _");
 const name = z.string().min(1).max(256);
@@ -225,7 +227,9 @@ export function parseArguments<Op extends Operation>(op: Op, args: unknown): Arg
   const parsed = REQUESTS[op].safeParse(args ?? {});
   if (parsed.success) return parsed.data as Arguments<Op>;
   const [issue] = parsed.error.issues;
-  throw malformed(`${[op, ...(issue?.path ?? [])].join(" ")}: ${issue?.message}`);
+  // Both can quote keys of the client's.
+  const [place, cause] = [[op, ...(issue?.path ?? [])].join(" "), String(issue?.message)];
+  throw malformed(`${place.slice(0, MAX_QUOTED)}: ${cause.slice(0, MAX_QUOTED)}`);
 }
 
 export function malformed(cause: string, advice = ""): QrmiError {

@@ -9,6 +9,7 @@ const REFUSALS: readonly ErrorCode[] = [
   "not_authenticated",
   "permission_denied",
   "quota_exceeded",
+  "limit_exceeded",
   "invalid_lease",
   "lease_ended",
   "invalid_job",

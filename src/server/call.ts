@@ -9,6 +9,8 @@ export interface Call {
   readonly body: Buffer | undefined;
   /** Sends these bytes with the reply, in a frame of their own. */
   attach(body: Buffer): void;
+  /** The same for bytes that have yet to be read. Throws while the user has too many replies unread. */
+  attachStored(read: () => Promise<Buffer>): Promise<void>;
   /** Has `attach` send large bytes in parts. Gives what is to be told of them as they arrive. */
   inParts(): Arriving;
   /** Until the reply, tells the client whenever `describe` has something new to say. */

@@ -31,6 +31,17 @@ export class Door {
     private readonly own: OwnResources | undefined,
   ) {}
 
+  uidOf(peer: string): number | undefined {
+    return this.identities.uidOf(peer);
+  }
+
+  nameOf(uid: number): Promise<string> {
+    return this.users.find(uid).then(
+      ({ name }) => name,
+      () => String(uid),
+    );
+  }
+
   /** Undefined for a connection that has not proved its user. */
   async identify<Op extends Operation>(peer: string, op: Op, args: Arguments<Op>): Promise<Caller | undefined> {
     if (op === "authenticate") await this.identities.authenticate(peer, (args as Arguments<"authenticate">).credential);

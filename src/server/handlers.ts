@@ -1,4 +1,5 @@
 import type { Preparer } from "../backends/simulator/preparer.js";
+import { requirePayloadSize, stated } from "../core/limits.js";
 import type { Task } from "../core/task.js";
 import { packageVersion } from "../host/package.js";
 import type { KeptInfo, TaskInfo } from "../protocol/replies.js";
@@ -36,6 +37,7 @@ export function createHandlers(parts: Parts): Handlers {
       embedded,
       munge_socket: mungeSocket,
       slurm: parts.slurm !== undefined,
+      limits: stated(broker.gate.rules.limits),
     }),
     authenticate: (_, { caller: { user } }) => ({ user: user.name, uid: user.uid }),
     goodbye: (_, { caller }) => {
@@ -74,6 +76,8 @@ export function createHandlers(parts: Parts): Handlers {
 
     "task.submit": async (args, { caller, body }) => {
       if (!body?.length) throw malformed("task.submit needs the payload in a second frame");
+      // Before it is hashed. A repeated submit is answered whatever the limits have become.
+      if (!tasks.has(args.task)) requirePayloadSize(body.length, broker.gate.rules.limits);
       const wishes = { tags: args.tags, logLevel: args.log_level, maxSeconds: args.max_seconds, session: args.session };
       return taskInfo(await tasks.submit(caller, { ...args, id: args.task, payload: body, wishes }));
     },
@@ -86,21 +90,21 @@ export function createHandlers(parts: Parts): Handlers {
       progress: broker.progress("task", task),
     }),
     "task.confirm": async ({ task }, { caller }) => taskInfo(await broker.confirm(await tasks.find(caller, task))),
-    "task.payload": async (args, { caller, attach }) => {
+    "task.payload": async (args, { caller, attachStored }) => {
       const task = await tasks.find(caller, args.task);
-      attach(await tasks.payload(task));
+      await attachStored(() => tasks.payload(task));
       return taskInfo(task);
     },
-    "task.wait": async (args, { caller, narrate, attach, inParts }) => {
+    "task.wait": async (args, { caller, narrate, attachStored, inParts }) => {
       const found = await tasks.find(caller, args.task);
       if (args.progress) narrate(() => broker.progress("task", found.id));
       const task = await tasks.finished(found, args.result && args.parts ? inParts() : undefined);
-      if (args.result && task.state === "completed") attach(await tasks.result(task));
+      if (args.result && task.state === "completed") await attachStored(() => tasks.result(task));
       return taskInfo(task);
     },
-    "task.result": async (args, { caller, attach }) => {
+    "task.result": async (args, { caller, attachStored }) => {
       const task = await tasks.find(caller, args.task);
-      attach(await tasks.result(task));
+      await attachStored(() => tasks.result(task));
       return taskInfo(task);
     },
     "task.logs": async (args, { caller }) => {

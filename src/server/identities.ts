@@ -2,6 +2,7 @@ import { Router } from "zeromq";
 import { causeOf, QrmiError } from "../core/errors.js";
 import { decode } from "../host/munge.js";
 import { credentialPayload } from "../protocol/curve.js";
+import type { Seats } from "./seats.js";
 
 /** A routing id is what a uid is tied to, so it must be too long to guess. */
 const MIN_ID_BYTES = 16;
@@ -27,7 +28,8 @@ export class Identities {
 
   constructor(
     readonly munge: Munge,
-    private readonly hasRoom = (): boolean => true,
+    private readonly hasRoom: () => boolean,
+    private readonly seatsOf: (uid: number) => Seats,
   ) {}
 
   /** Call before anything listens. ZeroMQ then puts every handshake to this socket. */
@@ -63,7 +65,10 @@ export class Identities {
   async sweep(isConnected: (peer: string) => Promise<boolean>): Promise<void> {
     for (const [peer, known] of [...this.#peers]) {
       const isHere = await isConnected(peer);
-      if (!isHere && known.wasMissed && this.#peers.get(peer) === known) this.#peers.delete(peer);
+      if (!isHere && known.wasMissed && this.#peers.get(peer) === known) {
+        this.#peers.delete(peer);
+        this.seatsOf(known.uid).leave(peer);
+      }
       known.wasMissed = !isHere;
     }
   }
@@ -72,8 +77,16 @@ export class Identities {
     this.#zap.close();
   }
 
+  async #letIn(peer: string, uid: number): Promise<boolean> {
+    return this.#mayBe(peer, uid) && (await this.seatsOf(uid).letIn(peer)) && this.#bind(peer, uid);
+  }
+
+  #mayBe(peer: string, uid: number): boolean {
+    return peer.length >= 2 * MIN_ID_BYTES && (this.uidOf(peer) ?? uid) === uid;
+  }
+
   #bind(peer: string, uid: number): boolean {
-    if (peer.length < 2 * MIN_ID_BYTES || (this.uidOf(peer) ?? uid) !== uid) return false;
+    if (!this.#mayBe(peer, uid)) return false;
     this.#peers.set(peer, { uid, wasMissed: false });
     return true;
   }
@@ -86,7 +99,9 @@ export class Identities {
       const isWelcome =
         this.hasRoom() &&
         (String(mechanism) === "CURVE" ||
-          (String(mechanism) === "PLAIN" && !!uid && !!password && this.#bind(password.toString("hex"), Number(uid))));
+          (String(mechanism) === "PLAIN" &&
+            !!uid &&
+            (await this.#letIn(password?.toString("hex") ?? "", Number(uid)))));
       if (this.#zap.closed) return;
       await this.#zap.send([sender, "", version, request, isWelcome ? "200" : "400", "", "", ""]).catch(() => {});
     }

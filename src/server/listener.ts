@@ -2,31 +2,42 @@ import { lookup } from "node:dns/promises";
 import { chmodSync, existsSync, lstatSync, rmSync } from "node:fs";
 import { hostname } from "node:os";
 import { dirname, resolve } from "node:path";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { Router } from "zeromq";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
-import { MAX_BODY_BYTES } from "../core/task.js";
+import { DEFAULT_LIMITS, fitted, UNASKED_BYTES } from "../core/limits.js";
 import { makeFolder } from "../host/files.js";
+import { means } from "../host/means.js";
 import { checkEndpoint, isListening, socketPath, splitEndpoint } from "../protocol/address.js";
 import { toZ85 } from "../protocol/curve.js";
 import { LIVENESS_OPTIONS, PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
 import type { Keys } from "../store/keys.js";
 
+/** After so many messages, timers and the disk have their turn. Left to itself, zeromq.js would read 512. */
+const READ_AT_ONCE = 16;
+/** After a restart all clients come at once. The kernel lowers this to net.core.somaxconn. */
+const BACKLOG = 65_535;
+/** The share of the descriptors that a socket file's backlog may take: it is still accepted once the file is shut. */
+const BACKLOG_SHARE = 0.05;
+const PUBLIC = 0o666;
+
 /** The service's ZeroMQ socket. A peer is named by its routing id, in hex. */
 export class Listener {
   readonly endpoints: string[] = [];
   readonly #socketFiles = new Map<string, number>();
+  readonly #publicFiles: string[] = [];
   readonly #socket = new Router({
     ...LIVENESS_OPTIONS,
     // A send to a peer that has gone fails, which is how we learn of a holder's death.
     mandatory: true,
     // A client that reconnects takes its name back, even if we have not yet seen the old connection close.
     handover: true,
-    sendHighWaterMark: 0,
+    // For each connection. An answer that finds no room waits in the outbox.
+    sendHighWaterMark: 10_000,
     // With this a send is over when it returns, so none has to queue behind another.
     sendTimeout: 0,
-    maxMessageSize: MAX_BODY_BYTES,
-    // After a restart all clients come at once. The kernel lowers this to net.core.somaxconn.
-    backlog: 65_535,
+    // ZeroMQ hangs up on a longer frame without a word. No reload can raise the limit past this, nor CURVE a frame.
+    maxMessageSize: fitted(DEFAULT_LIMITS, means()).max_payload_bytes + UNASKED_BYTES,
     linger: 200,
   });
 
@@ -50,20 +61,31 @@ export class Listener {
     return [...this.#socketFiles.keys()].every((path) => this.#isOurs(path));
   }
 
-  /** Resolves when it is closed. */
-  async receive(onMessage: (peer: string, frames: Buffer[]) => void): Promise<void> {
-    for await (const frames of this.#socket) onMessage((frames.shift() as Buffer).toString("hex"), frames);
+  /** While shut, only root can connect to a socket file. Clients that find it so keep trying. */
+  setShut(isShut: boolean): void {
+    for (const path of this.#publicFiles) if (this.#isOurs(path)) chmodSync(path, isShut ? 0 : PUBLIC);
+  }
+
+  /** Resolves when it is closed. `onMessage` gives true to have the next message wait a turn. */
+  async receive(onMessage: (peer: string, frames: Buffer[]) => boolean): Promise<void> {
+    let count = 0;
+    for await (const frames of this.#socket) {
+      const isBusy = onMessage((frames.shift() as Buffer).toString("hex"), frames);
+      if (isBusy || ++count % READ_AT_ONCE === 0) await nextTurn();
+    }
   }
 
   /** Resolves with whether the peer is connected. */
-  async send(peer: string, header: Omit<ServiceHeader, "v">, body?: Buffer): Promise<boolean> {
-    const frames: (Buffer | string)[] = [Buffer.from(peer, "hex"), JSON.stringify({ v: PROTOCOL_VERSION, ...header })];
-    if (body) frames.push(body);
+  async send(peer: string, header: Omit<ServiceHeader, "v">): Promise<boolean> {
+    return (await this.deliver(peer, [JSON.stringify({ v: PROTOCOL_VERSION, ...header })])) !== "gone";
+  }
+
+  async deliver(peer: string, frames: readonly (string | Buffer)[]): Promise<"sent" | "full" | "gone"> {
     try {
-      await this.#socket.send(frames);
-      return true;
+      await this.#socket.send([Buffer.from(peer, "hex"), ...frames]);
+      return "sent";
     } catch (error) {
-      return codeOf(error) !== "EHOSTUNREACH";
+      return codeOf(error) === "EHOSTUNREACH" ? "gone" : "full";
     }
   }
 
@@ -75,9 +97,11 @@ export class Listener {
   async #bindFile(path: string, isPublic: boolean): Promise<string> {
     await prepareSocketFile(path);
     this.#socket.plainServer = true;
+    this.#socket.backlog = Math.min(BACKLOG, Math.ceil(means().descriptors * BACKLOG_SHARE));
     await this.#socket.bind(`ipc://${path}`);
     this.#socketFiles.set(path, lstatSync(path).ino);
-    if (isPublic) chmodSync(path, 0o666);
+    if (isPublic) this.#publicFiles.push(path);
+    this.setShut(false);
     return `ipc://${path}`;
   }
 
@@ -90,6 +114,7 @@ export class Listener {
     const { address: place } = isAll ? { address: "*" } : await lookup(host, { family: 4 });
     this.#socket.curveSecretKey = toZ85(this.keys.secretKey);
     this.#socket.curveServer = true;
+    this.#socket.backlog = BACKLOG;
     await this.#socket.bind(`tcp://${place}:${port}`);
     return `tcp://${key}@${isAll ? hostname() : host}:${this.#socket.lastEndpoint?.split(":").at(-1)}`;
   }

@@ -8,8 +8,10 @@ import { describeProblem } from "../config/problem.js";
 import { type Config, readConfig, refuse } from "../config/resources.js";
 import { decodeConfig } from "../config/saved.js";
 import { QrmiError } from "../core/errors.js";
+import { asSetting, fitted, LIMIT_NAMES } from "../core/limits.js";
 import type { ResourceDefinition } from "../core/resource.js";
 import { readInput } from "../host/files.js";
+import { means } from "../host/means.js";
 import type { Replies } from "../protocol/replies.js";
 
 /** Two lanes, so that one long simulation does not hold up the user's other programs. */
@@ -25,7 +27,11 @@ export function loadConfig(file: string | undefined, { log, secrets }: BackendCo
   refuse(config.problems.filter(({ level }) => level === "error"));
   for (const problem of config.problems) log.warn(describeProblem(problem));
   for (const path of [...(file ? [file] : []), ...config.definitions.flatMap(secretFiles)]) secrets?.add(resolve(path));
-  return config;
+  const limits = fitted(config.rules.limits, means());
+  const lowered = LIMIT_NAMES.filter((name) => limits[name] < config.rules.limits[name]);
+  const settings = lowered.map((name) => `${name}=${asSetting(name, limits[name])}`).join(" ");
+  if (settings) log.info(`limits lowered to fit the service's memory and open files: ${settings}`);
+  return { ...config, rules: { ...config.rules, limits } };
 }
 
 function secretFiles({ settings, folder }: ResourceDefinition): string[] {

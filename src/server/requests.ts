@@ -12,12 +12,27 @@ import {
 } from "../protocol/requests.js";
 import type { AuditLog } from "../store/audit.js";
 import type { Store } from "../store/store.js";
+import type { Ticket } from "./allowance.js";
 import { entryForRequest } from "./auditor.js";
 import type { Call, Handlers } from "./call.js";
 import type { Door } from "./door.js";
+import { Exchange } from "./exchange.js";
 import type { Listener } from "./listener.js";
 import { Narrator } from "./narrator.js";
-import { ResultParts } from "./parts.js";
+import type { Tab, Tabs } from "./tabs.js";
+
+/** A request that has been let in. */
+interface Request {
+  readonly id: string;
+  readonly op: Operation;
+  readonly args: unknown;
+  readonly body: Buffer | undefined;
+  readonly tab: Tab;
+  readonly ticket: Ticket;
+}
+
+/** A connection is served these with no seat. */
+const GREETINGS: readonly Operation[] = ["hello", "authenticate"];
 
 /** Answers requests, each in its own time: one that waits holds up no other. */
 export class Requests {
@@ -36,6 +51,7 @@ export class Requests {
   constructor(
     private readonly listener: Listener,
     private readonly door: Door,
+    private readonly tabs: Tabs,
     private readonly handlers: Handlers,
     private readonly store: Pick<Store, "durable">,
     private readonly audit: AuditLog | undefined,
@@ -44,91 +60,92 @@ export class Requests {
 
   /** Resolves when the listener is closed. */
   serve(): Promise<void> {
-    return this.listener.receive((peer, frames) => void this.#answer(peer, frames));
+    return this.listener.receive((peer, frames) => {
+      const tab = this.tabs.of(this.door.uidOf(peer));
+      this.#take(peer, frames, tab);
+      return tab.allowance.isSwamped;
+    });
   }
 
-  async #answer(peer: string, frames: Buffer[]): Promise<void> {
+  /** What is refused here has cost next to nothing, and nothing of it is kept. */
+  #take(peer: string, frames: Buffer[], tab: Tab): void {
+    const [header, body] = frames;
     let id: string | null = null;
     let op: Operation | undefined;
-    let attachment: Buffer | undefined;
-    let endNarration: (() => void) | undefined;
-    let parts: ResultParts | undefined;
-    let watch: NodeJS.Timeout | undefined;
-    const call: Omit<Call, "caller"> = {
-      body: frames[1],
-      attach: (body) => {
-        attachment = body;
-      },
-      inParts: () => {
-        parts = new ResultParts((part, bytes) => void this.listener.send(peer, { id, part }, bytes));
-        return parts.offer;
-      },
-      narrate: (describe) => {
-        endNarration = this.#narrator.follow(describe, (progress) => void this.listener.send(peer, { id, progress }));
-      },
-      untilGone: () => {
-        const gone = new AbortController();
-        watch = setInterval(async () => {
-          if (!(await this.listener.send(peer, { event: "probe" })))
-            gone.abort(new QrmiError("timeout", "the client has gone."));
-        }, 1000).unref();
-        return gone.signal;
-      },
-    };
-
-    this.open += 1;
     try {
-      const envelope = openEnvelope(frames[0]);
+      const envelope = openEnvelope(header);
       id = envelope.id;
       op = parseOperation(envelope);
       const allowed = WITH_PAYLOAD.includes(op) ? 2 : 1;
       if (frames.length > allowed) throw malformed(`${op} came in ${frames.length} frames, and takes ${allowed}`);
-      const result = await this.#handle(peer, op, parseArguments(op, envelope.args), call);
-      const copy = attachment && parts?.finish(attachment);
-      const sent = this.listener.send(
-        peer,
-        { id, result, ...(copy && { parts: copy }) },
-        copy ? undefined : attachment,
-      );
-      if (op === "goodbye") void sent.then(this.afterGoodbye);
-      this.onAnswer(peer, op);
+      const ticket = tab.allowance.open(peer, op, header?.length ?? 0, body?.length ?? 0);
+      void this.#answer({ id, op, args: envelope.args, body, tab, ticket });
     } catch (error) {
-      if (!(error instanceof QrmiError) || error.code === "storage_failed")
-        this.log.error({ err: error }, "request failed");
-      void this.listener.send(peer, { id, error: toFailure(error) });
-      this.onAnswer(peer, op, toFailure(error));
-    } finally {
-      endNarration?.();
-      clearInterval(watch);
-      this.open -= 1;
+      const failure = toFailure(error);
+      tab.outbox.offer(peer, { id, error: failure });
+      if (op && failure.limit) this.#record(peer, undefined, op, {}, failure);
+      this.onAnswer(peer, op, failure);
       this.lastActivity = performance.now();
     }
   }
 
+  async #answer(request: Request): Promise<void> {
+    const { id, op, tab, ticket } = request;
+    const exchange = new Exchange(ticket.peer, id, tab.outbox, this.listener, this.#narrator);
+    let answer: { result?: unknown; error?: Failure };
+    this.open += 1;
+    try {
+      answer = { result: await this.#handle(request, exchange) };
+    } catch (error) {
+      answer = { error: toFailure(error) };
+      const note = (!(error instanceof QrmiError) || error.code === "storage_failed") && tab.log.pass();
+      if (note) this.log.error({ err: error, ...note }, "request failed");
+    }
+    const sent = exchange.finish(answer, !ticket.isExtra);
+    this.open -= 1;
+    this.lastActivity = performance.now();
+    this.onAnswer(ticket.peer, op, answer.error);
+    await sent;
+    tab.allowance.close(ticket);
+    if (op === "goodbye" && !answer.error) this.afterGoodbye();
+  }
+
   /** Whatever an answer or a refusal reveals is on the disk before it is sent. */
-  async #handle<Op extends Operation>(
-    peer: string,
-    op: Op,
-    args: Arguments<Op>,
-    call: Omit<Call, "caller">,
-  ): Promise<unknown> {
+  async #handle({ op, args: given, body, tab, ticket }: Request, exchange: Exchange): Promise<unknown> {
+    const { peer, letsGo } = ticket;
     let caller: Caller | undefined;
+    let args: Arguments<Operation> | undefined;
     let failure: Failure | undefined;
-    const handler = this.handlers[op] as (args: Arguments<Op>, call: Call) => unknown;
-    const admit = async (): Promise<Arguments<Op>> => {
+    const handler = this.handlers[op] as (args: Arguments<Operation>, call: Call) => unknown;
+    const admit = async (): Promise<Arguments<Operation>> => {
+      await tab.allowance.start(ticket);
+      if (!letsGo) tab.outbox.requireReader(peer);
+      args = parseArguments(op, given);
       caller = await this.door.identify(peer, op, args);
+      // Its request may have come right behind its proof, and so be on the strangers' tab.
+      const own = caller && !letsGo && !GREETINGS.includes(op) ? this.tabs.of(caller.user.uid) : undefined;
+      if (own && !own.seats.has(peer)) await own.requireSeat(peer, op);
       return this.door.admit(caller, op, args);
     };
     try {
-      return await this.#inOrder(peer, admit, (admitted) => handler(admitted, { ...call, caller: caller as Caller }));
+      return await this.#inOrder(peer, admit, (admitted) => handler(admitted, exchange.toCall(caller as Caller, body)));
     } catch (error) {
       failure = toFailure(error);
       throw error;
     } finally {
-      const entry = entryForRequest(caller, op, args, failure);
-      if (entry) this.audit?.write(entry);
+      if (args || failure?.limit) this.#record(peer, caller, op, args ?? {}, failure);
       await this.store.durable();
     }
+  }
+
+  #record(peer: string, caller: Caller | undefined, op: Operation, args: object, failure?: Failure): void {
+    const entry = this.audit && entryForRequest(caller, op, args, failure);
+    if (!entry) return;
+    const uid = this.door.uidOf(peer);
+    const note = failure ? this.tabs.of(uid).audit.pass() : {};
+    if (!note) return;
+    if (caller || uid === undefined) this.audit?.write({ ...entry, ...note });
+    else void this.door.nameOf(uid).then((user) => this.audit?.write({ ...entry, user, uid, ...note }));
   }
 
   /** A peer's requests reach their handlers in the order sent, so that a release never overtakes its acquire. */

@@ -1,5 +1,6 @@
 import type { Preparer } from "../backends/simulator/preparer.js";
 import type { Broker } from "../broker/broker.js";
+import { requireModest } from "../broker/payload-limits.js";
 import type { Resource } from "../broker/resources.js";
 import { describeDrain } from "../core/drain.js";
 import { requireProgram } from "../core/program.js";
@@ -58,6 +59,8 @@ export function resourceHandlers(
     "provider.list": ({ filters, ...wish }) => requireOwn(own).offers(wish, filters ?? ""),
     "payload.prepare": async ({ program, action, seed = 0, ...args }, { caller, body, attach, narrate, untilGone }) => {
       if (!body?.length) throw malformed("payload.prepare needs the payload in a second frame");
+      const { limits } = broker.gate.rules;
+      await requireModest(body, program, limits);
       const name = leases.choose(caller, args);
       const { programs, needsTranspiling, qpyVersion: qpy_version } = resource(name).backend.describe();
       requireProgram(resource(name).definition, programs, program);
@@ -66,7 +69,8 @@ export function resourceHandlers(
       const gone = untilGone();
       const device = needsTranspiling ? await targetOf(resource(name), args.variables) : null;
       const what = { program, action, seed, name, qpy_version, device };
-      const { payload, notices } = await preparer.prepare(what, body, gone, (text) => (progress = text));
+      const asker = { owner: caller.owner, most: limits.max_preparations };
+      const { payload, notices } = await preparer.prepare(asker, what, body, gone, (text) => (progress = text));
       if (payload.length > 0) attach(payload);
       return { notices };
     },

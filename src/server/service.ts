@@ -29,6 +29,7 @@ import { loadConfig, Reloader } from "./reload.js";
 import { Requests } from "./requests.js";
 import { privateEndpoint } from "./socket-folder.js";
 import { supervise } from "./supervise.js";
+import { Tabs } from "./tabs.js";
 import { Users } from "./users.js";
 
 export interface ServiceOptions {
@@ -82,10 +83,13 @@ export async function runService(options: ServiceOptions): Promise<void> {
 
   const store = new Store(stateFolder);
   const descriptors = new Descriptors(log);
-  const identities = new Identities({ socket: mungeSocket, publicKey: keys.publicKey }, () =>
-    descriptors.hasRoomForClient(),
-  );
   const listener = new Listener(keys);
+  const tabs = new Tabs(listener, () => (broker?.gate.rules ?? rules).limits);
+  const identities = new Identities(
+    { socket: mungeSocket, publicKey: keys.publicKey },
+    () => descriptors.hasRoomForClient(),
+    (uid) => tabs.of(uid).seats,
+  );
   const own = embedded && options.listen.length === 0 ? new OwnResources(context) : undefined;
   const resources: Resource[] = [];
   const stopped = new AbortController();
@@ -98,6 +102,7 @@ export async function runService(options: ServiceOptions): Promise<void> {
     }
     await identities.open();
     for (const endpoint of endpoints) await listener.bind(endpoint, options.listen.length > 0);
+    if (options.listen.some(socketPath)) descriptors.guard((isShut) => listener.setShut(isShut), stopped.signal);
     for (const definition of definitions) {
       resources.push({ definition, backend: await createBackend(definition, context) });
     }
@@ -109,7 +114,7 @@ export async function runService(options: ServiceOptions): Promise<void> {
     const parts = { broker, store, preparer, reloader, keys, own, audit, slurm };
     const handlers = createHandlers({ ...parts, embedded, mungeSocket });
     const door = new Door(identities, new Users(env, embedded), broker, slurm, own);
-    const requests = new Requests(listener, door, handlers, store, audit, log);
+    const requests = new Requests(listener, door, tabs, handlers, store, audit, log);
     monitor?.watch({ broker, store, requests, identities, listener, descriptors, reloader, cluster, slurm });
     writeNotice(stateFolder, listener.endpoints.find(socketPath) ?? (listener.endpoints[0] as string));
     const reload = (): void =>

@@ -48,6 +48,20 @@ describe.skipIf(missing)(`qrmi.h, with no service or a mock of one${missing ? ` 
     return [c, await c.call("new", name, type)] as const;
   }
 
+  test("a payload past the stated limit is never sent, and a request at a limit that frees up is sent again", async () => {
+    const busy = [{ error: { code: "limit_exceeded", message: "busy", limit: "max_open_requests", retry: true } }];
+    const service = await mock({
+      hello: () => [{ result: { limits: { max_payload_bytes: 2 ** 20 + 1 } } }],
+      "task.submit": () => [busy.pop() ?? { result: {} }],
+    });
+    const [c, qpu] = await openAt(service);
+    const start = (bytes: number) => c.attempt("start", qpu, PAYLOAD.primitive, "{}".padEnd(bytes), "sampler");
+    expect(await start(2 ** 20 + 2)).toEqual(refusal(109, /has 1048578 bytes, .* max_payload_bytes=1048577\./));
+    expect(service.ops()).not.toContain("task.submit");
+    expect(await start(2 ** 20 + 1)).toMatchObject({ code: 0 });
+    expect(service.ops().filter((op) => op === "task.submit")).toHaveLength(2);
+  });
+
   describe("finding the service", () => {
     test("a simulator never stands in where there is a sign of QPUs", async () => {
       const home = scratch();

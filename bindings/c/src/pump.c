@@ -7,7 +7,7 @@
 
 /* Pauses between connections: while a call waits, while none does, and after a refusal. */
 enum { EAGER_MS = 100, IDLE_MS = 500, REBUFFED_MS = 1000 };
-enum { STORAGE_RETRY_MS = 1000 };
+enum { RETRY_MS = 1000 };
 
 struct pump {
   struct qrmi_channel *channel;
@@ -113,13 +113,15 @@ static bool connect_anew(struct pump *pump) {
 
 static void hand_over(struct qrmi_channel *channel, struct qrmi_request *request, struct qrmi_message *message) {
   const char *progress = qrmi_text_of(message->header, "progress");
-  const char *refusal = qrmi_text_of(json_object_get(message->header, "error"), "code");
+  json_t *error = json_object_get(message->header, "error");
+  const char *refusal = qrmi_text_of(error, "code");
+  bool is_for_now = json_is_true(json_object_get(error, "retry"));
   if (progress) {
     free(request->progress);
     request->progress = strdup(progress);
-  } else if (request->is_insistent && refusal && strcmp(refusal, "storage_failed") == 0) {
+  } else if (is_for_now || (request->is_insistent && refusal && strcmp(refusal, "storage_failed") == 0)) {
     request->is_sent = false;
-    request->not_before = qrmi_deadline_in(STORAGE_RETRY_MS);
+    request->not_before = qrmi_deadline_in(RETRY_MS);
   } else {
     request->answer = *message;
     *message = (struct qrmi_message){0};

@@ -1,13 +1,15 @@
 import { QrmiError } from "../../core/errors.js";
+import { atLimit } from "../../core/limits.js";
 import { MAX_BODY_BYTES } from "../../core/task.js";
 import type { BackendContext } from "../backend.js";
+import { Benches } from "./benches.js";
 import { WorkerPool } from "./pool.js";
 import { pythonSearch } from "./python.js";
 import { Readings } from "./readings.js";
 import type { Preparation, Prepared } from "./worker.js";
 
-/** Transpiling takes whole cores of the service's machine. */
-const MAX_AT_ONCE = 2;
+/** Transpiling takes whole cores of the service's machine. The one that no user can fill is for the others. */
+const AT_ONCE = { all: 3, each: 2 };
 const WORK_MB = 4096;
 const MAX_MS = 600_000;
 const IDLE_MS = 300_000;
@@ -18,22 +20,25 @@ export class Preparer {
   /** They outlast the workers, as a loop's turns may be further apart than those stay. */
   readonly #readings = new Readings();
   #busy = 0;
-  readonly #line: (() => void)[] = [];
+  readonly #benches = new Benches(AT_ONCE);
   #idle: NodeJS.Timeout | undefined;
 
   constructor(private readonly context: BackendContext) {}
 
+  /** `owner` may have `most` preparations under way or waiting. */
   async prepare(
+    { owner, most }: { readonly owner: string; readonly most: number },
     what: Preparation,
     payload: Buffer,
     signal: AbortSignal,
     report: (progress: string) => void,
   ): Promise<Prepared> {
+    const own = this.#benches.countOf(owner);
+    if (own >= most) throw atLimit("max_preparations", most, `you have ${own} payloads being checked or transpiled`);
+    report("waiting for the service to finish checking other circuits");
+    const leave = await this.#benches.take(owner, signal);
     clearTimeout(this.#idle);
-    if (++this.#busy > MAX_AT_ONCE) {
-      report("waiting for the service to finish checking other circuits");
-      await new Promise<void>((resolve) => this.#line.push(resolve));
-    }
+    this.#busy += 1;
     try {
       const setup = {
         name: "checker",
@@ -46,7 +51,7 @@ export class Preparer {
       this.#pool ??= new WorkerPool(setup, pythonSearch(undefined, ".", context), context, WORK_MB, this.#readings);
       return await this.#work(this.#pool, what, payload, signal, report);
     } finally {
-      this.#line.shift()?.();
+      leave();
       if (--this.#busy === 0) this.#idle = setTimeout(() => void this.close(), IDLE_MS).unref();
     }
   }

@@ -3,6 +3,7 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import type { Client, Finished } from "../../client/client.js";
 import { type ErrorCode, QrmiError } from "../../core/errors.js";
+import { isOverPayloadLimit } from "../../core/limits.js";
 import { isLeftBehind, isPrimitive, LEFT_BEHIND } from "../../core/task.js";
 import { sha256 } from "../../host/digest.js";
 import { readInput } from "../../host/files.js";
@@ -36,7 +37,7 @@ const LASTING: readonly ErrorCode[] = [
   ...LEFT_BEHIND,
 ];
 
-export const isLasting = ({ code }: QrmiError): boolean => LASTING.includes(code);
+export const isLasting = (error: QrmiError): boolean => LASTING.includes(error.code) || isOverPayloadLimit(error);
 
 /** Gives the failures of single payloads. */
 export async function workShard(
@@ -61,7 +62,7 @@ export async function workShard(
       if (!(error instanceof QrmiError)) throw error;
       say(error.message);
       replaceFile(errorFile, `${error.message}\n`);
-      if (!OF_ONE_PAYLOAD.includes(error.code)) throw error;
+      if (!OF_ONE_PAYLOAD.includes(error.code) && !isOverPayloadLimit(error)) throw error;
       failures.push(error);
     }
   });

@@ -11,6 +11,7 @@ import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import Parameter, ParameterVector
 from qiskit.circuit.library import efficient_su2
+from qiskit.circuit.random import random_circuit
 from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, BaseSamplerV2, StatevectorEstimator, StatevectorSampler
 from qiskit.providers import BackendV2, JobStatus
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
@@ -185,11 +186,17 @@ def test_a_timeout_leaves_the_task_running_until_it_is_cancelled():
 
 
 def test_a_failed_task_raises_its_reason():
-    job = SamplerV2().run([bell()], shots=10**12)
-    with pytest.raises(qrmi.TaskFailedError, match="MiB of memory") as caught:
+    job = SamplerV2().run([random_circuit(40, 30, max_operands=2, measure=True, seed=1)])
+    with pytest.raises(qrmi.TaskFailedError, match="TiB of memory") as caught:
         job.result()
     assert (caught.value.code, job.status(), job.errored()) == ("out_of_memory", JobStatus.ERROR, True)
     assert pickle.loads(pickle.dumps(caught.value)).code == "out_of_memory"
+
+
+def test_a_passed_limit_is_raised_by_name_before_there_is_a_task():
+    with pytest.raises(qrmi.LimitExceededError, match="the limit is max_shots=100000000") as caught:
+        SamplerV2().run([bell()], shots=10**12)
+    assert pickle.loads(pickle.dumps(caught.value)).limit == "max_shots"
 
 
 def test_an_unknown_qpu_is_named_with_the_likely_one():

@@ -15,6 +15,7 @@ static const struct {
     {"task_not_ready", QRMI_RETURN_CODE_TASK_NOT_READY_ERROR},
     {"missing_key", QRMI_RETURN_CODE_MISSING_CONFIG_KEY_ERROR},
     {"invalid_input", QRMI_RETURN_CODE_INVALID_INPUT_ERROR},
+    {"limit_exceeded", QRMI_RETURN_CODE_INVALID_INPUT_ERROR},
     {"bad_request", QRMI_RETURN_CODE_INVALID_INPUT_ERROR},
     {"vendor_refused", QRMI_RETURN_CODE_INVALID_INPUT_ERROR},
     {"unknown_resource", QRMI_RETURN_CODE_RESOURCE_NOT_FOUND_ERROR},

@@ -14,6 +14,8 @@ enum { LAST_LOOK_MS = 5000 };
 /* The cancel is stored, so a vendor that is away need not keep the caller for longer. */
 enum { STOP_MS = 30000 };
 enum { IQM_POLL_MS = 30000 };
+/* Any service refuses a payload of the first size by name. The second is for one that states no limits. */
+enum { UNASKED_BYTES = 1 << 20, MOST_BYTES = 500 << 20 };
 
 static const char *const STATES[] = {
     [QRMI_TASK_STATUS_QUEUED] = "queued",       [QRMI_TASK_STATUS_RUNNING] = "running",
@@ -62,9 +64,24 @@ static json_t *submit_args(QrmiQuantumResource *resource, const char *id, const 
   return NULL;
 }
 
+/* ZeroMQ hangs up on a frame that is too long, and the request would be sent again for ever. */
+static bool may_send(QrmiQuantumResource *resource, size_t size, struct qrmi_failure *failure) {
+  if (size <= UNASKED_BYTES) return true;
+  json_t *hello = qrmi_service_ask(resource->service, "hello", json_object(), failure);
+  if (!hello) return false;
+  json_int_t stated = json_integer_value(json_object_get(json_object_get(hello, "limits"), "max_payload_bytes"));
+  json_decref(hello);
+  size_t most = stated > 0 ? (size_t)stated : MOST_BYTES;
+  return size <= most || qrmi_fail(failure, "limit_exceeded",
+                                   "the payload has %zu bytes, and the limit is max_payload_bytes=%zu. "
+                                   "Split it into several tasks.",
+                                   size, most);
+}
+
 static bool start(QrmiQuantumResource *resource, const struct qrmi_submission *submission, const char *id,
                   struct qrmi_failure *failure) {
   struct qrmi_call submit = {.op = "task.submit", .body = submission->body}, confirm = {.op = "task.confirm"};
+  if (!may_send(resource, strlen(submission->body), failure)) return false;
   if (!(submit.args = submit_args(resource, id, submission->program, failure))) return false;
   bool is_stored = qrmi_has_come(qrmi_service_call(resource->service, &submit, failure));
   if (is_stored && qrmi_has_come(ask(resource, id, &confirm, failure))) return true;

@@ -18,6 +18,7 @@ import zmq
 from ._call import Call
 from ._errors import ConfigError, InvalidInputError, QrmiError, ServiceUnavailableError, from_reply
 from ._identity import Introduction
+from ._limits import UNASKED_BYTES, require_size
 from ._locate import Service, ensure_embedded
 
 PROTOCOL_VERSION = 1
@@ -69,6 +70,8 @@ class Connection:
         self._lock = threading.Lock()
         self._pending: dict[str, Call] = {}
         self._unsent: deque[Call] = deque()
+        #: Refused for now, each with the time to send it again.
+        self._later: deque[tuple[float, Call]] = deque()
 
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.DEALER)
@@ -100,6 +103,8 @@ class Connection:
 
     def draft(self, op: str, args: dict[str, Any], body: bytes | None = None, *, insistent: bool = False) -> Call:
         """A request for `post`."""
+        if body and len(body) > UNASKED_BYTES:
+            require_size(len(body), self.call("hello", {}))
         request_id, header = self._header(op, args)
         if len(header) > _MAX_HEADER_BYTES:
             raise InvalidInputError(f"the arguments of {op} are too long.", "bad_request")
@@ -172,6 +177,9 @@ class Connection:
             self._unsent.append(call)
         self._wake()
 
+    def _queue_later(self, call: Call) -> None:
+        self._later.append((time.monotonic() + 1, call))
+
     def _wake(self) -> None:
         # A full buffer means that it has been woken already.
         with contextlib.suppress(BlockingIOError):
@@ -184,7 +192,7 @@ class Connection:
         try:
             while not self._closed:
                 busy = self._unsent if self._away_since is None else self._pending or self._retry_at
-                ready: dict[object, int] = dict(zmq.zmq_poll(sources, 100 if busy else -1))
+                ready: dict[object, int] = dict(zmq.zmq_poll(sources, 100 if busy or self._later else -1))
                 if doorbell in ready:
                     self._doorbell.recv(4096)
                 if self._socket in ready:
@@ -193,6 +201,8 @@ class Connection:
                     self._follow_connection()
                 if self._retry_at and time.monotonic() >= self._retry_at:
                     self._connect_anew()
+                while self._later and self._later[0][0] <= time.monotonic():
+                    self._queue(self._later.popleft()[1])
                 if self._away_since is None and self._unsent:
                     self._flush()
                 elif self._away_since is not None and self._pending:
@@ -225,9 +235,10 @@ class Connection:
             call.give_up_parts()
             self._queue(call)
         elif call.insistent and header.get("error", {}).get("code") == "storage_failed":
-            retry = threading.Timer(1, self._queue, [call])
-            retry.daemon = True
-            retry.start()
+            self._queue_later(call)
+        elif header.get("error", {}).get("retry"):
+            call.progress = f"waiting: you are at the limit {header['error'].get('limit')}"
+            self._queue_later(call)
         elif "error" in header:
             self._fail(call, from_reply(header["error"]))
         elif "result" in header:

@@ -57,6 +57,13 @@ class UnsupportedPayloadError(InvalidInputError):
     code = "unsupported_payload"
 
 
+class LimitExceededError(InvalidInputError):
+    """One of the site's limits is passed. `limit` is its name, such as "max_pubs"."""
+
+    code = "limit_exceeded"
+    limit: str | None = None
+
+
 class AuthenticationFailedError(QrmiError):
     """The resource needs a key that is not set, or the vendor refuses the one that is."""
 
@@ -143,6 +150,7 @@ _BY_CODE: dict[str, type[QrmiError]] = {
     "missing_variable": EnvVarNotSetError,
     "unsupported_type": UnsupportedResourceTypeError,
     "unsupported_payload": UnsupportedPayloadError,
+    "limit_exceeded": LimitExceededError,
     "vendor_refused": InvalidInputError,
     "task_not_ready": TaskNotReadyError,
     "endpoint_not_allowed": ConfigError,
@@ -166,4 +174,7 @@ _BY_CODE: dict[str, type[QrmiError]] = {
 
 
 def from_reply(error: Mapping[str, Any]) -> QrmiError:
-    return _BY_CODE.get(error["code"], QrmiError)(error["message"], error["code"], error.get("vendor"))
+    made = _BY_CODE.get(error["code"], QrmiError)(error["message"], error["code"], error.get("vendor"))
+    if isinstance(made, LimitExceededError):
+        made.limit = error.get("limit")
+    return made

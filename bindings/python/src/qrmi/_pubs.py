@@ -20,8 +20,6 @@ from ._errors import InvalidInputError
 from ._locate import Service
 from ._resource import Resource
 
-_MAX_PAYLOAD_BYTES = 500 * 2**20
-
 
 def with_names(pub: Any, place: int) -> Any:
     """The pub, with a list of values at `place` keyed by names. Qiskit keys it by parameters, at twice the cost."""
@@ -38,10 +36,7 @@ def encode_pubs(service: Service, resource: Resource, pubs: Sequence[SamplerPub 
 
 
 def dump(document: Mapping[str, Any]) -> bytes:
-    payload = json.dumps(document, default=plain).encode()
-    if len(payload) > _MAX_PAYLOAD_BYTES:
-        raise InvalidInputError(f"the pubs take {len(payload)} bytes, and the limit is {_MAX_PAYLOAD_BYTES}.")
-    return payload
+    return json.dumps(document, default=plain).encode()
 
 
 def check_registers(pubs: Sequence[SamplerPub]) -> None:

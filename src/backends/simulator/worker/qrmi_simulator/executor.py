@@ -21,7 +21,7 @@ from .errors import BadInputError, about_pub, cause_of, plural
 from .program import Program, Programs
 from .pubs import SamplerPub
 from .results import PubData
-from .settings import check_shots
+from .settings import check_shots, read_json
 from .values import read_values
 
 _SCHEMA = "v2.0"
@@ -38,11 +38,7 @@ class QuantumProgram:
 
 
 def read_program(payload: bytes, programs: Programs, device: Device | None) -> QuantumProgram:
-    try:
-        data = json.loads(payload)
-    except (ValueError, RecursionError) as error:
-        raise BadInputError(f"the payload is not JSON: {error}.") from None
-    data = _object(data, "an executor payload", ("schema_version", "quantum_program", "options"))
+    data = _object(read_json(payload), "an executor payload", ("schema_version", "quantum_program", "options"))
     if data.get("schema_version") != _SCHEMA:
         raise BadInputError(f'the simulator reads only the executor\'s schema_version "{_SCHEMA}".')
     _object(data.get("options") or {}, "options", _OPTIONS)

@@ -33,11 +33,16 @@ class Settings:
     typed: bool
 
 
-def read_input(payload: bytes) -> dict[str, Any]:
+def read_json(payload: bytes) -> Any:
     try:
-        data = json.loads(payload)
+        # Given bytes, this would take UTF-16 too, in which the service has not counted the pubs and shots.
+        return json.loads(payload.decode("utf-8-sig", "surrogatepass"))
     except (ValueError, RecursionError) as error:
         raise BadInputError(f"the payload is not JSON: {error}.") from None
+
+
+def read_input(payload: bytes) -> dict[str, Any]:
+    data = read_json(payload)
     if not isinstance(data, dict) or not isinstance(data.get("pubs"), list):
         raise BadInputError('the payload needs a list of pubs: {"pubs": […]}.')
     return data
