@@ -77,6 +77,12 @@ export class Keeping {
     return this.#remove(keepDays === Infinity ? [] : due(Date.now() - keepDays * DAY_MS), keepDays);
   }
 
+  /** Sees to it that expiry and deletes can be done on a full disk. */
+  async prepare(): Promise<void> {
+    const { holdings, reserve, isClosed } = this.store;
+    if (!isClosed) await reserve.keep(holdings.all().reduce((sum, { bytes }) => sum + bytes, 0));
+  }
+
   /** Bounds the records that no task's own depends on, and gives back what a crash has left unused. */
   async tidy(): Promise<void> {
     await this.store.removals.forget(Date.now() - MEMORY_MS);

@@ -6,6 +6,7 @@ import { causeOf } from "../core/errors.js";
 
 /** In calls of `tick`, a second apart. */
 const TIDY_TICKS = 3600;
+const PREPARE_TICKS = 60;
 const RETRY_TICKS = 10;
 const MAX_LOG_BYTES = 4 * 2 ** 20;
 
@@ -14,6 +15,7 @@ export class Housekeeper {
   #ticks = 0;
   #notBefore = 0;
   #nextTidy = 0;
+  #nextPrepare = 0;
   #isBusy = false;
 
   /** `ownLog` is the folder in which the embedded service's output is appended to service.log. */
@@ -33,6 +35,10 @@ export class Housekeeper {
       if (this.#ticks >= this.#nextTidy) {
         await this.keeping.tidy();
         this.#nextTidy = this.#ticks + TIDY_TICKS;
+      }
+      if (this.#ticks >= this.#nextPrepare) {
+        this.#nextPrepare = this.#ticks + PREPARE_TICKS;
+        await this.keeping.prepare();
       }
       if (this.ownLog) rotate(join(this.ownLog, "service.log"));
     } catch (error) {

@@ -47,5 +47,5 @@ export function keptInfo({ bytes, expiresAt, removal }: Kept): KeptInfo {
 
 /** The last line of a task's log, which says why the others are gone. */
 export function removalLine({ removal }: Kept): string {
-  return removal ? `${isoTime(removal.at)} its data, with its logs, ${describeRemoval(removal)}\n` : "";
+  return removal ? `${isoTime(removal.at)} its data ${describeRemoval(removal)}\n` : "";
 }

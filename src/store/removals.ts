@@ -3,6 +3,7 @@ import type { Database, Statement } from "better-sqlite3";
 import type { Removal } from "../core/keeping.js";
 import { Slicer } from "../host/slices.js";
 import type { Contents, Staged } from "./contents.js";
+import type { Reserve } from "./reserve.js";
 
 /** Rows are looked at so many at a time, and other requests are answered in between. */
 const ROWS = 500;
@@ -19,6 +20,7 @@ const FORGETTABLE = {
 
 interface Writer {
   readonly contents: Contents;
+  readonly reserve: Reserve;
   transaction(work: () => void): void;
   durable(): Promise<void>;
 }
@@ -158,7 +160,7 @@ export class Removals {
     this.#write(() => rows.map((row) => remove.run(row)));
   }
 
-  /** To delete is to write. On a full disk the log cannot grow, but after a checkpoint it begins anew. */
+  /** On a full disk the log cannot grow, but after a checkpoint it begins anew. */
   #write<T>(work: () => T): T {
     let result: T | undefined;
     const attempt = (): void =>
@@ -168,6 +170,7 @@ export class Removals {
     try {
       attempt();
     } catch {
+      this.store.reserve.spend();
       this.db.pragma("wal_checkpoint(PASSIVE)");
       attempt();
     }

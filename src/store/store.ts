@@ -24,6 +24,7 @@ import { Holdings } from "./holdings.js";
 import { LogSync } from "./log-sync.js";
 import { Logins } from "./logins.js";
 import { Removals } from "./removals.js";
+import { Reserve } from "./reserve.js";
 import { Table } from "./table.js";
 import { sumUsage, type UsageFilter } from "./usage.js";
 
@@ -44,6 +45,7 @@ export class Store {
   readonly contents: Contents;
   readonly holdings: Holdings;
   readonly removals: Removals;
+  readonly reserve: Reserve;
   readonly logins: Logins;
   /** Resolves if the disk can no longer be trusted. The service must then stop. */
   readonly failure: Promise<QrmiError>;
@@ -68,6 +70,7 @@ export class Store {
       throw storageError(error, `open ${join(folder, DATABASE)} and its spool`);
     }
     this.holdings = new Holdings(this.#db);
+    this.reserve = new Reserve(folder);
     this.removals = new Removals(this.#db, this, this.#closed.signal);
     this.logins = new Logins(join(folder, "logins"), (id) => this.tenancies.get(id) !== undefined);
     this.#atomically = this.#db.transaction((work: () => void) => work());

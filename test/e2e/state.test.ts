@@ -61,7 +61,7 @@ test("a backup that is taken under load and expiry restores, with the same resul
   await client.connection.call("admin.reload", {});
   await eventually(() => readdirSync(join(site.folder, "state", "spool")).length === 0);
   expect(await site.qrun("result", first.id, "out")).toMatchObject(says(1, "by the site's keep_days=0.000001."));
-  expect(await client.logs(first.id)).toContain("its data, with its logs, expired on");
+  expect(await client.logs(first.id)).toContain("its data expired on");
   await expect(client.submit(bulky(0), { key: "k" })).rejects.toMatchObject({ code: "result_expired" });
 
   const restore = () => site.qrun("admin", "restore", "loaded.qrmi", "--state", "state");
@@ -104,6 +104,12 @@ test("a task that was queued at the backup, and has been paid for since, is not 
   expect((await emulator.state()).jobs).toHaveLength(2);
 });
 
+/** The script has qrun as "$@". */
+function inMountNamespace(account: Account, script: string, env = {}) {
+  const shell = ["sh", "-c", script, "sh", process.execPath, QRUN];
+  return account.spawn("unshare", ["--user", "--map-root-user", "--mount", ...shell], env).done;
+}
+
 async function accountWithBackup() {
   const account = new Account();
   await using rig = new KeepingRig(account.folder);
@@ -117,8 +123,7 @@ test("on a full disk a backup and a restore say so and leave nothing, and root r
   const script = `mkdir small && mount -t tmpfs -o size=300k tmpfs small
     "$@" admin backup small/backup --state .; echo "exit $?, left: $(ls -A small)"
     "$@" admin restore whole --state small; echo "exit $?, left: $(ls -A small)"`;
-  const command = ["--user", "--map-root-user", "--mount", "sh", "-c", script, "sh", process.execPath, QRUN];
-  const { stdout, stderr } = await account.spawn("unshare", command).done;
+  const { stdout, stderr } = await inMountNamespace(account, script);
   expect(stdout).toBe("exit 6, left: \nexit 3, left: service.lock\n");
   expect(stderr).toMatch(
     /^qrun: cannot back .* no space left on device.*\nqrun: cannot restore .* no space left on device.*\n$/,
@@ -136,4 +141,20 @@ test("on a full disk a backup and a restore say so and leave nothing, and root r
     "spool/large.result": 65534,
     "state.db": 65534,
   });
+});
+
+test("on a full disk a user can still delete, and the disk gets the room back", async () => {
+  const account = new Account();
+  {
+    await using rig = new KeepingRig(account.folder);
+    for (let count = 0; count < 70; count++) await rig.run(`t${count}`, LARGE.subarray(0, 250_000), {}, "uid:0");
+  }
+  const script = `mkdir small && mount -t tmpfs -o size=40m tmpfs small && cp state.db small
+    "$@" serve --state small --listen $QRMI_ENDPOINT >&2 & trap "kill $!; wait" EXIT
+    until [ "$(stat -c %s small/reserve)" = 8388608 ]; do sleep 0.1; kill -0 $! || exit; done 2>/dev/null
+    cat /dev/zero > small/filler
+    "$@" delete --older-than 0 && stat -c %s small/state.db`;
+  const { stdout } = await inMountNamespace(account, script, { QRMI_ENDPOINT: `ipc://${account.folder}/socket` });
+  const [, left] = /^Deleted the data of 70 tasks, 17.5 MB.*\n(\d+)\n$/.exec(stdout) ?? expect.unreachable(stdout);
+  expect(Number(left)).toBeLessThan(1e6);
 });
