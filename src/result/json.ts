@@ -1,4 +1,5 @@
 /** Writes JSON with Maps as objects. A plain object would put "10" before "00", as it orders keys that look like indices. */
+import { harmlessJson } from "../core/harmless.js";
 import { Tally } from "./tally.js";
 
 const PIECE_BYTES = 1 << 20;
@@ -20,6 +21,7 @@ export function* inPieces(items: Iterable<string | { readonly json: unknown }>):
 }
 
 function* tokensOf(value: unknown): Generator<string | Buffer> {
+  if (typeof value === "string") return yield harmlessJson(JSON.stringify(value));
   if (typeof value !== "object" || value === null) return yield String(JSON.stringify(value));
   const isList = Array.isArray(value);
   yield isList ? "[" : "{";
@@ -29,7 +31,7 @@ function* tokensOf(value: unknown): Generator<string | Buffer> {
   } else {
     let comma = "";
     for (const [key, inner] of isList ? value.entries() : value instanceof Map ? value : Object.entries(value)) {
-      yield isList ? comma : `${comma}${JSON.stringify(key)}: `;
+      yield isList ? comma : `${comma}${harmlessJson(JSON.stringify(key))}: `;
       yield* tokensOf(inner);
       comma = ", ";
     }

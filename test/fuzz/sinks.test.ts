@@ -14,6 +14,7 @@ import { oneLine } from "../../src/core/harmless.js";
 import { quote } from "../../src/core/text.js";
 import { redact } from "../../src/http/redact.js";
 import { Transport } from "../../src/http/transport.js";
+import { inPieces } from "../../src/result/json.js";
 import { Bucket } from "../../src/s3/bucket.js";
 import { PYTHON } from "../support/processes.js";
 import { scratch } from "../support/scratch.js";
@@ -72,6 +73,8 @@ describe("a terminal", () => {
   test("gets JSON that has every value as it was", () => {
     const value = ALL.map((text) => ({ [text]: text }));
     expect(JSON.parse(shown("stdout", () => printJson(value)))).toEqual(value);
+    const streamed = Buffer.concat([...inPieces([{ json: value }])]).toString();
+    expect([JSON.parse(streamed), OBEYED.test(streamed)]).toEqual([value, false]);
   });
 
   test("gets no second notice out of one", () => {
