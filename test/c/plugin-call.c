@@ -1,4 +1,7 @@
-/* plugin-call ENDPOINT: for each line of its input, calls the service as the plugin does on a node, and prints the outcome. */
+/*
+ * plugin-call ENDPOINT MUNGE_SOCKET: for each line of its input, calls the service as the plugin does on a node, and prints
+ * the outcome.
+ */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -21,7 +24,9 @@ spank_err_t spank_job_control_setenv(spank_t spank, const char *name, const char
 
 int main(int count, char **arguments) {
   static struct settings settings = {.timeout_ms = 120000};
-  settings.endpoint = arguments[count - 1];
+  if (count != 3) return 2;
+  settings.endpoint = arguments[1];
+  settings.munge_socket = arguments[2];
   for (char line[16]; fgets(line, sizeof line, stdin); fflush(stdout)) {
     reason[0] = '\0';
     char *environment[] = {"KEY=secret", "BAD=\xff", NULL};

@@ -9,6 +9,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vit
 import { Driver, PAYLOAD, refusal, STATE, TYPE } from "../c/driver.js";
 import { type Message, MockService } from "../c/mock-service.js";
 import { buildSanitized, compile, compileWith, headersAreMissing } from "../c/sanitized.js";
+import { Munge } from "../support/munge.js";
 import { isolatedEnv, Running } from "../support/processes.js";
 import { scratch } from "../support/scratch.js";
 import { AWKWARD, AWKWARD_IN_JSON, OBEYED } from "./awkward.js";
@@ -49,8 +50,8 @@ function faultsOf(result: unknown): fc.Arbitrary<Fault> {
 }
 
 /** It answers well, but for the next request of an operation that is in `faults`. */
-async function faultyService() {
-  const [service, faults] = [new MockService(`ipc://${scratch()}/socket`), new Map<string, Fault>()];
+async function faultyService(address = `ipc://${scratch()}/socket`) {
+  const [service, faults] = [new MockService(address), new Map<string, Fault>()];
   service.behaviour = ({ id, op }) => {
     const good = [JSON.stringify({ v: 1, id, result: RESULTS[op] ?? {} }), '{"whole": true}'];
     const fault = faults.get(op);
@@ -165,12 +166,13 @@ test.skipIf(headersAreMissing("slurm/spank.h"))("the plugin gets a grant or one 
   const objects = [...client, "service.o", "child.o", "environment.o", "lazy_zmq.o"].map((name) => join(built, name));
   const flags = ["-D_GNU_SOURCE", "-iquote", "spank", "-iquote", "bindings/c/src", "-ljansson", "-lmunge", "-ldl"];
   const program = await compileWith("plugin-call", scratch(), [...objects, ...flags]);
-  const { endpoint, faults } = await faultyService();
-  const plugin = new Running(program, [endpoint], built, isolatedEnv(scratch()));
+  const [{ endpoint, faults }, munge] = await Promise.all([faultyService("tcp://127.0.0.1:*"), Munge.start(scratch())]);
+  onTestFinished(() => munge.stop());
+  const plugin = new Running(program, [endpoint, munge.socket], built, isolatedEnv(scratch()));
   onTestFinished(() => plugin.kill().then(() => {}));
   const lines = createInterface(plugin.child.stdout as NodeJS.ReadableStream)[Symbol.asyncIterator]();
-  const outcomeOf = async (fault: Fault) => {
-    faults.set("job.acquire", fault);
+  const outcomeOf = async (fault: Fault, op = "job.acquire") => {
+    faults.set(op, fault);
     plugin.child.stdin?.write("\n");
     return (await lines.next()).value ?? plugin.stderr;
   };
@@ -179,10 +181,16 @@ test.skipIf(headersAreMissing("slurm/spank.h"))("the plugin gets a grant or one 
   expect(await outcomeOf(() => [{ result: { environment: { A: "a\0b" } } }])).toMatch(/^cannot understand the answer/);
   const message = AWKWARD.join(" ");
   expect(await outcomeOf(() => [{ error: { code: "c", message } }])).toMatch(/%s%s%s%n.* one two .*gpj\.\?exe.*量子/);
-  const odd = fc.oneof(faultsOf(RESULTS["job.acquire"]), faultsOf({ wants: ["KEY", "BAD"] }));
+  const at = (op: string, result: unknown) => fc.tuple(faultsOf(result), fc.constant(op));
+  const odd = fc.oneof(
+    at("hello", { munge_socket: null }),
+    at("authenticate", { uid: 1 }),
+    at("job.acquire", { wants: ["KEY", "BAD"] }),
+    at("job.acquire", RESULTS["job.acquire"]),
+  );
   // A sanitizer's report in the child is lost, but the parent then says how the child ended.
-  for (const fault of fc.sample(odd, runs(40)))
-    expect(await outcomeOf(fault)).not.toMatch(new RegExp(`^the call to the service|${OBEYED.source}`, "u"));
+  for (const [fault, op] of fc.sample(odd, runs(40)))
+    expect(await outcomeOf(fault, op)).not.toMatch(new RegExp(`^the call to the service|${OBEYED.source}`, "u"));
   plugin.child.stdin?.end();
   expect(await plugin.done).toMatchObject({ code: 0, stderr: "" });
 });

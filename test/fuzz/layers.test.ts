@@ -92,7 +92,10 @@ describe.skipIf(containersAreMissing() || process.getuid?.() !== 0)("odd images,
         unpacked++;
         const tree = treeOf(root, { times: true });
         expect(treeOf(await WAYS.inTurn(`oci:${folder}`), { times: true })).toEqual(tree);
-        expect(treeOf(await WAYS.squashed(`oci:${folder}`), { times: true })).toEqual(tree);
+        // For anyone but root, unsquashfs takes setuid and setgid off folders too.
+        const plainMode = ([path, what]: string[]) => [path, path.endsWith("/") ? Number(`0o${what}`) & 0o1777 : what];
+        const squashed = treeOf(await WAYS.squashed(`oci:${folder}`), { times: true });
+        expect(Object.entries(squashed).map(plainMode)).toEqual(Object.entries(tree).map(plainMode));
       }
       await desk.load(`oci:${folder}`, overlay).then(() => expect(root).toBeDefined(), isExplained);
       expect([treeOf(outside), changedAt()]).toEqual([{ victim: "644 safe" }, before]);
