@@ -5,7 +5,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { connectionFlags, copyFlags, splitFlags } from "../../../src/batch/xfer/flags.js";
 import { parseLocation } from "../../../src/batch/xfer/location.js";
 import { containersAreMissing, writeFiles } from "../../containers/rig.js";
-import { HOSTILE } from "../../fuzz/awkward.js";
+import { AWKWARD_BY_KIND, HOSTILE } from "../../fuzz/awkward.js";
 import { selfSigned } from "../../support/certificate.js";
 import { Relay } from "../../support/relay.js";
 import { Account } from "../../support/site.js";
@@ -16,6 +16,7 @@ const KEYS = [
   ...["é", "e\u0301", "😀", "\u2028", "x".repeat(1000), "f", "f/g", "__proto__x", "（全角）"],
   ...["new\nline", "cr\rx", "tab\tx", "\x01", "\x7f", "a//b", "/lead", "folder/", "d/./x", "d/../y", "y", ".", ".."],
   ...["␊", "‛", "x‛␊", "／", "．", "d/．/z"],
+  ...Object.values(AWKWARD_BY_KIND).map((texts) => texts.join("")),
 ];
 
 test("flags are split as a shell would, and nothing in them is expanded", () => {
@@ -81,7 +82,7 @@ describe.skipIf(containersAreMissing(["rclone"]))("a copy on this machine", () =
     const copy = await xfer("run", ...run, ...ends, "--num-shards", "2", "--local");
     expect(copy).toMatchObject({
       code: 0,
-      stdout: expect.stringContaining("(100%), 42 of 42 objects\n2 shards: 2 done"),
+      stdout: expect.stringContaining("(100%), 53 of 53 objects\n2 shards: 2 done"),
     });
     expect(await to.contents("keys")).toEqual(below("out/", objects));
     for (const key of ["plain", "a//b"])
@@ -113,7 +114,7 @@ describe.skipIf(containersAreMissing(["rclone"]))("a copy on this machine", () =
     expect((await xfer("run", ...run, "--local")).code).toBe(0);
     expect(await xfer("verify", ...run)).toMatchObject({
       code: 0,
-      stdout: expect.stringContaining("has all 42 objects"),
+      stdout: expect.stringContaining("has all 53 objects"),
     });
     expect(await to.contents("keys")).toEqual(below("out/", objects));
     // The large object has the first shard to itself, and that was not reopened.
