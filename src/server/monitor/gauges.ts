@@ -90,7 +90,7 @@ const OF_SERVICE: Record<string, Family<Reading>> = {
     read: ({ version }) => [[{ version, protocol: String(PROTOCOL_VERSION) }, 1]],
   },
   qrmi_healthy: { help: "1 while /health answers 200.", read: ({ health }) => health.status !== "failing" },
-  qrmi_clients: { help: "Connected clients. One that was killed counts for two minutes.", read: (now) => now.clients },
+  qrmi_clients: { help: "Connected clients.", read: ({ clients }) => clients },
   qrmi_requests_open: { help: "Requests that wait for their answer.", read: ({ openRequests }) => openRequests },
   qrmi_stored_bytes: { help: "Payloads, results and logs in the store.", read: ({ storedBytes }) => storedBytes },
   qrmi_disk_free_bytes: { help: "Free space for the state folder.", read: ({ disk }) => disk?.freeBytes },

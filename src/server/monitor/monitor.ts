@@ -65,7 +65,7 @@ export class Monitor {
     onlooker.lookout.look();
     this.#timers.push(
       setInterval(() => onlooker.lookout.look(), LOOK_MS),
-      setInterval(() => void this.#file.write(onlooker.tidy()), SAVE_MS),
+      setInterval(() => void this.#file.write(onlooker.steps()), SAVE_MS),
     );
   }
 
@@ -73,7 +73,7 @@ export class Monitor {
   async stop(): Promise<void> {
     this.#isStopping = true;
     for (const timer of this.#timers) clearInterval(timer);
-    if (this.#onlooker) await this.#file.write(this.#onlooker.tidy());
+    if (this.#onlooker) await this.#file.write(this.#onlooker.steps());
   }
 
   close(): void {
@@ -86,7 +86,7 @@ export class Monitor {
       ...assetRoutes(),
       ["/", (query) => this.#status(query, page)],
       ["/status.json", (query) => this.#status(query, json)],
-      ["/metrics", () => this.#inTurn((onlooker, health) => this.#metrics(onlooker, health))],
+      ["/metrics", () => this.#metrics()],
       ["/health", () => this.#health().then((health) => json(health, health.status === "failing" ? 503 : 200))],
     ]);
   }
@@ -102,9 +102,12 @@ export class Monitor {
     return this.#inTurn((onlooker, health) => render(onlooker.status(health, span)));
   }
 
-  async #metrics(onlooker: Onlooker, health: Health): Promise<Reply> {
-    this.#setGauges(onlooker.reading(health));
-    return { type: "text/plain; version=0.0.4", body: await this.#registry.metrics() };
+  async #metrics(): Promise<Reply> {
+    const clients = (!this.#isStopping && (await this.#onlooker?.census.get())) || 0;
+    return this.#inTurn(async (onlooker, health) => {
+      this.#setGauges(onlooker.reading(health, clients));
+      return { type: "text/plain; version=0.0.4", body: await this.#registry.metrics() };
+    });
   }
 
   async #inTurn(answer: (onlooker: Onlooker, health: Health) => Reply | Promise<Reply>): Promise<Reply> {

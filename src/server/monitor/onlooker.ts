@@ -1,4 +1,6 @@
+import { Cached } from "../../host/cached.js";
 import { packageVersion } from "../../host/package.js";
+import { Slicer } from "../../host/slices.js";
 import type { Counters } from "./counters.js";
 import type { Reading } from "./gauges.js";
 import { Checkup, type Health } from "./health.js";
@@ -7,6 +9,8 @@ import { Meter } from "./meter.js";
 import { type ResourceStatus, resourceStatus, STATUS_VERSION, type Status } from "./status.js";
 import type { Span, Step, Timeline } from "./timeline.js";
 import type { Watched } from "./watched.js";
+
+const CENSUS_MS = 5000;
 
 export interface OnlookerOptions {
   readonly stateFolder: string;
@@ -20,8 +24,8 @@ export class Onlooker {
   readonly #meter: Meter;
   readonly #version = packageVersion();
   readonly #startedAt = new Date().toISOString();
-  /** Clients that have said goodbye, until the service forgets them. */
-  #departed = new Set<string>();
+  /** The number of clients. */
+  readonly census = new Cached(() => this.#countClients(), CENSUS_MS, CENSUS_MS);
 
   constructor(
     private readonly watched: Watched,
@@ -39,11 +43,7 @@ export class Onlooker {
         timeline.add(stretch, Date.now());
       },
     });
-    requests.onAnswer = (peer, operation, failure) => {
-      counters.answered(operation, failure);
-      if (operation === "goodbye") this.#departed.add(peer);
-      else this.#departed.delete(peer);
-    };
+    requests.onAnswer = (_, operation, failure) => counters.answered(operation, failure);
   }
 
   status(health: Health, span: Span): Status {
@@ -57,8 +57,8 @@ export class Onlooker {
   }
 
   /** It also brings the counters up to date. */
-  reading(health: Health): Reading {
-    const { identities, requests, store, cluster, reloader } = this.watched;
+  reading(health: Health, clients: number): Reading {
+    const { requests, store, cluster, reloader } = this.watched;
     this.#meter.catchUp();
     const resources = this.#resources(Date.now());
     for (const { name, type } of resources) this.counters.introduce(name, type);
@@ -66,7 +66,7 @@ export class Onlooker {
       version: this.#version,
       health,
       resources,
-      clients: [...identities.peers()].filter((peer) => !this.#departed.has(peer)).length,
+      clients,
       openRequests: requests.open,
       storedBytes: store.holdings.all().reduce((sum, { bytes }) => sum + bytes, 0),
       disk: this.checkup.disk,
@@ -75,11 +75,22 @@ export class Onlooker {
     };
   }
 
-  /** Lets go of what is no longer needed, and gives the timeline up to now. */
-  tidy(): Step[] {
-    this.#departed = new Set([...this.watched.identities.peers()].filter((peer) => this.#departed.has(peer)));
+  /** The timeline up to now. */
+  steps(): Step[] {
     this.#meter.catchUp();
     return this.timeline.prune(Date.now());
+  }
+
+  /** ZeroMQ tells that a peer has gone only by failing to send to it. */
+  async #countClients(): Promise<number> {
+    const { identities, listener } = this.watched;
+    const slicer = new Slicer();
+    let count = 0;
+    for (const peer of [...identities.peers()]) {
+      if (await listener.send(peer, { event: "probe" })) count += 1;
+      if (slicer.isDue) await slicer.pause();
+    }
+    return count;
   }
 
   #resources(now: number): ResourceStatus[] {

@@ -51,9 +51,17 @@ describe.skipIf(lacks("chromium"))("in a browser", () => {
     await rig.pass(570);
     rig.request("next", "exclusive");
     await rig.pass(30);
+    rig.broker.drain({
+      id: [...rig.broker.resources.byName.keys()][1],
+      reason: "new cables",
+      admin: "root",
+      since: 0,
+      isReserved: false,
+    });
     const { page, errors, origins, texts } = await visit(rig.monitor.url);
 
-    expect(await texts(".totals dd")).toEqual(["2 of 2", "1 of 43", "1", "1"]);
+    expect(await texts(".totals dd")).toEqual(["1 of 2", "1 of 43", "1", "1"]);
+    expect(await texts(".reason")).toEqual(["Drained by an admin: new cables"]);
     expect(await texts("#resource-a .heading")).toEqual(["a Busy scripted · 1 qubit"]);
     expect(await texts("#resource-a h3")).toEqual([
       "Use in the last hour 17% busy, 50% held but idle",

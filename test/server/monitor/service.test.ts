@@ -71,13 +71,18 @@ test("it counts clients, requests, refusals, stored bytes and reloads, and names
   await expect(other.submit(payload)).rejects.toMatchObject({ code: "limit_exceeded" });
   await other[Symbol.asyncDispose]();
   await soon(site.health).toBe("200");
-  expect(await scrape(site.url)).toMatchObject({
-    qrmi_clients: 1,
-    'qrmi_refusals_total{code="limit_exceeded",limit="max_stored_bytes"}': 1,
-    'qrmi_config_reloads_total{outcome="applied"}': 1,
-    qrmi_config_last_reload_successful: 1,
-    'qrmi_tasks_ended_total{resource="sim",outcome="cancelled"}': 1,
-  });
+  const reader = site.connect();
+  await reader.resources();
+  reader.connection.close();
+  await expect
+    .poll(() => scrape(site.url), { timeout: 60_000, interval: 1000 })
+    .toMatchObject({
+      qrmi_clients: 1,
+      'qrmi_refusals_total{code="limit_exceeded",limit="max_stored_bytes"}': 1,
+      'qrmi_config_reloads_total{outcome="applied"}': 1,
+      qrmi_config_last_reload_successful: 1,
+      'qrmi_tasks_ended_total{resource="sim",outcome="cancelled"}': 1,
+    });
 });
 
 test("health fails while the store cannot write and once the socket is deleted, with no client's help", async () => {
