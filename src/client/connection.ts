@@ -1,16 +1,12 @@
-import { randomBytes } from "node:crypto";
-import { setTimeout as sleep } from "node:timers/promises";
-import { curveKeyPair, Dealer } from "zeromq";
-import { causeOf, QrmiError } from "../core/errors.js";
+import { QrmiError } from "../core/errors.js";
 import { uptimeMs } from "../host/clock.js";
 import { durationSetting, type Environment } from "../host/settings.js";
 import { checkServiceEndpoint, splitEndpoint } from "../protocol/address.js";
-import { toZ85 } from "../protocol/curve.js";
 import type { Replies } from "../protocol/replies.js";
 import type { Operation, Request } from "../protocol/requests.js";
-import { LIVENESS_OPTIONS, MAX_HEADER_BYTES, PROTOCOL_VERSION } from "../protocol/wire.js";
+import { MAX_HEADER_BYTES, PROTOCOL_VERSION } from "../protocol/wire.js";
 import { ensureEmbedded, likelyEmbedded } from "./embedded.js";
-import { type Ask, introduce } from "./introduce.js";
+import { Link } from "./link.js";
 import { configuredEndpoint } from "./locate.js";
 import { readReply } from "./reply.js";
 
@@ -38,10 +34,8 @@ interface Pending extends CallOptions {
   reject(error: unknown): void;
 }
 
-/** One socket to the service. Each time it connects, it sends every unanswered request again, in order. */
+/** Requests to the service. Each time that its link connects, it sends every unanswered request again, in order. */
 export class Connection {
-  /** Undefined until the embedded service has been found. */
-  endpoint: string | undefined;
   readonly #embedded: boolean;
   readonly #firstPatienceMs: number;
   readonly #laterPatienceMs: number;
@@ -51,18 +45,8 @@ export class Connection {
   #lastId = 0;
   #sending = false;
   #starting = false;
-  #everConnected = false;
-  /** The service knows a holder, and its user, by this secret. ZeroMQ presents it again after every reconnection. */
-  readonly #routingId = randomBytes(12).toString("hex");
-  /** The introduction under way over TCP, and the requests that it waits on. */
-  #introduction: AbortController | undefined;
-  readonly #greetings = new Map<string, Pick<Pending, "resolve" | "reject">>();
-  /** Why the last introduction failed. */
-  #rebuff: unknown;
-  /** Null while connected and known to the service. */
-  #awaySince: number | null = uptimeMs();
   readonly #closing = new AbortController();
-  readonly #socket: Dealer;
+  readonly #link: Link;
   readonly #watch: NodeJS.Timeout;
 
   constructor(
@@ -71,44 +55,34 @@ export class Connection {
   ) {
     this.#embedded = endpoint === undefined;
     const key = endpoint && splitEndpoint(checkServiceEndpoint(endpoint, "endpoint")).key;
-    const pair = key && curveKeyPair();
     this.#firstPatienceMs = durationSetting(env, "QRMI_CONNECT_SECONDS", 10);
     this.#laterPatienceMs = durationSetting(env, "QRMI_RECONNECT_SECONDS", 300);
-    this.#socket = new Dealer({
-      ...LIVENESS_OPTIONS,
-      routingId: this.#routingId,
-      ...(pair
-        ? { curveServerKey: toZ85(key), curvePublicKey: pair.publicKey, curveSecretKey: pair.secretKey }
-        : { plainUsername: "qrmi", plainPassword: this.#routingId }),
-      // Nothing queues while the service is away, so a request that we have given up cannot arrive later.
-      immediate: true,
-      sendTimeout: 200,
-      sendHighWaterMark: 0,
-      receiveHighWaterMark: 0,
-      reconnectInterval: 50,
-      reconnectMaxInterval: 500,
-      linger: 0,
+    this.#link = new Link(env, key, {
+      onReady: () => {
+        this.#unsent = new Set(this.#pending.keys());
+        void this.#send();
+      },
+      onLost: () => {
+        for (const stopWaiting of this.#farewells) stopWaiting();
+      },
     });
-    this.#socket.events.on("handshake", () => (key ? void this.#introduce(key) : this.#begin()));
-    this.#socket.events.on("disconnect", () => {
-      this.#introduction?.abort();
-      this.#awaySince ??= uptimeMs();
-      for (const stopWaiting of this.#farewells) stopWaiting();
-    });
-    // A full service refuses a handshake, and after that ZeroMQ would never try again.
-    this.#socket.events.on("handshake:error:auth", () => void setTimeout(() => this.#connectAnew(), 1000).unref());
     this.#watch = setInterval(() => this.#whileAway(), 250);
     void this.#receive();
     if (endpoint) this.#connect(endpoint);
   }
 
+  /** Undefined until the embedded service has been found. */
+  get endpoint(): string | undefined {
+    return this.#link.endpoint;
+  }
+
   get isConnected(): boolean {
-    return this.#awaySince === null;
+    return this.#link.awaySince === null;
   }
 
   /** Whether it was connected once, and is not now. */
   get isLost(): boolean {
-    return this.#everConnected && !this.isConnected;
+    return this.#link.everConnected && !this.isConnected;
   }
 
   call<Op extends Operation>(op: Op, args: Request<Op>, options: CallOptions = {}): Promise<Reply<Op>> {
@@ -148,44 +122,9 @@ export class Connection {
 
   close(): void {
     this.#closing.abort(new QrmiError("service_unavailable", "the client was closed."));
-    this.#introduction?.abort();
     clearInterval(this.#watch);
-    this.#socket.close();
+    this.#link.close();
     for (const id of this.#pending.keys()) this.#take(id)?.reject(this.#closing.signal.reason);
-  }
-
-  #begin(): void {
-    this.#everConnected = true;
-    this.#awaySince = null;
-    this.#rebuff = undefined;
-    this.#unsent = new Set(this.#pending.keys());
-    void this.#send();
-  }
-
-  /** Tries for as long as this connection lasts. A program that has been let in before sits out a fault of munge's. */
-  async #introduce(key: string): Promise<void> {
-    // ZeroMQ reports a handshake even after `close`, and these tries would then keep the process alive for ever.
-    if (this.#closing.signal.aborted) return;
-    this.#introduction?.abort();
-    this.#introduction = new AbortController();
-    const { signal } = this.#introduction;
-    const ask: Ask = (op, args) =>
-      new Promise<{ result: unknown }>((resolve, reject) => {
-        signal.throwIfAborted();
-        const id = String(++this.#lastId);
-        this.#greetings.clear();
-        this.#greetings.set(id, { resolve, reject });
-        this.#socket.send(JSON.stringify({ v: PROTOCOL_VERSION, id, op, args })).catch(reject);
-      }).then(({ result }) => result as Replies[typeof op]);
-    while (!signal.aborted) {
-      try {
-        await introduce(ask, key, this.#routingId, this.env);
-        return signal.aborted ? undefined : this.#begin();
-      } catch (error) {
-        if (error instanceof QrmiError && !signal.aborted) this.#rebuff = error;
-        await sleep(1000, undefined, { signal }).catch(() => {});
-      }
-    }
   }
 
   #take(id: string): Pending | undefined {
@@ -195,27 +134,13 @@ export class Connection {
     return pending;
   }
 
-  #connectAnew(): void {
-    if (this.#closing.signal.aborted || this.isConnected || !this.endpoint) return;
-    const { address } = splitEndpoint(this.endpoint);
-    try {
-      this.#socket.disconnect(address);
-    } catch {
-      // ZeroMQ has forgotten it already.
-    }
-    this.#socket.connect(address);
-  }
-
   #connect(endpoint: string): void {
-    if (endpoint === this.endpoint) return;
     try {
-      if (this.endpoint) this.#socket.disconnect(this.endpoint);
-      this.#socket.connect(splitEndpoint(endpoint).address);
+      this.#link.connect(endpoint);
     } catch (error) {
       this.close();
-      throw new QrmiError("invalid_config", `cannot connect to ${endpoint}: ${causeOf(error)}.`);
+      throw error;
     }
-    this.endpoint = endpoint;
   }
 
   async #send(): Promise<void> {
@@ -225,7 +150,7 @@ export class Connection {
       const unsent = this.#unsent;
       const [id = ""] = unsent;
       // A send fails if the connection has just gone. The loop then ends with the "disconnect" event.
-      await this.#socket.send(this.#pending.get(id)?.frames ?? []).then(
+      await this.#link.socket.send(this.#pending.get(id)?.frames ?? []).then(
         () => unsent.delete(id),
         () => {},
       );
@@ -242,12 +167,11 @@ export class Connection {
   }
 
   async #receive(): Promise<void> {
-    for await (const [first, body] of this.#socket) {
-      const { id, result, error, progress } = readReply(first);
-      if (!id) continue;
-      const greeting = this.#greetings.get(id);
-      if (greeting) error ? greeting.reject(QrmiError.from(error)) : greeting.resolve({ result, body });
-      else if (progress !== undefined) this.#pending.get(id)?.onProgress?.(progress);
+    for await (const [first, body] of this.#link.socket) {
+      const header = readReply(first);
+      const { id, result, error, progress } = header;
+      if (!id || this.#link.hear(header)) continue;
+      if (progress !== undefined) this.#pending.get(id)?.onProgress?.(progress);
       else if (error?.code === "storage_failed" && this.#pending.get(id)?.insistent) this.#sendLater(id);
       else if (error?.retry) {
         this.#pending.get(id)?.onProgress?.(`waiting: you are at the limit ${error.limit}`);
@@ -258,10 +182,10 @@ export class Connection {
   }
 
   #whileAway(): void {
-    const awaySince = this.#awaySince;
+    const awaySince = this.#link.awaySince;
     if (awaySince === null || this.#starting) return;
     void this.#startEmbedded();
-    const patience = this.#everConnected || this.#embedded ? this.#laterPatienceMs : this.#firstPatienceMs;
+    const patience = this.#link.everConnected || this.#embedded ? this.#laterPatienceMs : this.#firstPatienceMs;
     const { address, key } = splitEndpoint(this.endpoint ?? "");
     const advice = this.#embedded
       ? ""
@@ -269,10 +193,10 @@ export class Connection {
     for (const [id, pending] of this.#pending) {
       const waited = uptimeMs() - Math.max(awaySince, pending.since);
       if (waited > 1000) pending.onProgress?.(`waiting for the service at ${address}`);
-      const isShutOut = this.#rebuff !== undefined && !this.#everConnected;
+      const isShutOut = this.#link.rebuff !== undefined && !this.#link.everConnected;
       if ((waited <= patience && !isShutOut) || pending.insistent) continue;
       const message = `no service has answered at ${address} for ${patience / 1000} s.${advice}`;
-      this.#take(id)?.reject(this.#rebuff ?? new QrmiError("service_unavailable", message));
+      this.#take(id)?.reject(this.#link.rebuff ?? new QrmiError("service_unavailable", message));
     }
   }
 

@@ -36,13 +36,13 @@ test("near its limit of open files the service turns new clients away, says why,
 
   const program = `
 import zmq, qrmi
-from qrmi._connection import _EVENT
+from qrmi._link import _EVENT
 unpack = _EVENT.unpack
 class Told:
     def unpack(self, frame):
         if unpack(frame)[0] == zmq.EVENT_HANDSHAKE_FAILED_AUTH: print("refused", flush=True)
         return unpack(frame)
-qrmi._connection._EVENT = Told()
+qrmi._link._EVENT = Told()
 print(qrmi.acquire().resources[0])`;
   const python = new Running(PYTHON, ["-c", program], folder, patient);
   onTestFinished(() => python.kill().then(() => {}));

@@ -31,7 +31,7 @@ const began = Date.now();
 async function amidFaults(name: string, withRestarts: boolean, share = 0) {
   const endsAt = share && Date.now() + share * minutes * 60_000;
   const tracks = tracksOf(world, crowd, isLong).map((track) => [track, isLong ? 15 : 4]);
-  if (withRestarts) tracks.push([restarts(world), isLong ? 50 : 20]);
+  if (withRestarts) tracks.push([restarts(world), isLong ? 30 : 20]);
   const playAll = () =>
     Promise.all(tracks.map(([track, gap], at) => play(world, track, world.dice(`${name} ${at}`), gap, endsAt)));
   await crowd.act(playAll);

@@ -1,4 +1,4 @@
-"""One socket to the service, shared by all threads of a process."""
+"""The requests of all threads of a process, on one socket to the service."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import itertools
 import json
 import os
 import socket
-import struct
 import threading
 import time
 from collections import deque
@@ -17,8 +16,8 @@ import zmq
 
 from ._call import Call
 from ._errors import ConfigError, InvalidInputError, QrmiError, ServiceUnavailableError, from_reply
-from ._identity import Introduction
 from ._limits import UNASKED_BYTES, require_size
+from ._link import Link
 from ._locate import Service, ensure_embedded
 
 PROTOCOL_VERSION = 1
@@ -27,26 +26,8 @@ _MAX_HEADER_BYTES = 64 * 1024
 # How long a release or a cancel may keep its caller waiting.
 _FAREWELL_SECONDS = 5.0
 
-# The first frame of a monitor's message. pyzmq's reader for it would load asyncio and ssl.
-_EVENT = struct.Struct("=hi")
 # As plain numbers, since each use of pyzmq's enums costs as much as the call that it is for.
 _READABLE, _MORE_FOLLOWS, _HAS_MORE = int(zmq.POLLIN), int(zmq.SNDMORE), int(zmq.RCVMORE)
-
-# The reasons for these are in docs/protocol.md, under "Writing a client".
-_OPTIONS = {
-    zmq.IMMEDIATE: 1,
-    zmq.SNDHWM: 0,
-    zmq.RCVHWM: 0,
-    zmq.SNDTIMEO: 200,
-    zmq.LINGER: 0,
-    zmq.RECONNECT_IVL: 50,
-    zmq.RECONNECT_IVL_MAX: 500,
-    zmq.TCP_KEEPALIVE: 1,
-    zmq.TCP_KEEPALIVE_IDLE: 2,
-    zmq.TCP_KEEPALIVE_INTVL: 2,
-    zmq.TCP_KEEPALIVE_CNT: 3,
-    zmq.TCP_MAXRT: 8000,
-}
 
 
 class Connection:
@@ -58,14 +39,8 @@ class Connection:
         self.standing = dict(standing or {})
         self._first_patience = _seconds("QRMI_CONNECT_SECONDS", 10)
         self._later_patience = _seconds("QRMI_RECONNECT_SECONDS", 300)
-        #: The service's address as the kernel reports it, by which a forked child knows the socket.
-        self.peer: object = None
-        self._endpoint: str | None = None
-        self._away_since: float | None = time.monotonic()
-        self._ever_connected = self._closed = False
+        self._closed = False
         self._next_start = 0.0
-        #: A full service refuses a handshake, and after that ZeroMQ would never try again.
-        self._retry_at: float | None = None
         self._ids = itertools.count(1)
         self._lock = threading.Lock()
         self._pending: dict[str, Call] = {}
@@ -73,23 +48,16 @@ class Connection:
         #: Refused for now, each with the time to send it again.
         self._later: deque[tuple[float, Call]] = deque()
 
-        self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.DEALER)
-        self._introduction = Introduction(self._socket, service.key, self._header)
-        for option, value in _OPTIONS.items():
-            self._socket.setsockopt(option, value)
-        events = zmq.EVENT_CONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
-        self._monitor = self._socket.get_monitor_socket(events | zmq.EVENT_HANDSHAKE_FAILED_AUTH)
-        if service.address:
-            try:
-                self._connect(service.address)
-            except zmq.ZMQError as error:
-                self._context.destroy()
-                raise ConfigError(f"cannot connect to {service.address}: {error}") from None
+        self._link = Link(service, self._header, self._send_all_again)
+        self._socket = self._link.socket
         self._doorbell, self._ring = socket.socketpair()
         self._ring.setblocking(False)
         self._thread = threading.Thread(target=self._serve, name="qrmi", daemon=True)
         self._thread.start()
+
+    @property
+    def peer(self) -> object:
+        return self._link.peer
 
     @property
     def is_quiet(self) -> bool:
@@ -141,7 +109,7 @@ class Connection:
 
     def reach(self) -> None:
         """Waits for the first contact, which may take the start of the embedded service."""
-        if not self._ever_connected:
+        if not self._link.ever_connected:
             self.call("hello", {})
 
     def forget(self, call: Call) -> None:
@@ -154,7 +122,7 @@ class Connection:
         dropped, it would leave a QPU held for as long as this process lives."""
         with contextlib.suppress(QrmiError):
             call = self.send(op, args, insistent=True)
-            while self._away_since is None and time.monotonic() < call.since + _FAREWELL_SECONDS:
+            while self._link.away_since is None and time.monotonic() < call.since + _FAREWELL_SECONDS:
                 if call.wait(0.05):
                     return
 
@@ -162,7 +130,7 @@ class Connection:
         """Ends this process's leases at once, rather than a few seconds later when the service misses it."""
         # The service may exit on this word, and must not be started again only to hear it twice.
         self._next_start = float("inf")
-        if self._away_since is None:
+        if self._link.away_since is None:
             self.let_go("goodbye", {})
         self._closed = True
         self._wake()
@@ -187,26 +155,25 @@ class Connection:
 
     def _serve(self) -> None:
         doorbell = self._doorbell.fileno()
-        sources = [(source, _READABLE) for source in (self._socket, self._monitor, doorbell)]
+        sources = [(source, _READABLE) for source in (self._socket, self._link.monitor, doorbell)]
         reason = "the connection to the service is closed."
         try:
             while not self._closed:
-                busy = self._unsent if self._away_since is None else self._pending or self._retry_at
+                busy = self._unsent if self._link.away_since is None else self._pending or self._link.retry_at
                 ready: dict[object, int] = dict(zmq.zmq_poll(sources, 100 if busy or self._later else -1))
                 if doorbell in ready:
                     self._doorbell.recv(4096)
                 if self._socket in ready:
                     self._receive()
-                if self._monitor in ready:
-                    self._follow_connection()
-                if self._retry_at and time.monotonic() >= self._retry_at:
-                    self._connect_anew()
+                if self._link.monitor in ready:
+                    self._link.follow()
+                self._link.retry_if_due()
                 while self._later and self._later[0][0] <= time.monotonic():
                     self._queue(self._later.popleft()[1])
-                if self._away_since is None and self._unsent:
+                if self._link.away_since is None and self._unsent:
                     self._flush()
-                elif self._away_since is not None and self._pending:
-                    self._while_away(self._away_since)
+                elif self._link.away_since is not None and self._pending:
+                    self._while_away(self._link.away_since)
         except Exception as error:
             reason = f"the connection to the service broke: {error!r}"
         finally:
@@ -214,7 +181,7 @@ class Connection:
                 self._closed = True
             for call in self._calls():
                 self._fail(call, ServiceUnavailableError(reason))
-            self._context.destroy()
+            self._link.close()
 
     def _receive(self) -> None:
         header, rest = json.loads(self._socket.recv().decode()), []
@@ -222,8 +189,7 @@ class Connection:
             rest.append(self._socket.recv(copy=False).buffer)
         call = self._pending.get(header.get("id"))
         if call is None:
-            if self._introduction.is_completed_by(header):
-                self._begin()
+            self._link.hear(header)
             return
         if "progress" in header:
             call.progress = header["progress"]
@@ -245,24 +211,7 @@ class Connection:
             self.forget(call)
             call.finish(header["result"], rest[0] if rest else None, in_parts="parts" in header)
 
-    def _follow_connection(self) -> None:
-        event, value = _EVENT.unpack(self._monitor.recv_multipart()[0])
-        if event == zmq.EVENT_CONNECTED:
-            self.peer = peer_of(value) or self.peer
-        elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-            if self.service.key is None:
-                self._begin()
-            else:
-                self._introduction.start()
-        elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-            self._retry_at = time.monotonic() + 1
-        else:
-            self._introduction.stop()
-            if self._away_since is None:
-                self._away_since = time.monotonic()
-
-    def _begin(self) -> None:
-        self._away_since, self._ever_connected = None, True
+    def _send_all_again(self) -> None:
         headers = [self._header(op, args) for op, args in list(self.standing.values())]
         with self._lock:
             self._pending = {each: Call(each, [header], False) for each, header in headers} | self._pending
@@ -283,39 +232,25 @@ class Connection:
         named = self.service.endpoint is not None
         if not named and time.monotonic() >= self._next_start:
             try:
-                self._connect(ensure_embedded(self.service.home, by_name=bool(self.standing)))
+                self._link.connect(ensure_embedded(self.service.home, by_name=bool(self.standing)))
             except QrmiError as error:
                 for call in self._calls():
                     if not call.insistent:
                         self._fail(call, error)
             self._next_start = time.monotonic() + 1
-        self._introduction.retry_if_due()
-        rebuff = self._introduction.rebuff
-        patience = self._first_patience if named and not self._ever_connected else self._later_patience
+        self._link.introduction.retry_if_due()
+        rebuff = self._link.introduction.rebuff
+        patience = self._first_patience if named and not self._link.ever_connected else self._later_patience
         with_key = ", with its key" if self.service.key else ""
         advice = f" Check that it is running, and that QRMI_ENDPOINT is right{with_key}." if named else ""
         for call in self._calls():
             waited = time.monotonic() - max(away_since, call.since)
             if waited > 1:
-                call.progress = f"waiting for the service at {self._endpoint}"
+                call.progress = f"waiting for the service at {self._link.endpoint}"
             # A program that has been let in before sits out a fault of munge's.
-            if (waited > patience or (rebuff and not self._ever_connected)) and not call.insistent:
-                message = f"no service has answered at {self._endpoint} for {patience:g} s.{advice}"
+            if (waited > patience or (rebuff and not self._link.ever_connected)) and not call.insistent:
+                message = f"no service has answered at {self._link.endpoint} for {patience:g} s.{advice}"
                 self._fail(call, rebuff or ServiceUnavailableError(message))
-
-    def _connect(self, endpoint: str) -> None:
-        if endpoint != self._endpoint:
-            if self._endpoint:
-                self._socket.disconnect(self._endpoint)
-            self._socket.connect(endpoint)
-            self._endpoint = endpoint
-
-    def _connect_anew(self) -> None:
-        self._retry_at = None
-        if self._endpoint and self._away_since is not None:
-            with contextlib.suppress(zmq.ZMQError):
-                self._socket.disconnect(self._endpoint)
-            self._socket.connect(self._endpoint)
 
     def _calls(self) -> list[Call]:
         with self._lock:
@@ -324,20 +259,6 @@ class Connection:
     def _fail(self, call: Call, error: Exception) -> None:
         self.forget(call)
         call.finish(error=error)
-
-
-def peer_of(descriptor: int) -> object:
-    """The address that a descriptor is connected to, or None if it is not a connected socket."""
-    try:
-        borrowed = socket.socket(fileno=descriptor)
-    except OSError:
-        return None
-    try:
-        return borrowed.getpeername()
-    except OSError:
-        return None
-    finally:
-        borrowed.detach()
 
 
 def _seconds(name: str, default: float) -> float:

@@ -7,7 +7,8 @@ import os
 import socket
 import threading
 
-from ._connection import Connection, peer_of
+from ._connection import Connection
+from ._link import peer_of
 from ._locate import Service
 
 _lock = threading.Lock()
