@@ -1,10 +1,9 @@
 /** Today's TypeScript client, before a socket that gives a release's recorded replies. */
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { Router } from "zeromq";
+import { Reply, Router } from "zeromq";
 import { Client } from "../../src/client/index.js";
 import { summarize } from "../../src/result/decode.js";
-import { Identities } from "../../src/server/identities.js";
 import { FLIP, sampler } from "../support/payloads.js";
 import { toJson } from "../support/results.js";
 import { scratch } from "../support/scratch.js";
@@ -15,13 +14,16 @@ import { answerOf, framesOf, transcriptOf } from "./transcript.js";
 async function playBack(release: string) {
   const recorded = ["site", "state"].flatMap((session) => transcriptOf(release, session));
   const [endpoint, router] = [`ipc://${join(scratch(), "socket")}`, new Router({ plainServer: true, linger: 0 })];
-  const identities = new Identities({ socket: null, publicKey: "" });
-  await identities.open();
+  const doorman = new Reply({ linger: 0 });
+  await doorman.bind("inproc://zeromq.zap.01");
   await router.bind(endpoint);
   onTestFinished(() => {
     router.close();
-    identities.close();
+    doorman.close();
   });
+  const admit = async () => {
+    for await (const [version, request] of doorman) await doorman.send([version, request, "200", "", "", ""]);
+  };
   const serve = async () => {
     for await (const [peer, first] of router) {
       const { id, op, args } = JSON.parse(String(first));
@@ -35,7 +37,7 @@ async function playBack(release: string) {
       for (const [header, body] of best.replies) await router.send([peer, ...framesOf([{ ...header, id }, body])]);
     }
   };
-  serve().catch(() => {});
+  void Promise.allSettled([admit(), serve()]);
   return new Client({ endpoint, env: {} });
 }
 
