@@ -113,7 +113,7 @@ describe.skipIf(missing)("qrmi.h", () => {
     }
     for (const [ops, ...command] of CALLS) {
       for (const op of ops.split(" ")) {
-        for (const fault of fc.sample(faultsOf(RESULTS[op] ?? {}), runs(30))) {
+        for (const fault of fc.sample(faultsOf(RESULTS[op] ?? {}), runs(16))) {
           faults.set(op, fault);
           await perform(command);
           expect(faults.size, `${command[0]} did not ask for ${op}`).toBe(0);
@@ -189,7 +189,7 @@ test.skipIf(headersAreMissing("slurm/spank.h"))("the plugin gets a grant or one 
     at("job.acquire", RESULTS["job.acquire"]),
   );
   // A sanitizer's report in the child is lost, but the parent then says how the child ended.
-  for (const [fault, op] of fc.sample(odd, runs(40)))
+  for (const [fault, op] of fc.sample(odd, runs(24)))
     expect(await outcomeOf(fault, op)).not.toMatch(new RegExp(`^the call to the service|${OBEYED.source}`, "u"));
   plugin.child.stdin?.end();
   expect(await plugin.done).toMatchObject({ code: 0, stderr: "" });

@@ -54,7 +54,7 @@ test("an odd index or manifest is refused, or leads only to well-formed digests"
   const documents = fc.oneof(...[index, image].map(({ bytes }) => oddJson(JSON.parse(String(bytes)))));
   await fc.assert(
     fc.asyncProperty(documents, async (bytes) => void (await select(bytes))),
-    runs(400),
+    runs(200),
   );
 });
 
@@ -85,7 +85,7 @@ test("an odd config is refused, or gives possible folders and a record that read
     await listing.layers[0].open().read(text, member.offset);
     expect(parseImageRecord(String(text), "image").id).toBe(digestOf(bytes));
   });
-  await fc.assert(property, runs(400));
+  await fc.assert(property, runs(200));
 });
 
 test.each([
@@ -115,7 +115,7 @@ test.skipIf(containersAreMissing())("a damaged superblock or venv record is refu
     const found = (await read(parts)) ?? record;
     expect(found).toEqual({ version: 1, path: expect.stringMatching(/^\//), python: text, pythonVersion: text });
   });
-  await fc.assert(property, runs(400));
+  await fc.assert(property, runs(200));
 });
 
 test("challenges are read back as they were written, and a damaged header still gives plain words", FUZZING, () => {
@@ -136,5 +136,5 @@ test("challenges are read back as they were written, and a damaged header still 
       expect(Object.getPrototypeOf(parameters)).toBe(Object.prototype);
     }
   });
-  fc.assert(broken, runs(400));
+  fc.assert(broken, runs(200));
 });

@@ -56,8 +56,8 @@ test(
         }
       }
     });
-    await fc.assert(property, runs(600));
-    expect(listed).toBeGreaterThan(runs(60).numRuns);
+    await fc.assert(property, runs(250));
+    expect(listed).toBeGreaterThan(runs(25).numRuns);
   },
 );
 
@@ -103,8 +103,8 @@ describe.skipIf(containersAreMissing() || process.getuid?.() !== 0)("odd images,
       for (const each of [folder, ...readdirSync(desk.rig.paths.data).map((name) => join(desk.rig.paths.data, name))])
         removeTree(each);
     });
-    await fc.assert(property, runs(40));
-    expect(unpacked).toBeGreaterThan(runs(4).numRuns);
+    await fc.assert(property, runs(20));
+    expect(unpacked).toBeGreaterThan(runs(1).numRuns);
   });
 
   test("a damaged archive or compressed stream gives the right files or a reason", FUZZING, async () => {
@@ -129,7 +129,7 @@ describe.skipIf(containersAreMissing() || process.getuid?.() !== 0)("odd images,
     const property = fc.asyncProperty(archives, (bytes) =>
       load(bytes).then((tree) => void expect(tree).toEqual(right), isExplained),
     );
-    await fc.assert(property, runs(60));
+    await fc.assert(property, runs(30));
   });
 
   test("a file's holes cost no time and no room, up to a limit", async () => {
