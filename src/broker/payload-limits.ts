@@ -9,7 +9,10 @@ import { inSlices, STEP_BYTES } from "../host/slices.js";
 /** Deflate packs at most 1032 bytes into one, and base64 spends four letters on three. */
 const MOST_PER_LETTER = 774;
 
-export async function requireModest(payload: Buffer, program: Program, limits: Limits): Promise<void> {
+/** By owner. Each user inflates one text at a time, as the threads that do it also write to the disk. */
+const lines = new Map<string, Promise<unknown>>();
+
+export async function requireModest(owner: string, payload: Buffer, program: Program, limits: Limits): Promise<void> {
   requirePayloadSize(payload.length, limits);
   const survey = await inSlices(surveying(payload, program));
   requireWithin(survey, limits);
@@ -19,7 +22,9 @@ export async function requireModest(payload: Buffer, program: Program, limits: L
   for (const text of survey.packed) {
     if (letters * MOST_PER_LETTER <= room) return;
     letters -= text.length;
-    room -= await inflatedSize(text, room);
+    const size = Promise.resolve(lines.get(owner)).then(() => inflatedSize(text, room));
+    lines.set(owner, size);
+    room -= await size;
     if (room >= 0) continue;
     const finding = "the payload's circuits and arrays inflate to more than is allowed";
     throw overLimit("max_inflated_bytes", limits.max_inflated_bytes, finding, "Split it into several tasks");

@@ -156,7 +156,7 @@ export class Tasks {
     const requireRoom = (): void =>
       this.scheduler.gate.requireRoom("max_queued_tasks", this.#ledger.indexes.tasksByOwner.get(caller.owner));
     requireRoom();
-    await requireModest(payload, program, this.scheduler.gate.rules.limits);
+    await requireModest(caller.owner, payload, program, this.scheduler.gate.rules.limits);
     const { login, terms = {}, notices = [] } = backend.admit?.(submission.variables ?? {}) ?? {};
 
     const { contents } = this.#ledger.store;

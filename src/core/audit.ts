@@ -18,7 +18,7 @@ export interface AuditEntry {
   readonly mode?: Mode | undefined;
   readonly code?: ErrorCode | undefined;
   readonly reason?: string | undefined;
-  /** How many of this user's refusals have been left out since the last that was written. */
+  /** How many of this user's lines of this kind have been left out, in a flood, since the last. */
   readonly omitted?: number | undefined;
 }
 

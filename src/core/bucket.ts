@@ -13,3 +13,22 @@ export class Bucket {
     return 0;
   }
 }
+
+/** Keeps a flood out of a log. */
+export class Damper {
+  readonly #bucket = new Bucket();
+  #omitted = 0;
+
+  constructor(private readonly rate: { readonly burst: number; readonly perSecond: number }) {}
+
+  /** Undefined if this line is to be left out. Otherwise the field by which it tells of those that were. */
+  pass(now: number): { omitted?: number } | undefined {
+    if (this.#bucket.take(1, now, this.rate.perSecond, this.rate.burst) > 0) {
+      this.#omitted += 1;
+      return undefined;
+    }
+    const omitted = this.#omitted;
+    this.#omitted = 0;
+    return omitted > 0 ? { omitted } : {};
+  }
+}

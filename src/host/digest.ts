@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { nextSlice } from "./slices.js";
 
 const SLICE_BYTES = 1 << 20;
 
@@ -11,7 +11,7 @@ export function sha256(data: Uint8Array | string): string {
 export async function sha256InSlices(data: Uint8Array): Promise<string> {
   const hash = createHash("sha256");
   for (let start = 0; start < data.length; start += SLICE_BYTES) {
-    if (start > 0) await nextTurn();
+    if (start > 0) await nextSlice();
     hash.update(data.subarray(start, start + SLICE_BYTES));
   }
   return hash.digest("hex");

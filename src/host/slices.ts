@@ -1,8 +1,21 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Steps } from "../core/steps.js";
 
 /** A request takes several turns of the event loop, and waits this long in each. */
 const SLICE_MS = 2;
+
+const paused: (() => void)[] = [];
+
+/** Long works take turns, one in each turn of the event loop, so a request waits no longer however many there are. */
+export function nextSlice(): Promise<void> {
+  return new Promise((resume) => {
+    if (paused.push(resume) === 1) setImmediate(resumeOne);
+  });
+}
+
+function resumeOne(): void {
+  paused.shift()?.();
+  if (paused.length > 0) setImmediate(resumeOne);
+}
 
 /** Tells long work when to let other work run. */
 export class Slicer {
@@ -13,7 +26,7 @@ export class Slicer {
   }
 
   async pause(): Promise<void> {
-    await nextTurn();
+    await nextSlice();
     this.#since = performance.now();
   }
 }

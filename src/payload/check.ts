@@ -78,7 +78,7 @@ function checkPub(pub: readonly unknown[], program: Primitive, name: string): vo
  * valid is for Qiskit to say. Undefined if one has a form that it does not know.
  */
 export function declaredInputs(qasm: string): string[] | undefined {
-  const code = qasm.replace(/"[^"\n]*"|\/\/.*|\/\*[\s\S]*?\*\/|^\s*(?:#?pragma\b|@\w).*/gm, " ");
+  const code = qasm.replace(/"[^"\n]*"|\/\/.*|\/\*[\s\S]*?(?:\*\/|$(?![\s\S]))|^[ \t]*(?:#?pragma\b|@\w).*/gm, " ");
   if (/^\s*OPENQASM\s+2/.test(code)) return [];
   const statements = code.match(/(?<![\p{L}\p{N}_])input\s[^;]*/gu) ?? [];
   const names = statements.map((text) => /^input\s+(?:float|angle)(?:\s*\[[^\]]*\]\s*|\s+)(\S+)\s*$/.exec(text)?.[1]);

@@ -77,7 +77,8 @@ export class Outbox {
   async #sendKept(peer: string, kept: Kept[]): Promise<void> {
     let sent = 0;
     for (const { frames, resolve } of kept) {
-      if (!(await this.#deliver(peer, frames))) break;
+      if ((await this.listener.deliver(peer, frames)) === "full") break;
+      this.#queued(peer, frames);
       resolve();
       sent += 1;
     }
@@ -90,12 +91,13 @@ export class Outbox {
   async #deliver(peer: string, frames: (string | Buffer)[]): Promise<boolean> {
     const delivery = this.listener.deliver(peer, frames);
     // Before any await, so that bytes which `unload` lets go of are never uncounted.
-    this.#unmarked += bytesOf(frames);
-    if (this.#unmarked >= MARK_EVERY_BYTES) this.#mark(peer);
+    this.#queued(peer, frames);
     return (await delivery) !== "full";
   }
 
-  #mark(peer: string): void {
+  #queued(peer: string, frames: (string | Buffer)[]): void {
+    this.#unmarked += bytesOf(frames);
+    if (this.#unmarked < MARK_EVERY_BYTES) return;
     const mark = Buffer.from(MARK);
     this.#count(peer, this.#unmarked);
     this.#marks.register(mark, [peer, this.#unmarked]);

@@ -98,7 +98,8 @@ export class Requests {
       answer = { result: await this.#handle(request, exchange) };
     } catch (error) {
       answer = { error: toFailure(error) };
-      const note = (!(error instanceof QrmiError) || error.code === "storage_failed") && tab.log.pass();
+      const note =
+        (!(error instanceof QrmiError) || error.code === "storage_failed") && tab.faults.pass(performance.now());
       if (note) this.log.error({ err: error, ...note }, "request failed");
     }
     const sent = exchange.finish(answer, !ticket.isExtra);
@@ -142,7 +143,7 @@ export class Requests {
     const entry = this.audit && entryForRequest(caller, op, args, failure);
     if (!entry) return;
     const uid = this.door.uidOf(peer);
-    const note = failure ? this.tabs.of(uid).audit.pass() : {};
+    const note = failure ? this.tabs.of(uid).refusals.pass(performance.now()) : {};
     if (!note) return;
     if (caller || uid === undefined) this.audit?.write({ ...entry, ...note });
     else void this.door.nameOf(uid).then((user) => this.audit?.write({ ...entry, user, uid, ...note }));

@@ -60,7 +60,7 @@ export function resourceHandlers(
     "payload.prepare": async ({ program, action, seed = 0, ...args }, { caller, body, attach, narrate, untilGone }) => {
       if (!body?.length) throw malformed("payload.prepare needs the payload in a second frame");
       const { limits } = broker.gate.rules;
-      await requireModest(body, program, limits);
+      await requireModest(caller.owner, body, program, limits);
       const name = leases.choose(caller, args);
       const { programs, needsTranspiling, qpyVersion: qpy_version } = resource(name).backend.describe();
       requireProgram(resource(name).definition, programs, program);

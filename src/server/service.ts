@@ -78,7 +78,11 @@ export async function runService(options: ServiceOptions): Promise<void> {
   const audit = embedded ? undefined : new AuditLog(stateFolder, onAuditError);
   const onVerdict = (verdict: Verdict): void => {
     const entry = entryForVerdict(verdict);
-    if (entry) audit?.write(entry);
+    if (!entry || !audit) return;
+    // Slurm bounds how many jobs a user starts.
+    const note =
+      "lease" in verdict && verdict.lease.job ? {} : tabs.of(entry.uid ?? undefined).verdicts.pass(performance.now());
+    if (note) audit.write({ ...entry, ...note });
   };
 
   const store = new Store(stateFolder);

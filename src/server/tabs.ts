@@ -1,4 +1,4 @@
-import { Bucket } from "../core/bucket.js";
+import { Damper } from "../core/bucket.js";
 import { atLimit, DEFAULT_LIMITS, type Limits, overLimit } from "../core/limits.js";
 import type { Operation } from "../protocol/requests.js";
 import { Allowance } from "./allowance.js";
@@ -6,36 +6,21 @@ import type { Listener } from "./listener.js";
 import { Outbox } from "./outbox.js";
 import { Seats } from "./seats.js";
 
-/** Of one user's refusals, each log takes a burst of so many, and then one in ten seconds. */
-const LOGGED = { burst: 200, perSecond: 0.1 };
+/** The lines that a log takes of one user. */
+const REFUSALS = { burst: 200, perSecond: 0.1 };
+const VERDICTS = { burst: 100_000, perSecond: 10 };
 
 /** To fail one of these could lose a task that has been paid for. */
 const OF_A_TASK: readonly Operation[] = ["task.submit", "task.confirm", "task.wait", "task.result"];
-
-/** Keeps a flood out of a log. */
-export class Damper {
-  readonly #bucket = new Bucket();
-  #omitted = 0;
-
-  /** Undefined if this line is to be left out. Otherwise the fields by which it tells of those that were. */
-  pass(now = performance.now()): { omitted?: number } | undefined {
-    if (this.#bucket.take(1, now, LOGGED.perSecond, LOGGED.burst) > 0) {
-      this.#omitted += 1;
-      return undefined;
-    }
-    const omitted = this.#omitted;
-    this.#omitted = 0;
-    return omitted > 0 ? { omitted } : {};
-  }
-}
 
 /** All that the service counts against one user's limits, but for what the broker holds. */
 export class Tab {
   readonly allowance: Allowance;
   readonly outbox: Outbox;
   readonly seats: Seats;
-  readonly audit = new Damper();
-  readonly log = new Damper();
+  readonly refusals = new Damper(REFUSALS);
+  readonly verdicts = new Damper(VERDICTS);
+  readonly faults = new Damper(REFUSALS);
 
   constructor(
     listener: Listener,

@@ -21,7 +21,7 @@ const FLOODS = {
   "Small reads, on 200 connections": [200, 25, () => [["resource.list", {}]]],
   "Malformed requests": [1, 5000, () => [["task.sumbit", {}]]],
   "Submits, past the limit of queued tasks": [1, 5000, () => [submit(), bell.bytes]],
-  "Payloads of 12 MB with too many pubs": [1, 4, () => [submit(), tooMany]],
+  "Payloads of 12 MB with too many pubs": [1, 50, () => [submit(), tooMany]],
 } as const;
 const ROUNDS = 3;
 const TASKS = 30;
