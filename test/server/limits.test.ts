@@ -134,7 +134,7 @@ test("under a memory cap the limits shrink, and qrun, TypeScript and Python name
   const program = `
 import qrmi
 from qrmi import Payload, QuantumResource, ResourceType
-for text in "{}".ljust(${huge.length}), '{"pubs": %s}' % ("[" * 300 + "]" * 300):
+for text in '{"pubs": []}'.ljust(${huge.length}), '{"pubs": %s}' % ("[" * 300 + "]" * 300):
     try: QuantumResource("sim", ResourceType.Simulator).task_start(Payload.QiskitPrimitive(text, "sampler"))
     except qrmi.LimitExceededError as error: print(error.limit, error)`;
   const { stdout, stderr } = await site.spawn(PYTHON, ["-c", program]).done;
