@@ -27,9 +27,12 @@ def eventually(probe):
 def stop_embedded(home):
     for notice in Path(home).glob("*/service.json"):
         pid = json.loads(notice.read_text())["pid"]
-        environ = Path(f"/proc/{pid}/environ")
+        try:
+            environ = Path(f"/proc/{pid}/environ").read_bytes()
+        except OSError:
+            continue
         # The notice may be stale, and its number another process's by now.
-        if environ.exists() and f"QRMI_HOME={home}\0".encode() in environ.read_bytes():
+        if f"QRMI_HOME={home}\0".encode() in environ:
             os.kill(pid, signal.SIGTERM)
             eventually(lambda pid=pid: not is_running(pid))
 
