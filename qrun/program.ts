@@ -3,8 +3,9 @@ import { Command, Help } from "commander";
 import { packageVersion } from "../src/host/package.js";
 import { addAdmin } from "./options/admin.js";
 import { addSweep, addWorkflows } from "./options/batch.js";
+import { addCompletion } from "./options/completion.js";
 import { addContainer } from "./options/container.js";
-import { addDelete } from "./options/delete.js";
+import { addDoctor } from "./options/doctor.js";
 import { addEmulate } from "./options/emulate.js";
 import { addEndpoint } from "./options/endpoint.js";
 import { addVenv } from "./options/images.js";
@@ -17,11 +18,12 @@ import { addXfer } from "./options/xfer.js";
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   "Running circuits:": [addRunning],
-  "Your tasks:": [addTasks, addDelete],
+  "Your tasks:": [addTasks],
   "Campaigns on Slurm:": [addWorkflows, addSweep, addXfer],
   "Containers:": [addContainer, addVenv],
   "The service:": [addServe, addAdmin, addEmulate, addEndpoint],
-  "This installation:": [addSetup, addSimulator],
+  // Completion comes last, as it needs all the others.
+  "This installation:": [addDoctor, addSetup, addSimulator, addCompletion],
 };
 
 const FIRST_STEPS = `

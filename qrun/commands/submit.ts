@@ -1,3 +1,4 @@
+import { withoutParts } from "../../src/batch/script.js";
 import { planWorkflow } from "../../src/batch/workflow/plan.js";
 import { renderRun } from "../../src/batch/workflow/render.js";
 import { newRun, submitRun } from "../../src/batch/workflow/submit.js";
@@ -25,9 +26,9 @@ export async function submit(file: string, { dryRun, ssh, wait, json }: Options)
         scripts: Object.fromEntries(scripts.map(({ path, content }) => [path, content])),
         copied,
       });
-    for (const { path, content } of scripts) print(`==> ${path} <==\n${content}`);
+    for (const { path, content } of scripts) print(`==> ${path} <==\n${withoutParts(String(content))}`);
     return notice(
-      `nothing was submitted. These would go to ${where}${copied.length > 0 ? `, with ${copied.join(", ")}` : ""}.`,
+      `nothing was submitted. These would go to ${where}${copied.length > 0 ? `, with ${copied.join(", ")}` : ""}. --json has them whole.`,
     );
   }
 

@@ -12,7 +12,10 @@ export function addWorkflows(program: Command): void {
       "submit a job file's tasks to Slurm, to resume by themselves after a timeout, preemption or node failure",
     )
     .argument("<file>", "the job file, in YAML")
-    .option("--dry-run", "show the scripts, and submit nothing")
+    .option(
+      "--dry-run",
+      "show what each task would ask for and run, and submit nothing; with --json, the whole scripts",
+    )
     .option("--no-ssh", "submit on this machine, whatever host the file names")
     .addOption(
       new Option("--wait", "wait until the run has ended, and fail unless all of it is done").conflicts("dryRun"),
@@ -20,11 +23,11 @@ export function addWorkflows(program: Command): void {
     .option("--json", JSON_HELP)
     .action(async (file, options) => (await import("../commands/submit.js")).submit(file, options));
 
-  const runs = program.command("runs").description("the runs of `qrun submit`");
+  const runs = program.command("runs").description("list, follow, cancel and resume the runs of `qrun submit`");
   const load = () => import("../commands/runs.js");
   runs
     .command("list", { isDefault: true })
-    .description("list those that were submitted from this machine")
+    .description("list the runs that were submitted from this machine")
     .option("--json", JSON_HELP)
     .allowExcessArguments()
     .action(async (options, { args: [word] }: Command) => {
@@ -72,13 +75,17 @@ export function withArrayOptions(
     )
     .option("--array-concurrency <n>", `how many run at once (default: ${defaults.atOnce})`, parse.wholeNumber(1))
     .option("--max-attempts <n>", `how often a shard is tried (default: ${defaults.attempts})`, parse.wholeNumber(1))
-    .option("--job-name <name>", "for Slurm", parse.name)
-    .option("--time-limit <time>", "for each shard, such as 24:00:00 (default: the partition's)", parse.slurmTime)
-    .option("--partition <name>", "for Slurm", parse.name)
-    .option("--account <name>", "for Slurm", parse.name)
-    .option("--qos <name>", "for Slurm", parse.name)
-    .option("--cpus-per-task <n>", `for each shard (default: ${defaults.cpus})`, parse.wholeNumber(1))
-    .option("--mem <size>", "for each shard, such as 8G (default: the partition's)", parse.slurmSize);
+    .option("--job-name <name>", "the array's name in Slurm's queue", parse.name)
+    .option(
+      "--time-limit <time>",
+      "the time for each shard, such as 24:00:00 (default: the partition's)",
+      parse.slurmTime,
+    )
+    .option("--partition <name>", "the Slurm partition to run in", parse.name)
+    .option("--account <name>", "the Slurm account to charge", parse.name)
+    .option("--qos <name>", "Slurm's quality of service", parse.name)
+    .option("--cpus-per-task <n>", `CPUs for each shard (default: ${defaults.cpus})`, parse.wholeNumber(1))
+    .option("--mem <size>", "memory for each shard, such as 8G (default: the partition's)", parse.slurmSize);
 }
 
 export function addSweep(program: Command): void {
@@ -93,7 +100,7 @@ export function addSweep(program: Command): void {
     .addOption(new Option("--qpu-mode <mode>", "how each shard holds its QPU (default: shared)").choices(MODES))
     .option("--shots <n>", "shots for every pub, whatever its payload says", parse.wholeNumber(1))
     .addOption(
-      new Option("--precision <p>", "the same for an Estimator's standard error")
+      new Option("--precision <p>", "standard error for every pub of an Estimator payload")
         .argParser(parse.nonNegative)
         .conflicts("shots"),
     )

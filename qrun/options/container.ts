@@ -35,7 +35,7 @@ export function addContainer(program: Command): void {
     .command("exec")
     .description("run a command in a container that is running")
     .argument("<pid|name>", "a process in the container, or the container's name")
-    .argument("<command...>")
+    .argument("<command...>", "the command and its arguments")
     .option("-e, --env <name[=value]>", "set a variable, or pass yours on; repeatable", parse.repeated)
     .option("--workdir <dir>", "start in this folder, not in that process's")
     .passThroughOptions()
@@ -46,8 +46,8 @@ export function addContainer(program: Command): void {
   container
     .command("batch")
     .description("start the container that a --conf script names in a #ENROOT_ROOTFS= line")
-    .argument("<script>")
-    .argument("[command...]")
+    .argument("<script>", "the --conf script")
+    .argument("[command...]", "the command and its arguments (default: the script's or the image's)")
     .passThroughOptions()
     .action(async (script, command) => (await import("../commands/container-start.js")).batch(script, command));
 

@@ -16,11 +16,17 @@ export function addImageCommands(container: Command): void {
       .command(name)
       .description(description)
       .argument("<uri>", URI_HELP)
-      .option("-a, --arch <arch>", "such as x86_64, aarch64 or arm/v7 (default: this machine's)", parse.name);
+      .option(
+        "-a, --arch <arch>",
+        "the image's processor, such as x86_64, aarch64 or arm/v7 (default: this machine's)",
+        parse.name,
+      );
 
   onImage("import", "make a squashfs file of an image")
     .option("-o, --output <file>", "the file to write (default: IMAGE+TAG.sqsh)", parse.name)
-    .addOption(format("a pointer stands for a template (default: on ZFS and from a registry, pointer)", "pointer"))
+    .addOption(
+      format("a pointer is a small file that names a template (default: pointer on ZFS from a registry)", "pointer"),
+    )
     .option("-f, --force", REPLACE_FILE)
     .action(async (uri, options) => (await import("../commands/container-import.js")).importTo(uri, options));
 
@@ -44,10 +50,10 @@ export function addImageCommands(container: Command): void {
   container
     .command("export")
     .description("pack a named container as a file, or push it to another machine's ZFS store")
-    .argument("<name>", "from `qrun container list`")
+    .argument("<name>", "a container, from `qrun container list`")
     .argument("[to]", "the same as --output, or zfs://[USER@]HOST[/NAME]")
     .option("-o, --output <file>", "the file to write (default: NAME.sqsh, or NAME.zfs)", parse.name)
-    .addOption(format("(default: zfs for a name that ends in .zfs)", "zfs"))
+    .addOption(format("the kind of file (default: zfs for a name that ends in .zfs)", "zfs"))
     .option("-f, --force", "replace a file, or a remote container, that exists")
     .action(async (name, to, options) => (await import("../commands/container-export.js")).exportTo(name, to, options));
 
@@ -57,16 +63,20 @@ export function addImageCommands(container: Command): void {
     .argument("<image>", "a squashfs file, a pointer or a named container")
     .option("-a, --all", "add your own drop-ins, and the switches in force")
     .option("-c, --checksum", "embed a SHA-256, as every bundle does")
-    .option("-d, --desc <text>", "what --info shows")
+    .option("-d, --desc <text>", "what the bundle's --info shows")
     .option("-o, --output <file>", "the file to write (default: IMAGE.run)", parse.name)
-    .option("-t, --target <dir>", "where --keep unpacks; variables expand as it runs (default: ./BUNDLE)", parse.name)
+    .option(
+      "-t, --target <dir>",
+      "where the bundle's --keep unpacks; variables expand as it runs (default: ./BUNDLE)",
+      parse.name,
+    )
     .option("-f, --force", REPLACE_FILE)
     .action(async (image, options) => (await import("../commands/container-bundle.js")).bundle(image, options));
 
   container
     .command("remove")
     .description("delete named containers")
-    .argument("<name...>", "from `qrun container list`")
+    .argument("<name...>", "a container, from `qrun container list`")
     .option("-f, --force", "do not ask, and delete even one that is running")
     .action(async (names, options) => (await import("../commands/container-remove.js")).remove(names, options));
 
@@ -81,15 +91,17 @@ export function addImageCommands(container: Command): void {
 }
 
 function addTemplates(container: Command): void {
-  const templates = container.command("templates").description("the unpacked images of a copy-on-write store");
+  const templates = container
+    .command("templates")
+    .description("list and prune the unpacked images of a copy-on-write store");
   templates
     .command("list", { isDefault: true })
-    .description("list them, with their state and size")
+    .description("list the templates, with their state and size")
     .option("--json", "print JSON, for scripts")
     .action(async (options) => (await import("../commands/container-templates.js")).list(options));
   templates
     .command("prune")
-    .description("delete those that nothing uses")
+    .description("delete the templates that nothing uses")
     .option("--cold", "only those that are past their warm time")
     .option("--json", "print JSON, for scripts")
     .action(async (options) => (await import("../commands/container-templates.js")).prune(options));
@@ -98,7 +110,7 @@ function addTemplates(container: Command): void {
 export function addVenv(program: Command): void {
   program
     .command("venv")
-    .description("Python environments as single files, for --venv")
+    .description("pack Python environments as single files, for --venv")
     .command("pack")
     .description("pack a virtual or conda environment as a squashfs file")
     .argument("<folder>", "the environment")

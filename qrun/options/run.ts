@@ -16,7 +16,11 @@ export function addRunning(program: Command): void {
       .argument("<payload>", "a JSON payload, or a .qasm or .qpy circuit; a file, or s3://BUCKET/KEY")
       .argument("<out>", OUT_HELP)
       .option("--qpu <name>", QPU_HELP, parse.name)
-      .option("--shots <n>", "shots for every pub, whatever the payload says", parse.wholeNumber(1))
+      .option(
+        "--shots <n>",
+        "shots for every pub (a circuit with its values), whatever the payload says",
+        parse.wholeNumber(1),
+      )
       .option("--seed <n>", "make a simulator's result repeatable", parse.wholeNumber(0))
       .option("--values <json>", "parameter values for a circuit file: a list, a list of lists, or a map", parse.json)
       .option("--transpile", "fit the circuits, and their observables, to the resource's target")
@@ -72,10 +76,14 @@ export function addRunning(program: Command): void {
 
   program
     .command("hold")
-    .description("keep a lease for as long as a command runs")
+    .description("reserve QPUs, with a lease, for as long as a command runs")
     .argument("<command...>", "the command and its arguments, after --")
     .option("--qpu <name>", "a name, a pool or a selector; repeat it, or separate them with commas", parse.names)
-    .addOption(new Option("--mode <mode>", "how much of each resource to hold").choices(MODES).default("shared"))
+    .addOption(
+      new Option("--mode <mode>", "hold one lane of each QPU, all its lanes, or borrow one for each task")
+        .choices(MODES)
+        .default("shared"),
+    )
     .option("--timeout <seconds>", "give up if the lease is not granted in this time", parse.nonNegative)
     .passThroughOptions()
     .action(async (command, options) => (await import("../commands/hold.js")).hold(command, options));

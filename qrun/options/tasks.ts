@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import * as parse from "../arguments.js";
 import { OUT_HELP } from "./run.js";
 
-const EMBEDDED_HELP = "on your embedded service, which has the QPUs that your variables define";
+const EMBEDDED_HELP = "ask your own embedded service even at a site; it has the QPUs that your variables define";
 const JSON_HELP = "print JSON, for scripts";
 
 export function addTasks(program: Command): void {
@@ -19,7 +19,7 @@ export function addTasks(program: Command): void {
     program
       .command(name)
       .description(description)
-      .argument("<id>", "from `qrun tasks`", parse.name)
+      .argument("<id>", "a task's id, from `qrun tasks`", parse.name)
       .option("--embedded", EMBEDDED_HELP);
 
   onTask("result", "write a task's result to a folder, waiting for it if need be")
@@ -34,4 +34,16 @@ export function addTasks(program: Command): void {
   onTask("cancel", "cancel a task, and wait until it has stopped")
     .option("--json", JSON_HELP)
     .action(async (id, options) => (await import("../commands/cancel.js")).cancel(id, options));
+
+  program
+    .command("delete")
+    .description("delete the results and logs of tasks of yours that have ended; their records stay")
+    .argument("[id...]", "tasks' ids, from `qrun tasks`", (id: string, earlier: string[] = []) => [
+      ...earlier,
+      parse.name(id),
+    ])
+    .option("--older-than <days>", "all that ended so many days ago or earlier; 0 is all", parse.nonNegative)
+    .option("--embedded", EMBEDDED_HELP)
+    .option("--json", JSON_HELP)
+    .action(async (ids, options) => (await import("../commands/delete.js")).deleteTasks(ids, options));
 }

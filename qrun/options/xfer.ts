@@ -2,6 +2,9 @@ import { type Command, Option } from "commander";
 import * as parse from "../arguments.js";
 import { withArrayOptions } from "./batch.js";
 
+const SOURCE_HELP = "what to copy, as REMOTE:BUCKET/PREFIX, where REMOTE is one of rclone's";
+const DEST_HELP = "where to put it, in the same form";
+
 const load = () => import("../commands/xfer.js");
 const watch = () => import("../commands/xfer-status.js");
 
@@ -15,7 +18,7 @@ const withRclone = (command: Command): Command =>
 
 const withListing = (command: Command): Command =>
   command
-    .option("--extra-lsjson-flags <flags>", "for the listing, such as '--fast-list --include *.json'")
+    .option("--extra-lsjson-flags <flags>", "rclone's flags for the listing, such as '--fast-list --include *.json'")
     .addOption(
       new Option("--odd-keys <what>", "with a filter: what to do with keys that rclone cannot list").choices([
         "include",
@@ -29,7 +32,7 @@ const withRendering = (command: Command): Command =>
     atOnce: "32, or 4 with --local",
     attempts: "5",
     cpus: "2",
-  }).option("--rclone-flags <flags>", "for the copy (default: '--transfers=16 --checkers=32')");
+  }).option("--rclone-flags <flags>", "rclone's flags for the copy (default: '--transfers=16 --checkers=32')");
 
 export function addXfer(program: Command): void {
   const xfer = program.command("xfer").description("copy many objects between S3 stores, with rclone in a job array");
@@ -39,21 +42,27 @@ export function addXfer(program: Command): void {
       .description(description)
       .requiredOption("--run-dir <dir>", "the run folder, which the nodes must share", parse.nonEmpty);
 
-  const run = onRun(xfer, "run", "build the manifest, shard it and render the scripts. It is always safe to run again")
-    .option("--source <location>", "REMOTE:BUCKET/PREFIX")
-    .option("--dest <location>", "REMOTE:BUCKET/PREFIX")
+  const run = onRun(
+    xfer,
+    "run",
+    "list the objects, split them into shards and write the job array's scripts. It is always safe to run again",
+  )
+    .option("--source <location>", SOURCE_HELP)
+    .option("--dest <location>", DEST_HELP)
     .option("--submit", "then submit the array")
     .addOption(
       new Option("--local", "then copy on this machine, with no Slurm, and wait for the end").conflicts("submit"),
     );
   withRendering(withListing(run)).action(async (options) => (await load()).run(options));
 
-  const manifest = xfer.command("manifest").description("the list of objects to copy");
+  const manifest = xfer
+    .command("manifest")
+    .description("single steps of `run`: make and split the list of objects to copy");
   const build = manifest
     .command("build")
-    .description("list the source")
-    .requiredOption("--source <location>", "REMOTE:BUCKET/PREFIX")
-    .requiredOption("--dest <location>", "REMOTE:BUCKET/PREFIX")
+    .description("list the source's objects in a manifest")
+    .requiredOption("--source <location>", SOURCE_HELP)
+    .requiredOption("--dest <location>", DEST_HELP)
     .requiredOption("--out <file>", "the manifest to write", parse.nonEmpty);
   withRclone(withListing(build)).action(async (options) => (await load()).build(options));
   manifest
@@ -61,11 +70,13 @@ export function addXfer(program: Command): void {
     .description("split a manifest into shards of about the same bytes")
     .requiredOption("--in <file>", "the manifest", parse.nonEmpty)
     .requiredOption("--outdir <dir>", "where the shards go: shards/ in the run folder", parse.nonEmpty)
-    .option("--num-shards <n>", "how many (default: 256)", parse.wholeNumber(1))
+    .option("--num-shards <n>", "how many shards (default: 256)", parse.wholeNumber(1))
     .action(async (options) => (await import("../commands/xfer-shard.js")).shard(options));
 
-  const slurm = xfer.command("slurm").description("the job array");
-  withRendering(onRun(slurm, "render", "write its scripts")).action(async (options) => (await load()).render(options));
+  const slurm = xfer.command("slurm").description("single steps of `run`: write and submit the job array");
+  withRendering(onRun(slurm, "render", "write the job array's scripts")).action(async (options) =>
+    (await load()).render(options),
+  );
   onRun(slurm, "submit", "submit the shards that are neither done nor in the queue").action(async (options) =>
     (await load()).submit(options),
   );

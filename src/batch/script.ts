@@ -71,6 +71,13 @@ function outputTo(folder: string, log: string): { directives: Directives; code: 
   };
 }
 
+/** For the eye: a script without the fixed bash at its end, which is most of it and the same for every user. */
+export function withoutParts(script: string): string {
+  const at = script.lastIndexOf(`\n\n${part("common")}\n`);
+  if (at < 0) return script;
+  return `${script.slice(0, at)}\n\n# … and ${script.slice(at + 2).split("\n").length - 1} lines of QRMI's own bash\n`;
+}
+
 function part(name: string): string {
   return readFileSync(join(PACKAGE_ROOT, "src", "batch", "scripts", `${name}.sh`), "utf8").trimEnd();
 }

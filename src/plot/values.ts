@@ -85,7 +85,7 @@ function chartOf(name: string, grid: Grid<Point>): Chart {
     kind,
     title,
     quantity: QUANTITY,
-    across: isByName ? "payload" : series.size > 1 ? "index in the place of :" : "index",
+    across: isByName ? "payload" : series.size > 1 ? "index at the colon" : "index",
     columns: across.kept.map((at) => (isByName ? (names[at] as string) : String(at))),
     rows,
     reach: [],

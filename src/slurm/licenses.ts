@@ -62,7 +62,7 @@ export function licensesToHold(resources: readonly Licensed[], mode: Mode, offer
 }
 
 /** Where slurm.conf and the resource's config disagree. */
-export function describeMismatch(definition: ResourceDefinition, offered: Licenses): string | null {
+export function describeMismatch(definition: Licensed, offered: Licenses): string | null {
   const [wanted, found] = [licensesFor(definition), allOf(definition.name, offered)];
   if (covers(found, wanted) && covers(wanted, found)) return null;
   const has = formatLicenses(found) || "no licence";

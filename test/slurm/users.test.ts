@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { examineCluster } from "../doctor/on-cluster.js";
 import { Emulator } from "../support/emulator.js";
 import { FLIP } from "../support/payloads.js";
 import { configFor } from "../support/vendor.js";
@@ -198,6 +199,9 @@ describe.skipIf(missing)(`two users, with a service that is not root${notice}`, 
     const refusals = await site.admin("audit", "--event", "refused", "--job", waiting);
     expect(refusals).toMatchObject([{ user: "nobody", op: "job.acquire", code: "quota_exceeded" }]);
   });
+
+  test("qrun doctor tries Slurm's side as a plain user, and finds each fault of a site's set-up", () =>
+    examineCluster(site, ada, (sim) => config().replace("simulator lanes=2", `simulator ${sim}`)));
 
   test("with no right to reserve, a drain warns the admin, and a job's task waits for the resume", async () => {
     const { reserved, warnings } = await site.admin("drain", "sim", "--reason", "new cables");

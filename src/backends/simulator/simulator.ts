@@ -11,7 +11,7 @@ import { WorkerPool } from "./pool.js";
 import { pythonSearch } from "./python.js";
 
 /** The worker refuses to start on a Qiskit that cannot read this version. */
-const QPY_VERSION = 17;
+export const QPY_VERSION = 17;
 
 /** After this many restarts under one task, that task is the likely cause. */
 const MAX_INTERRUPTIONS = 10;

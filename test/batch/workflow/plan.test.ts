@@ -171,5 +171,11 @@ test("--dry-run shows the scripts and no value, needs no cluster, and leaves no 
   });
   expect(stdout).toMatch(/==> tasks\/a\/run.sub <==\n#!\/bin\/bash\n.*C="\$HOME".*qrmi_work_env_A=\*\*\*/s);
   expect(stdout).not.toMatch(/-secret/);
+  const { scripts } = JSON.parse(
+    (await account.start(["submit", file, "--dry-run", "--json"], { TOKEN: "x" }).done).stdout,
+  );
+  const [, shown, hidden] = /run.sub <==\n(.*?)# … and (\d+) lines of QRMI's own bash/s.exec(stdout);
+  expect(shown.split("\n").length + Number(hidden)).toBe(scripts["tasks/a/run.sub"].split("\n").length);
+  expect(shown.split("\n").length).toBeLessThan(Number(hidden) / 4);
   expect(await account.json("runs")).toEqual([]);
 });
