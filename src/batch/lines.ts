@@ -1,8 +1,9 @@
 /** Reads files of millions of lines in little memory. */
 import { closeSync, openSync, readFileSync, readSync } from "node:fs";
-import { causeOf, QrmiError } from "../core/errors.js";
 import { otherKind, wideForm } from "../core/file-forms.js";
 import { decodeText } from "../core/text.js";
+import { unreadable } from "../host/files.js";
+import { asStored } from "../host/lookalike.js";
 
 const CHUNK_BYTES = 1 << 20;
 const [TAB, CR, CTRL_Z, SPACE] = [9, 13, 26, 32];
@@ -19,10 +20,10 @@ export function* linesOf(path: string): Generator<Line> {
     try {
       return work();
     } catch (error) {
-      throw new QrmiError("invalid_input", `cannot read ${path}: ${causeOf(error)}.`);
+      throw unreadable(path, error);
     }
   };
-  const fd = reading(() => openSync(path, "r"));
+  const fd = reading(() => openSync(asStored(path), "r"));
   try {
     let [buffer, kept, number] = [Buffer.allocUnsafe(CHUNK_BYTES), 0, 0];
     for (let isLast = false; !isLast; ) {

@@ -38,7 +38,7 @@ export const address = z
 /** Never empty, as an empty list of those allowed would let everyone in. */
 export const list = z
   .string()
-  .transform((text) => text.split(",").map((each) => each.trim()))
+  .transform((text) => text.split(",").map((each) => each.trim().normalize()))
   .refine((words) => words.every((each) => each !== ""), "must be one or more names, with commas between");
 
 /** Slurm keeps accounts in lower case, however they are typed. */

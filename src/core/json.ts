@@ -28,8 +28,7 @@ function locateMistake(text: string): string | undefined {
     const { line, column } = positionOf(text, offset);
     const words = jsonc.printParseErrorCode(code).replace(/\B[A-Z]/g, " $&");
     const cause = offset >= text.trimEnd().length ? "the file ends too early" : words.toLowerCase();
-    const advice = pastedAdvice(/^[^\n"]{0,3}/.exec(text.slice(offset, offset + 3))?.[0] ?? "");
-    found = `:${line}:${column}: broken JSON: ${cause}.${advice}`;
+    found = `:${line}:${column}: broken JSON: ${cause}.${adviceAt(text, offset)}`;
   };
   try {
     jsonc.visit(text, { onError }, { disallowComments: true });
@@ -37,4 +36,15 @@ function locateMistake(text: string): string | undefined {
     // Nested too deeply for this parser.
   }
   return found;
+}
+
+/** For what other languages allow, and what documents put in. */
+function adviceAt(text: string, offset: number): string {
+  const next = text.slice(offset, offset + 9);
+  if (/^[\]}]/.test(next) && text.slice(0, offset).trimEnd().endsWith(",")) return " Remove the comma before it.";
+  if (/^(\/[/*]|#)/.test(next)) return " JSON has no comments.";
+  if (/^-?(NaN|Infinity)/.test(next)) return " JSON has no NaN or Infinity.";
+  if (/^(true|false|null|none)\b/i.test(next) && /^[A-Z]/.test(next)) return " Write true, false or null.";
+  if (next.startsWith("'")) return " JSON takes only double quotes.";
+  return pastedAdvice(/^[^\n"]{0,3}/.exec(next)?.[0] ?? "");
 }

@@ -1,6 +1,7 @@
 /** Choice of a resource by need, as in `qubits>=100&error<0.01`. */
 import { QrmiError } from "./errors.js";
 import type { Facts } from "./facts.js";
+import { pastedAdvice } from "./pasted.js";
 import { suggest } from "./wording.js";
 
 const NUMBERS = ["qubits", "error", "readout_error", "t1", "t2", "lanes"] as const;
@@ -28,7 +29,10 @@ export function hasConditions(text: string): boolean {
 /** A bare word is a pool's name. */
 export function parseSelector(text: string): Condition[] {
   const refuse = (cause: string): never => {
-    throw new QrmiError("invalid_input", `in the QPU selector "${text}", ${cause}`);
+    throw new QrmiError(
+      "invalid_input",
+      `in the QPU selector "${text}", ${cause}${pastedAdvice(text.replace(/\s/g, ""))}`,
+    );
   };
   return text.split(/&&?/).map((part): Condition => {
     if (/^\s*\w[\w.-]*\s*$/.test(part)) return { key: "pool", isEqual: true, word: part.trim() };
@@ -37,7 +41,8 @@ export function parseSelector(text: string): Condition[] {
     const operator = (sign === "==" ? "=" : sign) as Operator;
     const [numeric, key] = [NUMBERS, WORDS].map((keys) => keys.find((each) => each === given.toLowerCase()));
     if (numeric) {
-      if (!/^(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(value)) refuse(`${numeric} takes a plain number, not "${value}".`);
+      if (!/^(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(value) || !Number.isFinite(+value))
+        refuse(`${numeric} takes a plain number, not "${value}".`);
       return { key: numeric as (typeof NUMBERS)[number], operator, number: Number(value) };
     }
     if (!key) return refuse(`"${given}" is unknown.${suggest(given, [...NUMBERS, ...WORDS])}`);

@@ -22,9 +22,7 @@ export function readInput(path: string, maxBytes = MAX_INPUT_BYTES, tooLong?: ()
       if (!isStdin) closeSync(fd);
     }
   } catch (error) {
-    const cause = codeOf(error) === "EISDIR" ? "it is a directory, and not a file" : causeOf(error);
-    const advice = codeOf(error) === "ENOENT" ? lookalikeAdvice(path) : "";
-    throw new QrmiError("invalid_input", `cannot read ${path}: ${cause}.${advice}`, { cause: error });
+    throw unreadable(path, error);
   }
   if (bytes) return bytes;
   if (tooLong) throw tooLong();
@@ -32,6 +30,12 @@ export function readInput(path: string, maxBytes = MAX_INPUT_BYTES, tooLong?: ()
     "invalid_input",
     `cannot read ${path}: it has over ${maxBytes / 2 ** 20} MiB, which is the limit.`,
   );
+}
+
+export function unreadable(path: string, error: unknown): QrmiError {
+  const cause = codeOf(error) === "EISDIR" ? "it is a directory, and not a file" : causeOf(error);
+  const advice = codeOf(error) === "ENOENT" ? lookalikeAdvice(path) : "";
+  return new QrmiError("invalid_input", `cannot read ${path}: ${cause}.${advice}`, { cause: error });
 }
 
 /** Undefined if there is more. A pipe tells no size, and a device may have no end. */

@@ -1,6 +1,8 @@
 /** Undoes what editors and documents do to a payload's text, where only one thing can be meant. */
 import { isObject } from "../core/json.js";
 import { mapStrings, within } from "../core/json-text.js";
+import { pastedAdvice } from "../core/pasted.js";
+import { PROSE, positionOf } from "../core/text.js";
 import { invalid } from "./arrays.js";
 
 /** OpenQASM has none of these outside its comments. An em dash is left out, as Word makes it of one hyphen or two. */
@@ -17,10 +19,32 @@ const NOT_ASCII = /[^\0-\x7f]/;
 /** A name cannot have an accent apart from its letter. NFC alone would also turn the sign for ohm into omega. */
 const composed = (text: string): string => text.replace(/\P{M}\p{M}+/gu, (letter) => letter.normalize());
 
-export function plainQasm(text: string): string {
+function plainQasm(text: string): string {
   if (!NOT_ASCII.test(text)) return text;
   const plain = (code: string): string => IN_QASM.reduce((all, [form, put]) => all.replace(form, put), composed(code));
   return text.replace(COMMENT_OR_CODE, (part, comment?: string) => comment ?? plain(part));
+}
+
+/** The text of a circuit's own file. It throws for what Qiskit would only call an unexpected character. */
+export function circuitIn(saved: string, path: string): string {
+  const text = plainQasm(saved).replace(/^([ \t]*)openqasm(?=[ \t]+\d)/im, "$1OPENQASM");
+  if (!NOT_ASCII.test(text) && !text.includes("```")) return text;
+  const code = text.replace(PROSE.qasm, (prose) => prose.replace(/[^\n]/g, " "));
+  const refuse = (at: number, cause: string): void => {
+    if (at >= 0) throw invalid(`${path}:${positionOf(code, at).line}: ${cause}`);
+  };
+  const pasted = code.search(/^```|^(?![ \t]*(#?pragma|@))[^\n]*[—‘’]/m);
+  refuse(pasted, `this is not OpenQASM.${pastedAdvice(code.slice(pasted).split("\n", 1)[0] ?? "")}`);
+  if (/^\s*OPENQASM\s+2/.test(code))
+    refuse(code.search(NOT_ASCII), "OpenQASM 2 has only ASCII letters in its names. Rename it, or use OpenQASM 3.");
+  return text;
+}
+
+/** For values that come apart from a circuit that `circuitIn` gave. */
+export function withPlainNames(values: unknown): unknown {
+  if (!isObject(values)) return values;
+  const plain = Object.fromEntries(Object.entries(values).map(([name, each]) => [composed(name), each]));
+  return Object.keys(plain).length < Object.keys(values).length ? values : plain;
 }
 
 /** The circuits that are text, and the names of their parameters. */

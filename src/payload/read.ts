@@ -8,7 +8,7 @@ import type { Primitive, Program, Source } from "../core/task.js";
 import { decodeWithDoubts, PROSE, withoutDoubts } from "../core/text.js";
 import { sha256 } from "../host/digest.js";
 import { invalid, show } from "./arrays.js";
-import { hasOtherCase, plainQasm, withLowerKeys, withPlainCircuits } from "./as-typed.js";
+import { circuitIn, hasOtherCase, withLowerKeys, withPlainCircuits, withPlainNames } from "./as-typed.js";
 import { requireRoomToParse, unlessTooDeep } from "./bounds.js";
 import { checkInput, type Input, wrongProgram } from "./check.js";
 import { checkExecutorInput, isExecutorInput } from "./executor.js";
@@ -53,10 +53,7 @@ function parse(file: Buffer, path: string, program: Primitive, overrides: Overri
     }
     const circuit = isQpy ? { __type__: "QuantumCircuit", __value__: deflateSync(file).toString("base64") } : text;
     const given = form === "json" ? unwrap(json, program, overrides) : aroundCircuit(circuit, program, overrides);
-    if (
-      isExecutorInput(given) ||
-      (isObject(json) && /^executor$/i.test(typeof json.program_id === "string" ? json.program_id : ""))
-    ) {
+    if (isExecutorInput(given) || (isObject(json) && inLowerCase(json.program_id) === "executor")) {
       const { shots, precision, seed } = overrides;
       checkExecutorInput(given, program, { shots, precision, seed });
       const bytes = Buffer.from(given === json ? text : JSON.stringify(given));
@@ -76,7 +73,7 @@ function readSaved(file: Buffer, path: string): { form: Source["form"]; text: st
   const saved = decodeWithDoubts(file, path);
   if (saved.trim() === "") throw invalid(`${path} is empty.`);
   const isJson = /^\s*[{[]/.test(saved) || (/\.json$/i.test(path) && !/^[ \t]*OPENQASM\b/m.test(saved));
-  if (!isJson) return { form: "qasm", text: plainQasm(withoutDoubts(saved, path, PROSE.qasm)), json: undefined };
+  if (!isJson) return { form: "qasm", text: circuitIn(withoutDoubts(saved, path, PROSE.qasm), path), json: undefined };
   const text = withPlainCircuits(settledJson(saved, path));
   const json = parseJson(text, path);
   try {
@@ -95,13 +92,15 @@ export function inFile(error: QrmiError, path: string, form: Source["form"]): Qr
   return new QrmiError(error.code, `${path}${line ? `:${line}` : ""}${rest}`);
 }
 
+const inLowerCase = (value: unknown): unknown => (typeof value === "string" ? value.toLowerCase() : value);
+
 function unwrap(json: unknown, program: Primitive, { values, observables }: Overrides): unknown {
   if (values !== undefined || observables !== undefined) {
     throw invalid("--values and --observable are for .qasm and .qpy files. A JSON payload has its own in each pub.");
   }
   if (!isObject(json) || !("program_id" in json || "parameters" in json)) return json;
   const { program_id: id = program, parameters, params } = json;
-  const named = typeof id === "string" ? id.toLowerCase() : id;
+  const named = inLowerCase(id);
   if (named !== program && named !== "executor") {
     if (named === "sampler" || named === "estimator") throw wrongProgram(named, `its program_id is "${named}"`);
     throw invalid(`program_id is ${show(id)}. It must be "sampler", "estimator" or "executor".`);
@@ -116,7 +115,8 @@ function aroundCircuit(circuit: unknown, program: Primitive, { values = null, ob
   if (program === "estimator" && observables === undefined) {
     throw invalid("a circuit file has no observables. Give them with --observable, as in --observable ZZ.");
   }
-  const pub = program === "sampler" ? [circuit, values] : [circuit, observables, values];
+  const bound = typeof circuit === "string" ? withPlainNames(values) : values;
+  const pub = program === "sampler" ? [circuit, bound] : [circuit, observables, bound];
   return { pubs: [pub], version: 2, support_qiskit: true };
 }
 

@@ -1,8 +1,9 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { endpointSample, savedFiles, UPSTREAM_CONFIG } from "../files/ways.js";
 import { isolatedEnv } from "../support/processes.js";
 import { eventually, scratch, scratchFile } from "../support/scratch.js";
 import { Driver, PAYLOAD, refusal, STATE, TYPE } from "./driver.js";
@@ -228,6 +229,22 @@ describe.skipIf(missing)(`qrmi.h, with no service or a mock of one${missing ? ` 
     await c.call("log", 0);
     await c.attempt("logs", q, "t");
     expect((await c.end()).stderr).toMatch(/^\[\d{4}-\d\d-\d\dT[\d:]{8}Z ERROR qrmi\] 100%s\n$/);
+  });
+
+  test("the site's endpoint and qrmi_config.json are read however they were saved", async () => {
+    const c = drive({ QRMI_CONNECT_SECONDS: "0.001" });
+    for (const { path, check } of savedFiles({ ...endpointSample(folder), word: "secret" }, scratch())) {
+      await c.call("setenv", "QRMI_CONFIG_DIR", dirname(path));
+      const { error = "" } = await c.attempt("new", "q", TYPE.compute);
+      const value = /no answer from the service at (\S+)/.exec(error)?.[1];
+      check(value ? { value } : { error });
+    }
+    // C takes no letter of a code page as plain, and opens a path as it is given.
+    for (const { path, check } of savedFiles({ ...UPSTREAM_CONFIG, word: "secret", isNamed: true }, scratch())) {
+      const { value: [[name, type, , variables] = []] = [], error } = await c.attempt("config", path);
+      const typeName = type === TYPE.iqm && "iqm-server";
+      check(error ? { error } : { value: [name, typeName, variables.QRMI_IQM_ISA_ENDPOINT] });
+    }
   });
 
   describe("qrmi_config.json", () => {

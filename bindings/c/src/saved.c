@@ -122,10 +122,32 @@ static bool convert(struct source source, char *text, const char *path, struct q
   return true;
 }
 
+/* What the file is instead of text, and what to do about it, or NULL. */
+static const char *other_kind(const unsigned char *bytes, size_t length) {
+  static const char *const KINDS[][2] = {
+      {"PK\3\4", "a zip archive, or a Word or Excel document. Unpack it, or save it as plain text."},
+      {"\xd0\xcf\x11\xe0", "a Word or Excel document. Save it as plain text."},
+      {"{\\rtf", "a rich-text (RTF) document. Save it as plain text."},
+      {"%PDF-", "a PDF document. Save it as plain text."},
+      {"<!DOCTYPE html", "a web page. Download the raw file, and not the page that shows it."},
+      {"\x1f\x8b", "compressed. Unpack it first."},
+  };
+  for (; length > 0 && *bytes == '\n'; length--) bytes++;
+  for (size_t at = 0; at < sizeof KINDS / sizeof *KINDS; at++)
+    if (length >= strlen(KINDS[at][0]) && memcmp(bytes, KINDS[at][0], strlen(KINDS[at][0])) == 0) return KINDS[at][1];
+  return NULL;
+}
+
 char *qrmi_saved_text(const char *path, struct qrmi_failure *failure) {
   size_t length;
   unsigned char *bytes = bytes_of(path, &length, failure);
   if (!bytes) return NULL;
+  const char *kind = other_kind(bytes, length);
+  if (kind) {
+    free(bytes);
+    qrmi_fail(failure, "invalid_config", "%s is %s", path, kind);
+    return NULL;
+  }
   char *text = malloc(length * strlen(QRMI_DOUBT) + 1);
   bool is_read = text ? convert(source_of(bytes, length), text, path, failure) : qrmi_fail_for_memory(failure);
   free(bytes);

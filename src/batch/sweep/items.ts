@@ -134,6 +134,10 @@ function inList(list: string, overrides: Overrides): Source[] {
     return { ...item, seconds: cost ?? item.seconds };
   };
   const lines = decodeJson(readInput(list), list).split("\n");
+  if (/^\s*[[{]\s*$/.test(lines.find((line) => line.trim()) ?? ""))
+    throw invalid(
+      `${list} is JSON over many lines, and a list has one payload on each. \`jq -c '.[]'\` converts an array.`,
+    );
   return lines.flatMap((text, at): Source[] =>
     text.trim() ? [[`${list}:${at + 1}`, () => readLine(text, at + 1)]] : [],
   );

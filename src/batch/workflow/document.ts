@@ -1,7 +1,7 @@
 /** A YAML file as plain values, with the line of each. */
 import { isAlias, isMap, isScalar, isSeq, type Node, type Scalar } from "yaml";
 import { QrmiError } from "../../core/errors.js";
-import { isInCurlyQuotes } from "../../core/pasted.js";
+import { isInCurlyQuotes, pastedAdvice } from "../../core/pasted.js";
 import { decodeWithDoubts, doubtIn, guessedIn, hasDoubts, PROSE } from "../../core/text.js";
 import { readInput } from "../../host/files.js";
 import { Anchors, parseYaml, pastedIn } from "./yaml.js";
@@ -19,6 +19,7 @@ export type Path = readonly PropertyKey[];
 const MAX_ENTRIES = 200_000;
 const MAX_CHARACTERS = 32 << 20;
 const MAX_DEPTH = 32;
+const SHELL_PROSE = /"[^"]*"|'[^']*'|(?<!\S)#.*|<<[\s\S]*/g;
 /** The keys of `mounts` that are not paths. */
 const MOUNT_SECTIONS = /^(deployment|evaluation|tasks|mount_home)$/i;
 
@@ -82,6 +83,11 @@ export function documentOf(text: string, file: string): Entry {
     if (!isScalar(node)) return { origin, value: null };
     const value = textOf(node);
     characters += value.length;
+    // The job would fail only once it had waited its turn.
+    const slip =
+      above.at(-1)?.endsWith("command") && /\u00a0|(?<!\S)[–—](?=[\w-])/.exec(value.replace(SHELL_PROSE, ""));
+    if (slip && !above.includes("env_vars"))
+      refuse(own, `this command was changed by pasting.${pastedAdvice(slip[0])}`);
     return { origin, value: node.type === "PLAIN" && /^(null|Null|NULL|~|)$/.test(value) ? null : value };
   };
   return convert(document.contents, document.contents?.range?.[0], [], 0);

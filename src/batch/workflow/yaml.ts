@@ -58,14 +58,17 @@ function outline(document: Document.Parsed): string {
 function refusal({ document, origin }: Yaml, text: string): QrmiError {
   const error = document.errors[0] as Document["errors"][number];
   let [start] = error.pos;
+  // After a key it goes unnoticed until the next line.
+  const hardSpace = text.slice(0, start).search(/^[ \t-]*\w+:\u00a0/m);
+  if (hardSpace >= 0) start = hardSpace;
   const line = text.slice(start > 0 ? text.lastIndexOf("\n", start - 1) + 1 : 0).split("\n", 1)[0] ?? "";
   const advice =
     pastedIn(line) ??
-    ADVICE[error.code] ??
+    ADVICE[line.startsWith("\t") ? "TAB_AS_INDENT" : error.code] ??
     `this is not YAML: ${error.message.replace(/: .*/s, "").replace(/^./, (first) => first.toLowerCase())}.`;
   // A key that is indented too far joins the value before it.
   const joined = document.errors.find(({ code, pos }) => code === "MULTILINE_IMPLICIT_KEY" && pos[0] === start);
-  if (joined && error.code === "BLOCK_AS_IMPLICIT_KEY") start = joined.pos[1];
+  if (joined && advice === ADVICE.BLOCK_AS_IMPLICIT_KEY) start = joined.pos[1];
   // An open quote is noticed only where the file ends.
   if (error.code === "MISSING_CHAR" && document.errors.every(({ code }) => code !== "RESOURCE_EXHAUSTION"))
     visit(document, {

@@ -2,6 +2,7 @@
 import { resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { pastedAdvice } from "../../core/pasted.js";
+import { asStored } from "../../host/lookalike.js";
 import { mountSteps } from "../runtime/mounts.js";
 import { bindMount, detachMount, type Mount, squashfsMount, tmpfsMount } from "../start/request.js";
 
@@ -10,8 +11,8 @@ const BETWEEN = /,\s*(?=\.{0,2}\/|\.{1,2}(?::|,|$)|tmpfs:|umount:|$)/;
 
 export function parseMounts(list: string, cwd: string, origin: string): Mount[] {
   return list
-    .trim()
     .split(BETWEEN)
+    .map((entry) => entry.trim())
     .filter(Boolean)
     .map((entry) => {
       const mount = parseMount(entry, cwd, origin);
@@ -29,14 +30,15 @@ function parseMount(entry: string, cwd: string, origin: string): Mount {
     if (/^[./]/.test(text)) return resolve(cwd, text);
     return refuse(`needs a ${role} that begins with / or ./.${text.startsWith("~") ? " For ~, write ${HOME}." : ""}`);
   };
-  const [source = "", given, joined = "", ...excess] = entry.split(":");
+  const [source = "", given, joined = "", ...excess] = entry.split(":").map((field) => field.trim());
   if (excess.length > 0) refuse("has too many colons. The form is SOURCE:TARGET:FLAGS, with + between flags.");
   const flags = joined.split(/[+,]/).filter(Boolean);
 
   if (source === "tmpfs") return tmpfsMount(path(given ?? "", "target"), flags, origin);
   if (source === "umount") return detachMount(path(given ?? "", "target"), origin);
-  const from = path(source, "source");
-  const target = given === undefined ? from : path(given, "target");
+  const written = path(source, "source");
+  const from = asStored(written);
+  const target = given === undefined ? written : path(given, "target");
   if (target === "/") refuse("would cover the whole root. Name a folder in it.");
   if (!flags.includes("sqsh")) return bindMount(from, target, flags, origin);
   if (flags.some((flag) => flag !== "sqsh" && flag !== "ro")) refuse("is a squashfs file, which takes no other flags.");

@@ -4,6 +4,7 @@ import { QrmiError } from "../../core/errors.js";
 import { pastedAdvice } from "../../core/pasted.js";
 import { decodeText } from "../../core/text.js";
 import { readInput } from "../../host/files.js";
+import { asStored } from "../../host/lookalike.js";
 import type { Environment } from "../../host/settings.js";
 import { checkMount, isGeneralOption } from "../runtime/mounts.js";
 import type { Mount } from "./request.js";
@@ -29,7 +30,8 @@ export function parseMountOption(text: string, env: Environment): Mount {
   const isFstabLine = !text.includes(":") && /\s\/|^tmpfs\s/.test(text);
   const words = isFstabLine ? text.trim().split(/\s+/) : text.split(":");
   const forms = FORMS.replace(/(?<=[A-Z]) (?=[A-Z])/g, ":").replace(" [0 PASS]", "");
-  if (/,[^:]*:[^:]*\//.test(words.slice(1).join(":")))
+  const fields = words.slice(1).join(":").split(":");
+  if (fields.some((field, at) => field.includes(",") && fields[at + 1]?.includes("/")))
     throw new QrmiError("invalid_input", `--mount ${text}: this takes one mount. Repeat the flag for each.`);
   return mountOf(words, env, `--mount ${text}`, forms);
 }
@@ -71,7 +73,14 @@ function mountOf(words: readonly string[], env: Environment, origin: string, for
   const isBare = type === "none" && source !== "none" && !options.some((each) => NOT_PLAIN.includes(each));
   if (isBare) options.unshift("rbind");
   if (isBare || (!isTyped && source !== "none" && !options.includes("x-detach"))) options.unshift("x-create=auto");
-  const mount = { source, target: target.startsWith("/") ? target : `/${target}`, type, options, pass: +pass, origin };
+  const mount = {
+    source: source.startsWith("/") ? asStored(source) : source,
+    target: target.startsWith("/") ? target : `/${target}`,
+    type,
+    options,
+    pass: +pass,
+    origin,
+  };
   checkMount(mount);
   return mount;
 }

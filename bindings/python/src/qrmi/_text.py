@@ -84,12 +84,17 @@ def as_stored(path: str | os.PathLike[str]) -> Path:
     given = Path(path)
     if str(given).isascii() or os.path.exists(given) or given.parent == given:
         return given
-    folder, name = as_stored(given.parent), unicodedata.normalize("NFC", given.name)
+    folder, name = as_stored(given.parent), _composed(given.name)
     with suppress(OSError):
-        alike = [each for each in os.listdir(folder) if unicodedata.normalize("NFC", each) == name]
+        alike = [each for each in os.listdir(folder) if _composed(each) == name]
         if len(alike) == 1:
             return folder / alike[0]
     return folder / given.name
+
+
+def _composed(name: str) -> str:
+    """In any locale."""
+    return unicodedata.normalize("NFC", os.fsencode(name).decode(errors="surrogateescape"))
 
 
 def _decode_with_doubts(data: bytes, file: str) -> str:

@@ -79,6 +79,9 @@ class App:
             if self._output:
                 Path(self._output).write_text(result, encoding="utf-8")
             else:
+                # JSON is UTF-8, and the locale may lack a register's letters.
+                if isinstance(sys.stdout, io.TextIOWrapper):
+                    sys.stdout.reconfigure(encoding="utf-8")
                 print(result, flush=True)
         except OSError as error:
             advice = f"The result is kept: `qrun result {self._task_id} out/{flag}` fetches it."
@@ -122,9 +125,10 @@ def _load_dotenv() -> None:
         if os.path.isfile(file) and file.stat().st_uid == os.getuid():
             text = read_text(file, InvalidInputError, lambda text: guessed_in(text, COMMENT_WORDS))
             try:
-                load_dotenv(stream=io.StringIO(text))
+                # Variables get the same bytes in any locale.
+                load_dotenv(stream=io.StringIO(os.fsdecode(text.encode())))
             except ValueError:
-                raise InvalidInputError(f"{file} has a name or a value that no variable can have here.") from None
+                raise InvalidInputError(f"{file} has a name or a value that no variable can have.") from None
             return
 
 
