@@ -35,7 +35,7 @@ function endpointIn(file: string): string {
   const lines = readText(file)
     .split("\n")
     .map((line) => line.trim());
-  const [only = "", other] = lines.filter((line) => line !== "" && !line.startsWith("#"));
-  if (other === undefined) return only;
+  const [only, other] = lines.filter((line) => line !== "" && !line.startsWith("#"));
+  if (only && !other) return only;
   throw new QrmiError("invalid_config", `${file} must hold one line, with the service's endpoint.`);
 }

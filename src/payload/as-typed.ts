@@ -16,11 +16,15 @@ const IN_QASM: readonly [RegExp, string][] = [
 const COMMENT_OR_CODE = /(\/\/[^\n]*|\/\*[\s\S]*?(?:\*\/|$))|[^/]+/g;
 const NOT_ASCII = /[^\0-\x7f]/;
 
+/** A large circuit that only has a θ is passed over. */
+const mayNeedMending = (text: string): boolean =>
+  NOT_ASCII.test(text) && /[\u00a0\u2007-\u2212\ufeff]|\p{M}/u.test(text);
+
 /** A name cannot have an accent apart from its letter. NFC alone would also turn the sign for ohm into omega. */
 const composed = (text: string): string => text.replace(/\P{M}\p{M}+/gu, (letter) => letter.normalize());
 
 function plainQasm(text: string): string {
-  if (!NOT_ASCII.test(text)) return text;
+  if (!mayNeedMending(text)) return text;
   const plain = (code: string): string => IN_QASM.reduce((all, [form, put]) => all.replace(form, put), composed(code));
   return text.replace(COMMENT_OR_CODE, (part, comment?: string) => comment ?? plain(part));
 }
@@ -49,7 +53,7 @@ export function withPlainNames(values: unknown): unknown {
 
 /** The circuits that are text, and the names of their parameters. */
 export function withPlainCircuits(json: string): string {
-  if (!NOT_ASCII.test(json)) return json;
+  if (!mayNeedMending(json)) return json;
   let isText = false;
   return mapStrings(json, (written, keys, isKey) => {
     if (!keys.slice(0, 2).some((key) => key.toLowerCase() === "pubs")) return written;

@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 import { dropIns } from "../../src/containers/conf-files.js";
 import { imageSource } from "../../src/containers/edf/image-source.js";
 import { environmentNames, loadDefinition } from "../../src/containers/edf/load.js";
-import { parseMounts } from "../../src/containers/edf/mount-list.js";
+import { formatMount, parseMounts } from "../../src/containers/edf/mount-list.js";
 import { parseSelector } from "../../src/core/selector.js";
 import { readInput } from "../../src/host/files.js";
 import { parsePayload } from "../../src/payload/read.js";
@@ -149,6 +149,10 @@ test("endings may be in capitals, and names as a Mac stores them", () => {
     { source: join(folder, "e\u0301"), target: "/a" },
     { source: "/b" },
   ]);
+});
+
+test("a folder whose name ends in a space is mounted with a slash after it", () => {
+  expect(parseMounts("/a /:/b", "/", "f").map(formatMount)).toEqual(["/a /:/b"]);
 });
 
 test("a selector's number must be finite", () => {

@@ -88,7 +88,7 @@ export const WAYS: Record<string, Way> = {
     path: (file, { isNamed }) => ({ stored: `Jose\u0301/${file}`, typed: isNamed ? undefined : `Jos\u00e9/${file}` }),
   },
 
-  empty: { save: () => "", refusal: /empty|needs|no payloads|too early|not an endpoint|does not hold|not JSON/ },
+  empty: { save: () => "", refusal: /empty|needs|no payloads|too early|must hold one line|does not hold|not JSON/ },
   "a folder": { path: (file) => ({ stored: `${file}/.inner`, typed: file }), refusal: /[Ii]s a directory|no payloads/ },
   "a Word document": { save: (text) => bytes("PK\x03\x04\x14\0", text), refusal: /is a zip archive, or a Word/ },
   "an old Word document": { save: () => Buffer.from("d0cf11e0a1b11ae10000", "hex"), refusal: /is a Word or Excel/ },

@@ -33,9 +33,9 @@ static bool take_endpoint(const char *text, struct qrmi_site *site, struct qrmi_
   size_t length = 0, other_length;
   const char *line = next_line(&rest, &length);
   char given[QRMI_ENDPOINT_TEXT_SIZE] = "";
-  if (next_line(&rest, &other_length) || (line && length >= sizeof given))
+  if (!line || next_line(&rest, &other_length) || length >= sizeof given)
     return qrmi_fail(failure, "invalid_config", "%s must hold one line, with the service's endpoint.", path);
-  if (line) memcpy(given, line, length);
+  memcpy(given, line, length);
   if (strstr(given, QRMI_DOUBT)) return qrmi_fail_for_doubt(failure, path, text, line);
   struct qrmi_endpoint endpoint;
   struct qrmi_failure why;

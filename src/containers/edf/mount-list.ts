@@ -46,7 +46,10 @@ function parseMount(entry: string, cwd: string, origin: string): Mount {
 }
 
 /** The entry that gives this mount, with absolute paths. */
-export function formatMount({ source, target, type, options }: Mount): string {
+export function formatMount(mount: Mount): string {
+  const { type, options } = mount;
+  // A space at a path's end would be trimmed.
+  const [source = "", target = ""] = [mount.source, mount.target].map((path) => path.replace(/\s$/, "$&/"));
   if (type === "squashfs") return `${source}:${target}:sqsh`;
   if (options.includes("x-detach")) return `umount:${target}`;
   const implied = (type === "tmpfs" ? tmpfsMount(target) : bindMount(source)).options.length;

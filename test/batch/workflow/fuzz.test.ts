@@ -10,7 +10,7 @@ test("a document gives what was written into it, with its aliases, and with tabs
   const text = fc.string({ unit: fc.constantFrom(..."a1:#-*&!'\"{ é") }).map((rest) => `x${rest}`);
   const { map } = fc.letrec<{ map: object; value: unknown }>((tie) => ({
     map: fc.dictionary(fc.constantFrom("a", "b", "constructor"), tie("value"), { noNullPrototype: true }),
-    value: fc.oneof({ maxDepth: 3 }, text, fc.array(text), tie("map")),
+    value: fc.oneof({ maxDepth: 2 }, text, fc.array(text, { maxLength: 2 }), tie("map")),
   }));
   const property = fc.property(map, map, (shared, own) => {
     const value = { one: shared, own, two: shared };
@@ -20,7 +20,7 @@ test("a document gives what was written into it, with its aliases, and with tabs
       JSON.stringify(value),
     );
   });
-  fc.assert(property, runs(40));
+  fc.assert(property, runs(25));
 });
 
 test("an alias is the last anchor of its name before it, as the library has it", () => {

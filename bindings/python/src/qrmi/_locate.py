@@ -51,10 +51,10 @@ def locate() -> Service:
     file, config = os.path.join(site, "endpoint"), os.path.join(site, "qpu.conf")
     if os.path.exists(file):
         lines = [line.strip() for line in read_text(file, ConfigError).split("\n")]
-        only, *others = [line for line in lines if line and not line.startswith("#")] or [""]
-        if others:
+        given = [line for line in lines if line and not line.startswith("#")]
+        if len(given) != 1:
             raise ConfigError(f"{file} must hold one line, with the service's endpoint.")
-        return _named(only, file)
+        return _named(given[0], file)
 
     variable = next((name for name in _JOB_VARIABLES if os.environ.get(name)), None)
     if variable or os.path.exists(config):
