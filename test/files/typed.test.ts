@@ -145,7 +145,7 @@ test("endings may be in capitals, and names as a Mac stores them", () => {
   for (const name of ["A", "A.TOML", "Jos\u00e9"]) expect(loadDefinition(name, env, "/").writable).toBe(true);
   expect(dropIns(folder, ".fstab")).toEqual([join(folder, "1.FSTAB")]);
   expect(imageSource("A.SQSH", folder).kind).toBe("path");
-  expect(parseMounts("./\u00e9:/a , /b", folder, "f")).toMatchObject([
+  expect(parseMounts("./\u00e9:/a ,, /b", folder, "f")).toMatchObject([
     { source: join(folder, "e\u0301"), target: "/a" },
     { source: "/b" },
   ]);

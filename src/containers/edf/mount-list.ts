@@ -7,7 +7,7 @@ import { mountSteps } from "../runtime/mounts.js";
 import { bindMount, detachMount, type Mount, squashfsMount, tmpfsMount } from "../start/request.js";
 
 /** A comma ends an entry only where another begins, so that a path may hold one. */
-const BETWEEN = /,\s*(?=\.{0,2}\/|\.{1,2}(?::|,|$)|tmpfs:|umount:|$)/;
+const BETWEEN = /,[\s,]*(?=\.{0,2}\/|\.{1,2}(?::|,|$)|tmpfs:|umount:|$)/;
 
 export function parseMounts(list: string, cwd: string, origin: string): Mount[] {
   return list
@@ -32,7 +32,10 @@ function parseMount(entry: string, cwd: string, origin: string): Mount {
   };
   const [source = "", given, joined = "", ...excess] = entry.split(":").map((field) => field.trim());
   if (excess.length > 0) refuse("has too many colons. The form is SOURCE:TARGET:FLAGS, with + between flags.");
-  const flags = joined.split(/[+,]/).filter(Boolean);
+  const flags = joined
+    .split(/[+,]/)
+    .map((flag) => flag.trim())
+    .filter(Boolean);
 
   if (source === "tmpfs") return tmpfsMount(path(given ?? "", "target"), flags, origin);
   if (source === "umount") return detachMount(path(given ?? "", "target"), origin);
@@ -51,7 +54,9 @@ export function formatMount(mount: Mount): string {
   // A space at a path's end would be trimmed.
   const [source = "", target = ""] = [mount.source, mount.target].map((path) => path.replace(/\s$/, "$&/"));
   if (type === "squashfs") return `${source}:${target}:sqsh`;
-  if (options.includes("x-detach")) return `umount:${target}`;
   const implied = (type === "tmpfs" ? tmpfsMount(target) : bindMount(source)).options.length;
-  return [source, target, options.slice(implied).join("+")].filter(Boolean).join(":");
+  const fields = options.includes("x-detach") ? ["umount", target] : [source, target, options.slice(implied).join("+")];
+  const entry = fields.filter(Boolean).join(":");
+  // A comma at the very end would be taken for the list's.
+  return entry.endsWith(",") ? `${entry}:` : entry;
 }
