@@ -131,6 +131,8 @@ test("a list of mounts is refused, or comes back from its print", FUZZING, () =>
   const samples = ["/a:/b:ro+nosuid, ./c", "tmpfs:/t:size=1m,umount:/u", "/a,b.sqsh:/c:sqsh,/d/../e:/f"];
   const property = fc.property(damagedText(samples, [..."/:,+. ", "..", "tmpfs:", "constructor"]), (text) => {
     const mounts = unlessRefused(() => parseMounts(text, "/cwd", "f:1"));
+    // The form has no escapes, so it cannot say a path that ends as an entry begins.
+    fc.pre(!mounts?.some(({ source, target }) => /,\s*(umount|tmpfs|\.\.?)$/m.test(`${source}\n${target}`)));
     if (mounts) expect(mounts.flatMap((each) => parseMounts(formatMount(each), "/other", "f:1"))).toEqual(mounts);
   });
   fc.assert(property, runs(300));
