@@ -44,7 +44,9 @@ export function openDatabase(folder: string): Database.Database {
 export function storageError(cause: unknown, action = "write its state"): QrmiError {
   if (cause instanceof QrmiError) return cause;
   const advice = isDamage(cause) ? ` Its ${DATABASE} is damaged. ${RESTORE_ADVICE}` : "";
-  return new QrmiError("storage_failed", `the service cannot ${action}: ${causeOf(cause)}.${advice}`, { cause });
+  // SQLite calls this one an I/O error.
+  const why = codeOf(cause) === "SQLITE_IOERR_SHMSIZE" ? "the disk is full, or a quota is used up" : causeOf(cause);
+  return new QrmiError("storage_failed", `the service cannot ${action}: ${why}.${advice}`, { cause });
 }
 
 export function isDamage(error: unknown): boolean {

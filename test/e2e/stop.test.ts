@@ -4,7 +4,7 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { ENDLESS, sampler } from "../support/payloads.js";
-import { isRunning } from "../support/processes.js";
+import { isRunning, QRUN } from "../support/processes.js";
 import { eventually } from "../support/scratch.js";
 import { Site } from "../support/site.js";
 import { countsOf, FLIPPED, flip, sharedEmulator, VendorSite } from "../support/vendor.js";
@@ -91,4 +91,21 @@ test("a payload that was sent ahead leaves the bucket at a stop, and after a kil
   await site.service.kill();
   await site.serve(site.line({ s3_url: `${site.s3.via(emulator().s3_url)}/elsewhere` }));
   await site.service.printed(new RegExp(`the object ${name} may be left where \\w+ led before`));
+});
+
+test("after a stop, a start on a full disk says so, and one with room works", async () => {
+  const site = new Site();
+  site.write("qpu.conf", "name=sim type=simulator");
+  const script = `mkdir disk && mount -t tmpfs -o size=2m none disk && mkfifo ready || exit
+    once() {
+      "$@" serve --config qpu.conf --state disk/state --listen ipc://socket > ready &
+      while read -r line; do case $line in "For clients"*) kill $!; esac; done < ready
+      wait $!; echo $?
+    }
+    once "$@"; cat /dev/zero > disk/filler; once "$@"; rm disk/filler; once "$@"`;
+  const apart = ["--map-root-user", "--mount", "--pid", "--kill-child", "--mount-proc", "sh", "-c", script, "sh"];
+  expect(await site.spawn("unshare", [...apart, process.execPath, QRUN]).done).toMatchObject({
+    stdout: "0\n3\n0\n",
+    stderr: expect.stringMatching(/^qrun: the service cannot .*(the disk is full|no space left)/m),
+  });
 });
