@@ -130,6 +130,8 @@ test("a vendor's calibration and faults are shown, and its words and the site's 
 test("a bad address or a port in use is refused by name", async () => {
   const site = await watchedSite();
   const { port } = new URL(site.url);
+  // What a service notes as it starts depends on the machine.
+  site.env.QRMI_LOG_LEVEL = "warn";
   const refusals = [
     [["--http", ":9830"], /It must be a port from 0 to 65535, or HOST:PORT/],
     [["--http", "65536"], /It must be a port from 0 to 65535/],
