@@ -35,9 +35,9 @@ export class Work {
   get qasm() {
     const flips = this.ones.map((qubit) => `x $${qubit};`);
     const measures = QUBITS.map((qubit) => `c[${qubit}] = measure $${qubit};`);
-    return ["OPENQASM 3.0;", 'include "stdgates.inc";', `// ${this.number}`, "bit[8] c;", ...flips, ...measures].join(
-      "\n",
-    );
+    // For a vendor no two are alike. The simulator's repeat, or its cache of 16 MiB would fill and pass for a leak.
+    const mark = this.resource === "simulator" ? [] : [`// ${this.number}`];
+    return ["OPENQASM 3.0;", 'include "stdgates.inc";', ...mark, "bit[8] c;", ...flips, ...measures].join("\n");
   }
 
   get payload() {
