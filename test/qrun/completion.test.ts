@@ -1,6 +1,5 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
-import type { Command } from "commander";
 import { expect, test } from "vitest";
 import { BY_PLACE, pathOf, placeName } from "../../qrun/completion/kinds.js";
 import { offer } from "../../qrun/completion/offer.js";
@@ -11,9 +10,9 @@ import { AWKWARD_BY_KIND } from "../fuzz/awkward.js";
 import { BELL, sampler } from "../support/payloads.js";
 import { PYTHON } from "../support/processes.js";
 import { Account, startSite } from "../support/site.js";
+import { tree } from "./commands.js";
 
 const program = createProgram("__complete");
-const tree = (command: Command): Command[] => [command, ...shownBelow(command).flatMap(tree)];
 
 async function offered(line: string, env = {}) {
   const [paths, , ...candidates] = await offer(program, "fish", `qrun ${line}`, "", env);

@@ -1,11 +1,10 @@
-import type { Command } from "commander";
 import { expect, test } from "vitest";
 import { pathOf, placeName } from "../../qrun/completion/kinds.js";
 import { createProgram } from "../../qrun/program.js";
-import { cliReference, shownBelow } from "../../scripts/cli-reference.js";
+import { cliReference } from "../../scripts/cli-reference.js";
 import { textOf } from "../docs/pages.js";
+import { tree } from "./commands.js";
 
-const tree = (command: Command): Command[] => [command, ...shownBelow(command).flatMap(tree)];
 const COMMANDS = tree(createProgram());
 
 test("docs/cli.md is what `npx tsx scripts/cli-reference.ts` writes", () => {
