@@ -1,4 +1,4 @@
-import { existsSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, lstatSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { replaceFile, writing } from "../../src/batch/stored.js";
 import { QrmiError } from "../../src/core/errors.js";
@@ -19,8 +19,8 @@ export async function plot(folder: string, { output, ...choice }: Options): Prom
   const source = await withPlaces((places) => sourceIn(folder, (path) => places.read(path, signal)));
   const { svg, title } = drawPicture(source, choice);
   if (file === "-") return void process.stdout.write(svg);
-  // A pipe or a device must not be replaced.
-  if (existsSync(file) && !statSync(file).isFile()) return writing(file, () => writeFileSync(file, svg));
+  // A pipe, a device or a link such as /dev/stdout is written through, and not replaced.
+  if (existsSync(file) && !lstatSync(file).isFile()) return writing(file, () => writeFileSync(file, svg));
   replaceFile(file, svg);
   print(`${title}. The plot is in ${file}`);
 }

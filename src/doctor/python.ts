@@ -83,9 +83,11 @@ async function judgeSimulator(env: Environment): Promise<Finding> {
 
 async function judgeClient(env: Environment): Promise<Finding> {
   const item = "qrmi";
-  const source = join(PACKAGE_ROOT, "bindings", "python");
   // An installed package of npm's has no files for pip.
-  const install = `python3 -m pip install ${existsSync(join(source, "pyproject.toml")) ? source : "QRMI_WHEEL"}`;
+  const source = [PACKAGE_ROOT, join(PACKAGE_ROOT, "bindings", "python")].find((folder) =>
+    existsSync(join(folder, "pyproject.toml")),
+  );
+  const install = `python3 -m pip install ${source ?? "git+URL_OF_QRMI"}`;
   let version: string;
   try {
     version = lastLine(await runProgram("python3", ["-c", CLIENT], { env, ...PATIENT }));

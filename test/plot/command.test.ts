@@ -26,6 +26,10 @@ test("qrun plot draws a run's folder or a sweep's, and its picture goes when the
   const elsewhen = { TZ: "Asia/Tokyo", LC_ALL: "de_DE.UTF-8" };
   expect((await site.start(["plot", "out", "-o", "-"], elsewhen).done).stdout).toBe(svg);
 
+  symlinkSync(site.write("linked.svg", ""), path("link"));
+  await site.qrun("plot", "out", "-o", "link");
+  expect(readFileSync(path("linked.svg"), "utf8")).toBe(svg);
+
   await site.qrun("result", id, "out");
   expect(existsSync(path("out/plot.svg"))).toBe(true);
   await site.qrun("sample", "examples/ghz.qasm", "out");
