@@ -49,13 +49,16 @@ export interface Means {
   readonly descriptors: number;
 }
 
-/** Several times what a waiting task, lease or request takes, as one user may have all three. */
+/** About twice what a queued task, a waiting lease and an open request take together. */
 const HEAP_BYTES_EACH = 16 * 1024;
+/** The service's own objects, and V8's young generation, in which nothing can stay. */
+const HEAP_BYTES_TAKEN = 80 * 2 ** 20;
+const MIN_COUNT = 64;
 
 /** Lowers the limits that one user could not reach without taking all of the `means`. One that is lifted stays so. */
 export function fitted(limits: Limits, { memoryBytes, heapBytes, descriptors }: Means): Limits {
   const bytes = Math.max(Math.floor(memoryBytes / 4 / 2 ** 20), 1) * 2 ** 20;
-  const count = Math.floor(heapBytes / HEAP_BYTES_EACH);
+  const count = Math.max(Math.floor((heapBytes - HEAP_BYTES_TAKEN) / HEAP_BYTES_EACH), MIN_COUNT);
   const most: Partial<Limits> = {
     max_payload_bytes: bytes,
     max_inflated_bytes: bytes,

@@ -121,7 +121,7 @@ test.skipIf(needsRoot)("tasks, leases and connections are counted for each user,
 test("under a memory cap the limits shrink, and qrun, TypeScript and Python name them for what ZeroMQ would drop", async () => {
   const cap = ["prlimit", `--data=${400 * MIB}`, process.execPath, "--max-old-space-size=64"];
   const { site, ada } = await drained(cap, "");
-  expect((await ada.ask("hello")).result.limits).toMatchObject({ max_payload_bytes: 100 * MIB, max_leases: 7168 });
+  expect((await ada.ask("hello")).result.limits).toMatchObject({ max_payload_bytes: 100 * MIB, max_leases: 2048 });
   expect(site.service.stderr).toMatch(/limits lowered to fit .* max_payload_bytes=100M /);
 
   const huge = Buffer.alloc(120 * MIB);
@@ -166,5 +166,11 @@ for text in '{"pubs": []}'.ljust(${huge.length}), '{"pubs": %s}' % ("[" * 300 + 
     expect(outcome.stderr.trim().split("\n")).toHaveLength(1);
   }
   expect(await client.tasks()).toEqual([]);
+
+  for (const count of [1024, 1024]) await Promise.all(times(count, () => ada.submit("{}")));
+  expect(await ada.submit("{}")).toMatchObject(over("max_queued_tasks=2048"));
+  const waits = times(2049, () => ada.ask("lease.acquire", { lease: newId(), progress: true }));
+  expect(await Promise.race(waits)).toMatchObject(over("max_open_requests=2048"));
+  await eventually(async () => (await client.resource()).waiting_leases === 4096);
   expect(residentMb(site.service.child.pid, "VmHWM")).toBeLessThan(400);
 });
