@@ -96,8 +96,8 @@ export class Listener {
 
   async #bindFile(path: string, isPublic: boolean): Promise<string> {
     await prepareSocketFile(path);
-    this.#socket.plainServer = true;
-    this.#socket.backlog = Math.min(BACKLOG, Math.ceil(means().descriptors * BACKLOG_SHARE));
+    const backlog = Math.min(BACKLOG, Math.ceil(means().descriptors * BACKLOG_SHARE));
+    this.#setForNextBind({ plainServer: true, backlog });
     await this.#socket.bind(`ipc://${path}`);
     this.#socketFiles.set(path, lstatSync(path).ino);
     if (isPublic) this.#publicFiles.push(path);
@@ -112,11 +112,20 @@ export class Listener {
     const isAll = host === "*" || host === "0.0.0.0";
     // ZeroMQ binds to an address or an interface, but not to a host's name.
     const { address: place } = isAll ? { address: "*" } : await lookup(host, { family: 4 });
-    this.#socket.curveSecretKey = toZ85(this.keys.secretKey);
-    this.#socket.curveServer = true;
-    this.#socket.backlog = BACKLOG;
+    this.#setForNextBind({ curveSecretKey: toZ85(this.keys.secretKey), curveServer: true, backlog: BACKLOG });
     await this.#socket.bind(`tcp://${place}:${port}`);
     return `tcp://${key}@${isAll ? hostname() : host}:${this.#socket.lastEndpoint?.split(":").at(-1)}`;
+  }
+
+  /** After the first bind, zeromq.js warns on standard error that an option holds only from the next, as is meant here. */
+  #setForNextBind(options: Partial<Router>): void {
+    const { emitWarning } = process;
+    process.emitWarning = () => {};
+    try {
+      Object.assign(this.#socket, options);
+    } finally {
+      process.emitWarning = emitWarning;
+    }
   }
 
   #isOurs(path: string): boolean {

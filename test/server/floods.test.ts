@@ -149,7 +149,7 @@ test("peers that have not proved their user share one allowance, and fill no log
   const codes = new Set((await Promise.all(tries)).map(({ error }) => error.limit ?? error.code));
   expect(codes).toEqual(new Set(["not_authenticated", "max_open_requests"]));
   expect(site.audit().length).toBeLessThan(230);
-  expect(site.service.stderr).not.toMatch(/"level":"error"/);
+  expect(site.service.stderr).not.toMatch(/"level":"error"|Warning/);
 });
 
 test.skipIf(needsRoot)(

@@ -32,6 +32,7 @@ const LASTING: readonly ErrorCode[] = [
   "invalid_input",
   "permission_denied",
   "quota_exceeded",
+  "result_expired",
   "unknown_resource",
   "authentication_failed",
   ...LEFT_BEHIND,
