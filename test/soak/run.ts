@@ -23,6 +23,8 @@ execFileSync("mount", ["-t", "tmpfs", "soak", folder]);
 process.env.TMPDIR = folder;
 const world = new World(folder, seed, Math.ceil(64 + 12 * minutes));
 const { journal, service } = world;
+// To optimise code that then runs for seconds would take a fifth of a short run's CPU.
+if (!isLong) service.nodeOptions = ["--no-opt"];
 const crowd = new Crowd(world, isLong ? 16 : 6);
 const samples: Sample[] = [];
 const began = Date.now();

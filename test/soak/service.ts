@@ -18,6 +18,7 @@ export class Service {
   stops = 0;
   /** How often it has said that it has no room. */
   complaints = 0;
+  nodeOptions: string[] = [];
   #process: Running;
   #isWanted = false;
 
@@ -87,7 +88,12 @@ export class Service {
   #spawn() {
     const probe = ["--require", join(import.meta.dirname, "probe.cjs")];
     const args = ["serve", "--config", "qpu.conf", "--state", this.state, "--listen", `ipc://${this.socket}`];
-    const running = new Running(process.execPath, [...probe, QRUN, ...args], this.folder, this.env);
+    const running = new Running(
+      process.execPath,
+      [...this.nodeOptions, ...probe, QRUN, ...args],
+      this.folder,
+      this.env,
+    );
     let rest = "";
     running.child.stderr.on("data", (text: string) => {
       appendFileSync(this.logFile, text);
