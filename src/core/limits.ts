@@ -57,7 +57,8 @@ const MIN_COUNT = 64;
 
 /** Lowers the limits that one user could not reach without taking all of the `means`. One that is lifted stays so. */
 export function fitted(limits: Limits, { memoryBytes, heapBytes, descriptors }: Means): Limits {
-  const bytes = Math.max(Math.floor(memoryBytes / 4 / 2 ** 20), 1) * 2 ** 20;
+  // Beside the payload in flight, ZeroMQ holds the next two, and the last may not have been freed yet.
+  const bytes = Math.max(Math.floor(memoryBytes / 8 / 2 ** 20), 1) * 2 ** 20;
   const count = Math.max(Math.floor((heapBytes - HEAP_BYTES_TAKEN) / HEAP_BYTES_EACH), MIN_COUNT);
   const most: Partial<Limits> = {
     max_payload_bytes: bytes,

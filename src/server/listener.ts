@@ -26,6 +26,7 @@ export class Listener {
   readonly endpoints: string[] = [];
   readonly #socketFiles = new Map<string, number>();
   readonly #publicFiles: string[] = [];
+  readonly #longestPayload = fitted(DEFAULT_LIMITS, means()).max_payload_bytes;
   readonly #socket = new Router({
     ...LIVENESS_OPTIONS,
     // A send to a peer that has gone fails, which is how we learn of a holder's death.
@@ -37,7 +38,9 @@ export class Listener {
     // With this a send is over when it returns, so none has to queue behind another.
     sendTimeout: 0,
     // ZeroMQ hangs up on a longer frame without a word. No reload can raise the limit past this, nor CURVE a frame.
-    maxMessageSize: fitted(DEFAULT_LIMITS, means()).max_payload_bytes + UNASKED_BYTES,
+    maxMessageSize: this.#longestPayload + UNASKED_BYTES,
+    // ZeroMQ reads so many of each connection's messages ahead, whatever their size. With little memory, that is one.
+    receiveHighWaterMark: this.#longestPayload < DEFAULT_LIMITS.max_payload_bytes ? 1 : 1000,
     linger: 200,
   });
 
@@ -71,6 +74,8 @@ export class Listener {
     let count = 0;
     for await (const frames of this.#socket) {
       const isBusy = onMessage((frames.shift() as Buffer).toString("hex"), frames);
+      // Or this loop would keep the last payload until the next message.
+      frames.length = 0;
       if (isBusy || ++count % READ_AT_ONCE === 0) await nextTurn();
     }
   }

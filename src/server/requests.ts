@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import type { Caller } from "../broker/ledger.js";
 import { type Failure, QrmiError, toFailure } from "../core/errors.js";
+import { discard } from "../host/garbage.js";
 import {
   type Arguments,
   malformed,
@@ -85,6 +86,7 @@ export class Requests {
       tab.outbox.offer(peer, { id, error: failure });
       if (op && failure.limit) this.#record(peer, undefined, op, {}, failure);
       this.onAnswer(peer, op, failure);
+      for (const { length } of frames) discard(length);
       this.lastActivity = performance.now();
     }
   }
@@ -108,6 +110,7 @@ export class Requests {
     this.onAnswer(ticket.peer, op, answer.error);
     await sent;
     tab.allowance.close(ticket);
+    discard(ticket.bytes);
     if (op === "goodbye" && !answer.error) this.afterGoodbye();
   }
 

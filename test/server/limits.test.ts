@@ -121,15 +121,18 @@ test.skipIf(needsRoot)("tasks, leases and connections are counted for each user,
 test("under a memory cap the limits shrink, and qrun, TypeScript and Python name them for what ZeroMQ would drop", async () => {
   const cap = ["prlimit", `--data=${400 * MIB}`, process.execPath, "--max-old-space-size=64"];
   const { site, ada } = await drained(cap, "");
-  expect((await ada.ask("hello")).result.limits).toMatchObject({ max_payload_bytes: 100 * MIB, max_leases: 2048 });
-  expect(site.service.stderr).toMatch(/limits lowered to fit .* max_payload_bytes=100M /);
+  expect((await ada.ask("hello")).result.limits).toMatchObject({ max_payload_bytes: 50 * MIB, max_leases: 2048 });
+  expect(site.service.stderr).toMatch(/limits lowered to fit .* max_payload_bytes=50M /);
 
-  const huge = Buffer.alloc(120 * MIB);
+  const huge = Buffer.alloc(60 * MIB);
   const client = site.connect();
-  const refusal = over("max_payload_bytes=100M").error;
+  const refusal = over("max_payload_bytes=50M").error;
   await expect(client.submit({ program: "sampler", bytes: huge })).rejects.toMatchObject(refusal);
   await expect(client.prepare({ program: "sampler", bytes: huge }, "check")).rejects.toMatchObject(refusal);
-  expect(await ada.submit(huge.subarray(0, 100 * MIB + 1))).toMatchObject({ error: refusal });
+  // Together they are more than the service has.
+  const payloads = times(10, () => ada.submit(huge.subarray(0, 50 * MIB + 1)));
+  for (const { error } of await Promise.all(payloads)) expect(error.limit).toMatch(/^max_(payload|in_flight)_bytes$/);
+  expect(await payloads[0]).toMatchObject({ error: refusal });
 
   const program = `
 import qrmi
@@ -139,25 +142,25 @@ for text in '{"pubs": []}'.ljust(${huge.length}), '{"pubs": %s}' % ("[" * 300 + 
     except qrmi.LimitExceededError as error: print(error.limit, error)`;
   const { stdout, stderr } = await site.spawn(PYTHON, ["-c", program]).done;
   expect(stdout, stderr).toMatch(
-    /^max_payload_bytes .* max_payload_bytes=104857600\. .*\nmax_nesting .* max_nesting=200\./,
+    /^max_payload_bytes .* max_payload_bytes=52428800\. .*\nmax_nesting .* max_nesting=200\./,
   );
 
   const sparse = (name: string, bytes: number) => {
     truncateSync(join(site.folder, site.write(name, "{")), bytes);
     return name;
   };
-  const header = `\x93NUMPY\x01\x00\x46\x00${"{'descr': '<f8', 'fortran_order': False, 'shape': (16777216, 1), }".padEnd(70)}`;
-  const bomb = packed(Buffer.concat([Buffer.from(header, "latin1"), huge, Buffer.alloc(8 * MIB)]));
+  const header = `\x93NUMPY\x01\x00\x46\x00${"{'descr': '<f8', 'fortran_order': False, 'shape': (8388608, 1), }".padEnd(70)}`;
+  const bomb = packed(Buffer.concat([Buffer.from(header, "latin1"), huge, Buffer.alloc(4 * MIB)]));
   const oneAngle = "input float a; qubit q; bit c; rx(a) q; c = measure q;";
   for (const [file, code, message] of [
-    [sparse("huge.json", 2 ** 33), 8, "huge.json has 8589934592 bytes, and the limit is max_payload_bytes=100M."],
+    [sparse("huge.json", 2 ** 33), 8, "huge.json has 8589934592 bytes, and the limit is max_payload_bytes=50M."],
     [site.write("deep.json", `{"pubs": [${nested(300_000)}]}`), 8, "the limit is max_nesting=200."],
     [
       site.write("pubs.json", `{"pubs": [${"[],".repeat(1e6)}[]]}`),
       8,
       "1000001 pubs, and the limit is max_pubs=100000.",
     ],
-    [site.write("bomb.json", { pubs: [[oneAngle, bomb]] }), 8, "the limit is max_inflated_bytes=100M."],
+    [site.write("bomb.json", { pubs: [[oneAngle, bomb]] }), 8, "the limit is max_inflated_bytes=50M."],
     [site.write("wide.json", `{"pubs": [["", [${"[],".repeat(2e6)}[]]]]}`), 1, "Node's heap is limited to 112 MiB"],
     ["/dev/zero", 1, "this process's memory is limited to 400 MiB"],
   ]) {
