@@ -4,6 +4,9 @@ import { serve as runService, type ServeOptions } from "../../src/server/serve.j
 import { STOP_SIGNALS } from "../exit.js";
 import { print } from "../terminal/print.js";
 
+/** Within the 90 s that systemd allows. */
+const MAX_STOP_MS = 60_000;
+
 interface Options {
   readonly config?: string;
   readonly state?: string;
@@ -29,6 +32,7 @@ export async function serve(options: Options): Promise<void> {
   const stop = new AbortController();
   for (const signal of STOP_SIGNALS)
     if (signal !== "SIGHUP" || !reloadsOnHangUp) process.on(signal, () => stop.abort());
+  stop.signal.addEventListener("abort", boundStop);
   await runService({
     configFile: config,
     stateFolder: state,
@@ -39,5 +43,16 @@ export async function serve(options: Options): Promise<void> {
     env: process.env,
     stop: stop.signal,
     onReady,
-  });
+  }).finally(boundStop);
+}
+
+/** A disk or a program that hangs must not keep the service for ever. What it has answered outlives a kill too. */
+function boundStop(): void {
+  const giveUp = (): void => {
+    const msg = `not stopped after ${MAX_STOP_MS / 1000} s, so it kills itself; look for a disk or a program that hangs`;
+    process.stderr.write(`${JSON.stringify({ level: "error", time: new Date().toISOString(), msg })}\n`);
+    // An exit would wait for the threads that are in a system call.
+    process.kill(process.pid, "SIGKILL");
+  };
+  setTimeout(giveUp, MAX_STOP_MS).unref();
 }

@@ -4,9 +4,6 @@ import { embeddedStateFolder, homeFolder } from "../host/settings.js";
 import { claimState } from "../store/claim.js";
 import type { ServiceOptions } from "./service.js";
 
-/** Within the 90 s that systemd allows. */
-const MAX_STOP_MS = 60_000;
-
 export type ServeOptions = Omit<ServiceOptions, "stateFolder" | "cacheFolder" | "claim"> & {
   readonly stateFolder?: string | undefined;
 };
@@ -20,29 +17,14 @@ export async function serve(options: ServeOptions): Promise<void> {
   const stateFolder = resolve(options.stateFolder ?? usual);
   const cacheFolder = options.stateFolder ? stateFolder : homeFolder(options.env);
   const claim = claimState(stateFolder);
-  if (options.stop.aborted) boundStop();
-  else options.stop.addEventListener("abort", boundStop);
-  try {
-    const { runService } = await import("./service.js");
-    const onReady: ServeOptions["onReady"] = (...details) => {
-      tuneV8();
-      options.onReady(...details);
-    };
-    await runService({ ...options, stateFolder, cacheFolder, claim, onReady });
-  } finally {
-    claim.release();
-  }
-}
-
-/** A disk or a program that hangs must not keep the service for ever. What it has answered outlives a kill too. */
-function boundStop(): void {
-  const giveUp = (): void => {
-    const msg = `not stopped after ${MAX_STOP_MS / 1000} s, so it kills itself; look for a disk or a program that hangs`;
-    process.stderr.write(`${JSON.stringify({ level: "error", time: new Date().toISOString(), msg })}\n`);
-    // An exit would wait for the threads that are in a system call.
-    process.kill(process.pid, "SIGKILL");
+  // No sooner: a large payload or result may still be on its way to the spool, under a name that the next service uses.
+  process.once("exit", () => claim.release());
+  const { runService } = await import("./service.js");
+  const onReady: ServeOptions["onReady"] = (...details) => {
+    tuneV8();
+    options.onReady(...details);
   };
-  setTimeout(giveUp, MAX_STOP_MS).unref();
+  await runService({ ...options, stateFolder, cacheFolder, claim, onReady });
 }
 
 /** For when the service's code is loaded: under other flags than its own, V8 takes no compiled code from a cache. */

@@ -148,6 +148,8 @@ export async function runService(options: ServiceOptions): Promise<void> {
     await (broker ? broker.close() : Promise.all(resources.map(({ backend }) => backend.close())));
     await preparer.close();
     await store.close();
+    // Requests that are still under way now fail on the closed store. That is no fault: their clients send them again.
+    log.level = "silent";
     await saved;
     monitor?.close();
   }

@@ -43,6 +43,32 @@ test("while it simulates, and a request waits for its deadline", async () => {
   await stopsCleanly(site);
 });
 
+test("while a submit is on its way to the disk, the next service is kept out until that has ended", async () => {
+  const site = new Site();
+  const slowDisk = `const files = require("node:fs/promises"), { open } = files;
+    files.open = async (path, ...rest) => {
+      if (String(path).endsWith(".payload")) {
+        console.log("writing");
+        await require("node:events").once(process.stdin.resume(), "end");
+      }
+      return open(path, ...rest);
+    };`;
+  site.env.NODE_OPTIONS = `--require ${join(site.folder, site.write("slow-disk.cjs", slowDisk))}`;
+  await site.serve("name=sim type=simulator");
+  site
+    .connect()
+    .submit({ program: "sampler", bytes: Buffer.from("{}".padEnd(300_000)) })
+    .catch(() => {});
+  await site.service.printed(/writing/);
+  const state = join(site.folder, "state");
+  await stopsCleanly(site, async () => {
+    await eventually(() => !existsSync(join(state, "state.db-wal")));
+    expect((await site.qrun("serve", "--state", state, "--listen", "nowhere")).code).toBe(7);
+    site.service.child.stdin.end();
+  });
+  expect(readdirSync(join(state, "spool"))).toEqual([]);
+});
+
 test("at each step of a vendor's task, and when idle", async () => {
   const site = await VendorSite.start(emulator(), { request_seconds: 3600 });
   await emulator().fault({ on: "task", do: "hold" });
