@@ -21,7 +21,8 @@ TABLE = "| name | is |\n| --- | --- |"
 def summary(thing: Any, name: str) -> str:
     """The first paragraph of its docstring."""
     text = inspect.getdoc(thing)
-    if not text:
+    # A dataclass that has none gets its signature.
+    if not text or text.startswith(f"{name}("):
         raise SystemExit(f"{name} has no docstring")
     return " ".join(text.split("\n\n")[0].split()).replace("|", "\\|")
 

@@ -141,3 +141,13 @@ def test_only_a_key_makes_two_runs_one():
 def test_a_bad_key_is_refused(key):
     with pytest.raises(qrmi.InvalidInputError, match="a key must be"):
         SamplerV2().run([bell()], key=key)
+
+
+def test_a_deleted_result_is_not_paid_for_again():
+    job = SamplerV2().run([bell()], key="deleted")
+    job.result()
+    job.delete()
+    for ask in (lambda: qrmi.get_job(job.job_id()).result(), lambda: SamplerV2().run([bell()], key="deleted")):
+        with pytest.raises(qrmi.QrmiError) as refusal:
+            ask()
+        assert refusal.value.code == "result_expired"

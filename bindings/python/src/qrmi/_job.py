@@ -168,6 +168,10 @@ class Job(BasePrimitiveJob[ResultT, JobStatus]):
         text: str = self._ask("task.logs")["text"]
         return text
 
+    def delete(self) -> None:
+        """Deletes the result and logs of a task that has ended, from the service. Its record stays."""
+        connection(self._service).call("task.delete", {"tasks": [self.job_id()]})
+
     def usage(self) -> float:
         """The seconds that the resource charged for the task, or else those that it ran. 0 until it has ended."""
         return charged_seconds(self._record())

@@ -51,7 +51,7 @@ class Status(str):
 
 
 class RuntimeJobV2(Job[ResultT]):
-    """Where it was sent with no lease, or in a session, it goes on when its program exits."""
+    """A job as IBM's. Where it was sent with no lease, or in a session, it goes on when its program exits."""
 
     JOB_FINAL_STATES = ("DONE", "CANCELLED", "ERROR")
     #: What fetched it, and so knows the account on which to look up its backend.

@@ -66,7 +66,7 @@ class SavedAccounts:
 
     @staticmethod
     def delete_account(filename: str | None = None, name: str | None = None, channel: str | None = None) -> bool:
-        """Whether there was one."""
+        """Takes an account out of that file. False if there was none."""
         file = accounts_file(filename)
         saved = read_saved(file)
         if saved.pop(name or DEFAULT_NAMES[_channel(channel)], None) is None:

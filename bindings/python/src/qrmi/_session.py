@@ -181,7 +181,7 @@ class Session:
 
 
 class Batch(Session):
-    """The same for tasks that do not depend on each other. Other users' tasks may run between them."""
+    """A `Session` for tasks that do not depend on each other. Other users' tasks may run between them."""
 
     _MODE = "batch"
 

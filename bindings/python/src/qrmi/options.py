@@ -147,12 +147,16 @@ class OptionsV2(Section):
 
 @declared
 class SamplerOptions(OptionsV2):
+    """IBM's options for the Sampler. Only those that you set are sent."""
+
     default_shots: int | None = option(4096, whole(1) | NONE, means_unset=None)
     execution: SamplerExecutionOptions = section(SamplerExecutionOptions)
 
 
 @declared
 class EstimatorOptions(OptionsV2):
+    """IBM's options for the Estimator. Only those that you set are sent."""
+
     default_precision: float = option(0.015625, POSITIVE)
     #: It wins over `default_precision`.
     default_shots: int | None = option(None, whole(1) | NONE, means_unset=None)

@@ -23,6 +23,8 @@ _WITH_PROVIDER = (
 
 @dataclass(frozen=True)
 class ResourceDef:
+    """One entry of a `qrmi_config.json`."""
+
     name: str
     resource_type: ResourceType
     #: It describes an account, for a `ResourceProvider`.
@@ -32,6 +34,8 @@ class ResourceDef:
 
 @dataclass(frozen=True)
 class Config:
+    """A `qrmi_config.json`."""
+
     resource_map: dict[str, ResourceDef]
 
     @staticmethod

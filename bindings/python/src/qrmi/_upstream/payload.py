@@ -43,6 +43,8 @@ class Payload:
 
 @dataclass(frozen=True)
 class _QiskitPrimitive(Payload):
+    """The JSON input of IBM's Sampler or Estimator."""
+
     input: str = field(repr=False)
     program_id: str
 
@@ -52,7 +54,7 @@ class _QiskitPrimitive(Payload):
 
 @dataclass(frozen=True)
 class _PasqalCloud(Payload):
-    """Also for Pasqal on site."""
+    """A Pulser sequence, as JSON. It is also for Pasqal on site."""
 
     sequence: str = field(repr=False)
     job_runs: int
@@ -64,6 +66,8 @@ class _PasqalCloud(Payload):
 
 @dataclass(frozen=True)
 class _AliceBobFelis(Payload):
+    """No resource takes it."""
+
     human_qir: str = field(repr=False)
     input_params: str
 
@@ -73,6 +77,8 @@ class _AliceBobFelis(Payload):
 
 @dataclass(frozen=True)
 class _IQMServer(Payload):
+    """An IQM job, as JSON."""
+
     iqmjson: str = field(repr=False)
     job_type: str
     use_timeslot: bool | None = None
@@ -86,6 +92,8 @@ class _IQMServer(Payload):
 
 @dataclass(frozen=True)
 class _Oqtopus(Payload):
+    """No resource takes it."""
+
     job_spec: str = field(repr=False)
 
     def __post_init__(self) -> None:

@@ -85,7 +85,7 @@ class QuantumResource:
         return found.status is ResourceStatusCode.Online and found.healthy is not False
 
     def target(self, calibration: str | None = None) -> Target:
-        """`calibration` names one of IQM's calibration sets."""
+        """The device, in its vendor's form. `calibration` names one of IQM's calibration sets."""
         reply = self._ask("resource.target", self._named() | {"calibration": calibration or self._calibration})
         ibms = {part: reply[part] for part in ("configuration", "properties")}
         return Target(json.dumps(reply.get("document", ibms)))
@@ -124,7 +124,7 @@ class QuantumResource:
             logger.warning("%s. It may still run, and the service goes on trying to stop it.", str(error).rstrip("."))
 
     def task_status(self, task_id: str) -> TaskStatus:
-        """Many programs poll only while a task is running, since upstream seldom shows one as queued.
+        """Its state. Many programs poll only while a task is running, since upstream seldom shows one as queued.
 
         So a Direct Access task counts as running while it waits, and an IQM task that is queued gets 30 s to end.
         """
