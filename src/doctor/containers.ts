@@ -1,7 +1,7 @@
 /** What containers, and the sandbox of a site's workers, need of the machine. */
 import { closeSync, mkdirSync, openSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { findProgram, isBuilt, visit } from "../containers/runtime/launcher.js";
+import { isBuilt, visit } from "../containers/runtime/launcher.js";
 import { callerIdentity, openingSteps } from "../containers/runtime/namespaces.js";
 import { lowerPlace } from "../containers/runtime/overlay.js";
 import { whyNoNamespaces } from "../containers/runtime/probe.js";
@@ -9,6 +9,7 @@ import { squashfsSteps } from "../containers/runtime/squashfs.js";
 import { causeOf, codeOf } from "../core/errors.js";
 import { runProgram } from "../host/command.js";
 import { SET_UP } from "../host/package.js";
+import { findProgram } from "../host/programs.js";
 import type { Environment } from "../host/settings.js";
 import { causeAndMend, type Finding, failed, ok, skipped, warning } from "./finding.js";
 

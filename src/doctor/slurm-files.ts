@@ -1,8 +1,8 @@
 /** Finds Slurm, and our line in its plugstack.conf. */
 import { existsSync, readdirSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { findProgram } from "../containers/runtime/launcher.js";
 import { readText } from "../host/files.js";
+import { findProgram } from "../host/programs.js";
 import type { Environment } from "../host/settings.js";
 import { confFile } from "../slurm/conf.js";
 

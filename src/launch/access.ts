@@ -2,11 +2,11 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { configuredEndpoint } from "../client/locate.js";
-import { findProgram } from "../containers/runtime/launcher.js";
 import { step } from "../containers/runtime/plan.js";
 import { type Additions, bindMount, type Changes, combined, type Mount } from "../containers/start/request.js";
 import { causeOf } from "../core/errors.js";
 import { PACKAGE_ROOT } from "../host/package.js";
+import { findProgram } from "../host/programs.js";
 import { DEFAULT_MUNGE_SOCKET, type Environment, flagSetting } from "../host/settings.js";
 import { isPrivateFolder, ownSocketFolder, socketPath } from "../protocol/address.js";
 import { jobLease } from "../protocol/job-environment.js";

@@ -1,6 +1,6 @@
 /** NVIDIA's enroot as a peer, where it is on the PATH. */
 import { join } from "node:path";
-import { isExecutable } from "../../src/containers/runtime/launcher.js";
+import { isExecutable } from "../../src/host/programs.js";
 import type { Rig } from "../containers/rig.js";
 
 /** It reads the site's folder that it was installed with, as its stock hooks and mounts are files there. */

@@ -3,6 +3,7 @@ import { chmodSync, closeSync, existsSync, readdirSync, statSync } from "node:fs
 import { machine } from "node:os";
 import { basename, join, resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
+import { findProgram } from "../../host/programs.js";
 import { readPackedRecord } from "../image/inspect.js";
 import { type OutputOptions, writeOutput } from "../image/output.js";
 import { parsePlatform } from "../image/platform.js";
@@ -11,7 +12,6 @@ import { squashFolder } from "../image/squashfs/from-folder.js";
 import { findSquasher, fixedTimes, withTempFolder } from "../image/squashfs/squasher.js";
 import { checkSquashfs, headOfFile, kindOfHead } from "../image/superblock.js";
 import type { Work } from "../image/work.js";
-import { findProgram } from "../runtime/launcher.js";
 import { findRoot, type ImageRoot } from "../start/root.js";
 import { failedTo } from "../store/draft.js";
 import { squashRoot, squashStack } from "../store/export.js";

@@ -1,7 +1,7 @@
 /** GPUs, by NVIDIA's own nvidia-container-cli, which mounts the driver's libraries and devices. */
 import { QrmiError } from "../../core/errors.js";
+import { findProgram } from "../../host/programs.js";
 import type { Environment } from "../../host/settings.js";
-import { findProgram } from "../runtime/launcher.js";
 import { isOn } from "../settings.js";
 
 const CAPABILITIES = ["compute", "compat32", "display", "graphics", "utility", "video"];

@@ -2,8 +2,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { PACKAGE_ROOT } from "../../host/package.js";
+import { isExecutable } from "../../host/programs.js";
 import { dropIns } from "../conf-files.js";
-import { isExecutable } from "../runtime/launcher.js";
 import { ROOTFS, STAGE } from "../runtime/namespaces.js";
 import { type Step, step } from "../runtime/plan.js";
 import { HOOK_LIBRARY, type Settings } from "../settings.js";

@@ -1,10 +1,9 @@
 /** The two programs that native/ builds. */
-import { accessSync, constants, existsSync, statSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { BLOCKING, INHERITED } from "../../host/descriptors.js";
 import { PACKAGE_ROOT, SET_UP } from "../../host/package.js";
-import type { Environment } from "../../host/settings.js";
 import { encodePlan, planWords, type Step, step } from "./plan.js";
 
 const LAUNCHER = join(PACKAGE_ROOT, "native", "build", "qrmi-launcher");
@@ -83,24 +82,4 @@ export interface CommandLine {
 /** For `spawn`. Every user can read arguments, so such a plan must hold no secret. */
 export function launcherCommand(steps: readonly Step[]): CommandLine {
   return { file: launcherPath(), args: ["--", ...planWords(steps)] };
-}
-
-export function mayAccess(path: string, mode: number): boolean {
-  // An exception costs far more than this look.
-  if (!existsSync(path)) return false;
-  try {
-    accessSync(path, mode);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-export const isExecutable = (path: string): boolean => mayAccess(path, constants.X_OK) && statSync(path).isFile();
-
-/** A job's PATH may be an image's, so the system's folders are searched as well. */
-export function findProgram(name: string, env: Environment): string | undefined {
-  const folders = `${env.PATH ?? ""}:/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin`.split(":");
-  const found = folders.find((each) => each && isExecutable(`${each}/${name}`));
-  return found && resolve(found, name);
 }

@@ -1,8 +1,8 @@
 /** Lays folders over each other at ROOTFS. Each is bound on the stage first, so no path is too long or odd for a mount's options. */
 import { QrmiError } from "../../core/errors.js";
+import { findProgram } from "../../host/programs.js";
 import type { Settings } from "../settings.js";
 import { bindMount } from "../start/request.js";
-import { findProgram } from "./launcher.js";
 import { mountSteps, readOnlyStep } from "./mounts.js";
 import { hideStage, ROOTFS, STAGE } from "./namespaces.js";
 import { folder, otherwise, quietly, type Step, step } from "./plan.js";

@@ -4,9 +4,9 @@ import { constants } from "node:fs";
 import { resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { asNotice } from "../../core/harmless.js";
+import { findProgram, mayAccess } from "../../host/programs.js";
 import type { Environment } from "../../host/settings.js";
 import { checkSquashfs } from "../image/superblock.js";
-import { findProgram, mayAccess } from "./launcher.js";
 import { hideStage, type Identity, STAGE_COVER } from "./namespaces.js";
 import { folder, otherwise, quietly, type Step, step } from "./plan.js";
 

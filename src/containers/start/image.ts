@@ -1,8 +1,8 @@
 /** What an image's own files say of how to run it. */
 import { constants, mkdirSync } from "node:fs";
+import { mayAccess } from "../../host/programs.js";
 import type { Environment } from "../../host/settings.js";
 import { type ImageRecord, parseImageRecord, RECORD_PATH } from "../image/record.js";
-import { mayAccess } from "../runtime/launcher.js";
 import { ROOTFS } from "../runtime/namespaces.js";
 import type { Settings } from "../settings.js";
 import type { OverlayContainer } from "../store/overlay/container.js";

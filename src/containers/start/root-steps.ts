@@ -1,7 +1,7 @@
 /** Puts the root file system on the stage. */
 import { constants, existsSync, readdirSync, readlinkSync, realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { mayAccess } from "../runtime/launcher.js";
+import { mayAccess } from "../../host/programs.js";
 import { mountSteps, readOnlyStep } from "../runtime/mounts.js";
 import { callerIdentity, guardStep, type Identity, ROOTFS } from "../runtime/namespaces.js";
 import { lowerPlace, lowerSteps, memorySteps } from "../runtime/overlay.js";

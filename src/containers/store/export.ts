@@ -1,12 +1,13 @@
 import { createWriteStream, realpathSync, statSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { QrmiError } from "../../core/errors.js";
+import { findProgram } from "../../host/programs.js";
 import { type OutputOptions, writeOutput } from "../image/output.js";
 import { outputOf } from "../image/program.js";
 import { ownersView, squashFolder, type View } from "../image/squashfs/from-folder.js";
 import { findSquasher, fixedTimes, withTempFolder } from "../image/squashfs/squasher.js";
 import type { Work } from "../image/work.js";
-import { findProgram, launcherCommand } from "../runtime/launcher.js";
+import { launcherCommand } from "../runtime/launcher.js";
 import { mountSteps } from "../runtime/mounts.js";
 import { execStep, openingSteps, ROOTFS } from "../runtime/namespaces.js";
 import { step, within } from "../runtime/plan.js";

@@ -2,12 +2,12 @@ import { appendFileSync, constants, existsSync, readdirSync, realpathSync, statS
 import { basename, dirname, join, resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { readText } from "../../host/files.js";
+import { mayAccess } from "../../host/programs.js";
 import { type OutputOptions, writeOutput } from "../image/output.js";
 import { outputOf } from "../image/program.js";
 import { squashFolder } from "../image/squashfs/from-folder.js";
 import { findSquasher } from "../image/squashfs/squasher.js";
 import type { Work } from "../image/work.js";
-import { mayAccess } from "../runtime/launcher.js";
 import { encodeVenvRecord, type VenvRecord } from "./record.js";
 
 export interface PackOptions extends OutputOptions {

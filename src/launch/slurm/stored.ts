@@ -5,13 +5,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { imageOf } from "../../containers/edf/definition.js";
 import { readyRoot, withImageRoot } from "../../containers/edf/image-source.js";
 import type { Work } from "../../containers/image/work.js";
-import { mayAccess } from "../../containers/runtime/launcher.js";
 import type { Settings } from "../../containers/settings.js";
 import type { ImageRoot } from "../../containers/start/root.js";
 import { otherProcessFolders, processAt, runningContainers } from "../../containers/start/running.js";
 import { type Kept, pinKept } from "../../containers/start/share.js";
 import { openCatalogue } from "../../containers/store/catalogue.js";
 import { codeOf, QrmiError } from "../../core/errors.js";
+import { mayAccess } from "../../host/programs.js";
 import type { Wish } from "./carried.js";
 
 /** Only a step's first node saves, as all would write the same file. */

@@ -2,13 +2,13 @@
 import { constants } from "node:fs";
 import { imageOf } from "../../containers/edf/definition.js";
 import { newest, readyRoot, withImageRoot } from "../../containers/edf/image-source.js";
-import { mayAccess } from "../../containers/runtime/launcher.js";
 import { step } from "../../containers/runtime/plan.js";
 import type { Settings } from "../../containers/settings.js";
 import type { Pinned } from "../../containers/start/join.js";
 import { type Additions, bindMount, overridden } from "../../containers/start/request.js";
 import { type Recipe, startShared, startWithin } from "../../containers/start/share.js";
 import { venvAdditions } from "../../containers/venv/use.js";
+import { mayAccess } from "../../host/programs.js";
 import { type Completion, recipeFor, type WithWork } from "../environment.js";
 import type { Wish } from "./carried.js";
 import { checkSave, pinNamed, removeStored, savesHere, storedName, storedRoot } from "./stored.js";

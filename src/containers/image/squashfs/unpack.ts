@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { QrmiError } from "../../../core/errors.js";
-import { isBuilt, isExecutable, launcherCommand } from "../../runtime/launcher.js";
+import { isExecutable } from "../../../host/programs.js";
+import { isBuilt, launcherCommand } from "../../runtime/launcher.js";
 import { execStep } from "../../runtime/namespaces.js";
 import { step } from "../../runtime/plan.js";
 import { IS_FULL, startProgram } from "../program.js";

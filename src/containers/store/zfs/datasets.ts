@@ -7,9 +7,9 @@ import { dirname, join, posix } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { QrmiError } from "../../../core/errors.js";
 import { makeFolder } from "../../../host/files.js";
+import { findProgram } from "../../../host/programs.js";
 import { outputOf, runToEnd } from "../../image/program.js";
 import type { Work } from "../../image/work.js";
-import { findProgram } from "../../runtime/launcher.js";
 import { isMountPoint } from "../catalogue.js";
 import { draftName, isAbandoned } from "../draft.js";
 
