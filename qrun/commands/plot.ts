@@ -1,7 +1,7 @@
 import { existsSync, lstatSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { replaceFile, writing } from "../../src/batch/stored.js";
 import { QrmiError } from "../../src/core/errors.js";
+import { replaceFile, writing } from "../../src/host/replace.js";
 import type { Choice } from "../../src/plot/charts.js";
 import { drawPicture } from "../../src/plot/picture.js";
 import { type Read, readResult, type Source } from "../../src/plot/source.js";

@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { MANIFEST, runFolder } from "../../src/batch/array/config.js";
-import { replaceFile } from "../../src/batch/stored.js";
 import { type Entry, entriesOf, isDone, sweepConfig } from "../../src/batch/sweep/folder.js";
 import { columnsFor, type Row, rowsOf } from "../../src/batch/sweep/gather.js";
 import { QrmiError } from "../../src/core/errors.js";
 import { harmlessJson } from "../../src/core/harmless.js";
 import { plural } from "../../src/core/wording.js";
+import { replaceFile } from "../../src/host/replace.js";
 import { csv, type JsonOption, notice, print, table } from "../terminal/print.js";
 
 interface Options extends JsonOption {

@@ -1,9 +1,9 @@
-import { randomBytes } from "node:crypto";
 import { closeSync, fsync, openSync, readFileSync, renameSync, statSync, unlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { codeOf } from "../core/errors.js";
 import { makeFolder } from "../host/files.js";
+import { draftOf } from "../host/replace.js";
 import type { TaskInfo } from "../protocol/replies.js";
 import { type Content, FILES, type Output } from "./files.js";
 import { dropPlot } from "./plot-file.js";
@@ -16,7 +16,7 @@ export class Folder implements Output {
   constructor(readonly name: string) {}
 
   async probe(): Promise<void> {
-    const probe = this.#draftPath("probe");
+    const probe = draftOf(join(this.name, "probe"));
     try {
       makeFolder(this.name);
     } catch (error) {
@@ -39,7 +39,7 @@ export class Folder implements Output {
   }
 
   async replace(stale: readonly string[], files: ReadonlyMap<string, Content>, task?: string): Promise<void> {
-    const drafts = [...files].map(([name, bytes]) => ({ name, bytes, draft: this.#draftPath(name) }));
+    const drafts = [...files].map(([name, bytes]) => ({ name, bytes, draft: draftOf(join(this.name, name)) }));
     try {
       makeFolder(this.name);
       // Together, so that one commit of the file system's journal can serve them all.
@@ -57,10 +57,6 @@ export class Folder implements Output {
       await Promise.allSettled(drafts.map(async ({ draft }) => remove(draft)));
       throw error;
     }
-  }
-
-  #draftPath(name: string): string {
-    return join(this.name, `.${name}.${randomBytes(6).toString("hex")}.tmp`);
   }
 }
 

@@ -4,7 +4,8 @@ import { join } from "node:path";
 import { z } from "zod";
 import { QrmiError } from "../../core/errors.js";
 import { makeFolder } from "../../host/files.js";
-import { readStored, writing } from "../stored.js";
+import { writing } from "../../host/replace.js";
+import { readStored } from "../stored.js";
 
 export const CONFIG = "config.resolved.json";
 export const MANIFEST = "manifest.jsonl";

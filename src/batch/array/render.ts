@@ -4,8 +4,9 @@ import { join } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { makeFolder } from "../../host/files.js";
 import { PACKAGE_ROOT } from "../../host/package.js";
+import { replaceFile, writing } from "../../host/replace.js";
 import { type Directives, renderScript, words } from "../script.js";
-import { replaceFile, storedText, writing } from "../stored.js";
+import { storedText } from "../stored.js";
 import { type ArrayConfig, CONFIG, HOPELESS, SCRIPTS } from "./config.js";
 import { requireIdle } from "./state.js";
 

@@ -5,8 +5,9 @@ import { join } from "node:path";
 import { z } from "zod";
 import { QrmiError } from "../../core/errors.js";
 import { makeFolder } from "../../host/files.js";
+import { draftOf, replaceFile, writing } from "../../host/replace.js";
 import { type Line, linesOf } from "../lines.js";
-import { draftOf, readStored, replaceFile, storedText, writing } from "../stored.js";
+import { readStored, storedText } from "../stored.js";
 import { balance } from "./balance.js";
 
 export const MAX_SHARDS = 100_000;

@@ -2,10 +2,10 @@
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { QrmiError } from "../../core/errors.js";
+import { writing } from "../../host/replace.js";
 import { ask } from "../login.js";
 import { parseSnapshot, READ_STATE, type Snapshot } from "../queue.js";
 import { renderScript, word } from "../script.js";
-import { writing } from "../stored.js";
 import { type ArrayConfig, type Kind, SHARDS } from "./config.js";
 import { isIntact, readSharding, type Sharding, shardFile } from "./shards.js";
 

@@ -4,8 +4,9 @@ import { existsSync, realpathSync, writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { z } from "zod";
 import { codeOf, QrmiError } from "../../core/errors.js";
+import { writing } from "../../host/replace.js";
 import { CONFIG, MANIFEST, SCRIPTS, SHARDS } from "../array/config.js";
-import { readStored, storedText, writing } from "../stored.js";
+import { readStored, storedText } from "../stored.js";
 
 const MARKER = "sweep.json";
 const WRITTEN = [CONFIG, MANIFEST, SHARDS, ...SCRIPTS, "payloads", "results", "state"];

@@ -9,6 +9,7 @@ import { requireProgram } from "../../core/program.js";
 import type { Program } from "../../core/task.js";
 import { plural } from "../../core/wording.js";
 import { sha256 } from "../../host/digest.js";
+import { replaceFile } from "../../host/replace.js";
 import { fingerprintOf, resourceFor } from "../../payload/send.js";
 import { refuseOptions } from "../../payload/vendor-form.js";
 import type { ResourceInfo } from "../../protocol/replies.js";
@@ -16,7 +17,6 @@ import { type ArrayOptions, arraySettings, MANIFEST, readConfig, runFolder, SHAR
 import { renderArray } from "../array/render.js";
 import { type Measure, writeShards } from "../array/shards.js";
 import { reopenShards, requireIdle } from "../array/state.js";
-import { replaceFile } from "../stored.js";
 import { claim, requireRoom } from "./claim.js";
 import {
   type Entry,

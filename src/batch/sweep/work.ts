@@ -7,6 +7,7 @@ import { isOverPayloadLimit } from "../../core/limits.js";
 import { isLeftBehind, isPrimitive, LEFT_BEHIND } from "../../core/task.js";
 import { sha256 } from "../../host/digest.js";
 import { readInput } from "../../host/files.js";
+import { replaceFile } from "../../host/replace.js";
 import { checkInput } from "../../payload/check.js";
 import { inFile, type PayloadFile } from "../../payload/read.js";
 import { fingerprintOf, readyFor } from "../../payload/send.js";
@@ -15,7 +16,6 @@ import { prepareOutput, writeOutput } from "../../result/files.js";
 import { Folder } from "../../result/folder.js";
 import { shardPaths } from "../array/state.js";
 import { eachAtOnce } from "../concurrency.js";
-import { replaceFile } from "../stored.js";
 import { type Entry, ERROR_FILE, entriesOf, isDone, payloadPath, resultFolder, type SweepConfig } from "./folder.js";
 
 /** These are one payload's fault, or its bad luck. After any other, the rest would fail too. */

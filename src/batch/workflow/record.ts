@@ -3,9 +3,10 @@ import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { z } from "zod";
 import { QrmiError } from "../../core/errors.js";
+import { replaceFile } from "../../host/replace.js";
 import { type Environment, homeFolder } from "../../host/settings.js";
 import { HOST, type Login, USER } from "../login.js";
-import { readStored, replaceFile, storedText } from "../stored.js";
+import { readStored, storedText } from "../stored.js";
 
 export const RUN_RECORD = z.object({
   id: z.string(),

@@ -3,7 +3,7 @@ import { existsSync, renameSync } from "node:fs";
 import { QrmiError } from "../../core/errors.js";
 import { plural } from "../../core/wording.js";
 import { runProgram } from "../../host/command.js";
-import { writing } from "../stored.js";
+import { writing } from "../../host/replace.js";
 import { DirectStore } from "./direct.js";
 import { hasFilter } from "./flags.js";
 import { formatLocation, isOddKey, type Location } from "./location.js";

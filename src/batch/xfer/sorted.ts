@@ -4,7 +4,7 @@ import { dirname } from "node:path";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { runProgram } from "../../host/command.js";
 import { makeFolder } from "../../host/files.js";
-import { draftOf, writing } from "../stored.js";
+import { draftOf, writing } from "../../host/replace.js";
 
 /** `fill` adds the lines, and `use` gets a file of them, which lies beside `near` and is deleted afterwards. */
 export async function withSorted<T>(
