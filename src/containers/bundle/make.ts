@@ -13,8 +13,8 @@ import { findSquasher, fixedTimes, withTempFolder } from "../image/squashfs/squa
 import { checkSquashfs, headOfFile, kindOfHead } from "../image/superblock.js";
 import type { Work } from "../image/work.js";
 import { findRoot, type ImageRoot } from "../start/root.js";
-import { failedTo } from "../store/draft.js";
 import { squashRoot, squashStack } from "../store/export.js";
+import { failedTo } from "../store/faults.js";
 import { fileContent } from "../store/file-content.js";
 import { openStore } from "../store/store.js";
 import type { Manifest } from "./manifest.js";

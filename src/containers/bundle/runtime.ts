@@ -8,7 +8,7 @@ import { outputOf } from "../image/program.js";
 import type { Work } from "../image/work.js";
 import { launcherPath } from "../runtime/launcher.js";
 import type { Settings } from "../settings.js";
-import { isOutOfSpace } from "../store/draft.js";
+import { isOutOfSpace } from "../store/faults.js";
 import { MANIFEST, type Manifest, SITE_FOLDER, USER_FOLDER } from "./manifest.js";
 import { copyPortably, librariesOf } from "./portable.js";
 

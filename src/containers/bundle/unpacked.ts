@@ -18,7 +18,8 @@ import type { Environment } from "../../host/settings.js";
 import { expand } from "../conf-files.js";
 import { unpack } from "../image/squashfs/unpack.js";
 import type { Work } from "../image/work.js";
-import { failedTo, isGone, isOutOfSpace, move, removeTree, sweep, withDraft } from "../store/draft.js";
+import { isGone, move, removeTree, sweep, withDraft } from "../store/draft.js";
+import { failedTo, isOutOfSpace } from "../store/faults.js";
 import { withLock } from "../store/lock.js";
 import { MANIFEST, type Manifest, SITE_FOLDER, USER_FOLDER } from "./manifest.js";
 

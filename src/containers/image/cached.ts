@@ -2,7 +2,7 @@ import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { sha256 } from "../../host/digest.js";
 import { makeFolder } from "../../host/files.js";
-import { failedTo } from "../store/draft.js";
+import { failedTo } from "../store/faults.js";
 import { withLock } from "../store/lock.js";
 import { parsePlatform, platformName } from "./platform.js";
 import { outputOf } from "./program.js";

@@ -1,7 +1,8 @@
 import { closeSync, linkSync, lstatSync, openSync, renameSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
-import { failedTo, withDraft } from "../store/draft.js";
+import { withDraft } from "../store/draft.js";
+import { failedTo } from "../store/faults.js";
 import type { Work } from "./work.js";
 
 export interface OutputOptions {

@@ -9,7 +9,8 @@ import { Digester } from "../image/content-digest.js";
 import { type Extent, hashExtent, type OpenFiles } from "../image/layers/bytes.js";
 import type { Descriptor } from "../image/manifest.js";
 import type { Work } from "../image/work.js";
-import { ABANDONED_MS, draftIn, failedTo, sweep } from "../store/draft.js";
+import { ABANDONED_MS, draftIn, sweep } from "../store/draft.js";
+import { failedTo } from "../store/faults.js";
 import { withLock } from "../store/lock.js";
 
 const LEFTOVER = /^\.sha\d+-[0-9a-f]+\.(lock|[0-9a-f]+\.partial)$/;

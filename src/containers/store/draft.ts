@@ -13,7 +13,7 @@ import {
 } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
-import { causeOf, codeOf, QrmiError } from "../../core/errors.js";
+import { codeOf, QrmiError } from "../../core/errors.js";
 import { sha256 } from "../../host/digest.js";
 
 const DRAFT = /^\.qrmi-([0-9a-f]{12})-(\d+)-[0-9a-f]+\.draft$/;
@@ -107,17 +107,4 @@ export function move(from: string, to: string, ...expected: string[]): boolean {
     if (expected.includes(codeOf(error) ?? "")) return false;
     throw error;
   }
-}
-
-/** Whether a disk or a quota is full, as a system call or a program says it. */
-export const isOutOfSpace = (error: unknown): boolean =>
-  (error as NodeJS.ErrnoException | undefined)?.errno === -122 ||
-  (error instanceof Error && /no space left|quota exceeded|out of space|space quota/i.test(error.message));
-
-/** Explains a system call's error. Any other is given back as it is. */
-export function failedTo(what: string, error: unknown, advice = ""): unknown {
-  if (!/^E[A-Z]+$|^Unknown system error|^UNKNOWN$/.test(codeOf(error) ?? "")) return error;
-  // libuv has no name for EDQUOT.
-  const cause = (error as NodeJS.ErrnoException).errno === -122 ? "disk quota exceeded" : causeOf(error);
-  return new QrmiError("storage_failed", `cannot ${what}: ${cause}.${advice && ` ${advice}`}`, { cause: error });
 }

@@ -5,7 +5,8 @@ import { makeFolder } from "../../host/files.js";
 import { Catalogue, checkName, DATA_ADVICE, isMountPoint, nameTaken } from "./catalogue.js";
 import type { ContainerStore } from "./container-store.js";
 import type { Content } from "./content.js";
-import { draftIn, failedTo, move, removeTree, withDraft } from "./draft.js";
+import { draftIn, move, removeTree, withDraft } from "./draft.js";
+import { failedTo } from "./faults.js";
 import type { Templates } from "./templates/templates.js";
 
 /** A plain copy for each container, as enroot keeps them. The other back ends build on it. */

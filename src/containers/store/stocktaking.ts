@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { QrmiError } from "../../core/errors.js";
 import type { Work } from "../image/work.js";
-import { failedTo } from "./draft.js";
+import { failedTo } from "./faults.js";
 import { openStore } from "./store.js";
 import { bytesOf } from "./templates/eviction.js";
 import { LAYER } from "./templates/shelf.js";

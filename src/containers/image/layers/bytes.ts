@@ -2,7 +2,8 @@
 import { closeSync, openSync, readSync, unlinkSync, writeSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { makeFolder } from "../../../host/files.js";
-import { draftIn, failedTo } from "../../store/draft.js";
+import { draftIn } from "../../store/draft.js";
+import { failedTo } from "../../store/faults.js";
 import type { Digester } from "../content-digest.js";
 
 export const CHUNK_BYTES = 1 << 18;

@@ -1,7 +1,7 @@
 import { constants, fstatSync, openSync } from "node:fs";
 import { join, posix } from "node:path";
 import { causeOf, codeOf } from "../../../core/errors.js";
-import { failedTo } from "../../store/draft.js";
+import { failedTo } from "../../store/faults.js";
 import { bytesOf, type Extent, headOf, type OpenFiles, TEMP_ADVICE, writeAll } from "../layers/bytes.js";
 import { compressionOf, decompressed } from "../layers/decompress.js";
 import { type Member, membersOf, toBinary } from "../layers/tar-reader.js";

@@ -10,7 +10,7 @@ import type { Listing } from "../../image/layers/listing.js";
 import type { Work } from "../../image/work.js";
 import { DATA_ADVICE } from "../catalogue.js";
 import type { Content, Recipe } from "../content.js";
-import { failedTo, isOutOfSpace } from "../draft.js";
+import { failedTo, isOutOfSpace } from "../faults.js";
 import { patience, shareHold, tryHold, withSoleHold } from "./hold.js";
 import { Ledger } from "./ledger.js";
 import { SharedTemplates } from "./shared.js";

@@ -8,7 +8,7 @@ import { runToEnd, startProgram } from "../../image/program.js";
 import { headOfFile, kindOfHead } from "../../image/superblock.js";
 import type { Work } from "../../image/work.js";
 import { copyCommand } from "../copy.js";
-import { isOutOfSpace } from "../draft.js";
+import { isOutOfSpace } from "../faults.js";
 import type { Datasets } from "./datasets.js";
 
 /** The first record, up to the name of the snapshot. */
