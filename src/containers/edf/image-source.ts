@@ -68,7 +68,7 @@ export async function withImageRoot<T>(
       isFleeting: !keepsImages(work.settings.env),
     });
   if (keepsImages(work.settings.env)) return from(imageStore(work.settings));
-  return (await import("../image/squashfs/squasher.js")).withTempFolder(work, from);
+  return (await import("../image/temp-folder.js")).withTempFolder(work, from);
 }
 
 /** The image that a registry's tag names at this moment. */

@@ -2,8 +2,8 @@
 import { lstatSync, readFileSync, realpathSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { type ImageRecord, parseImageRecord, RECORD_PATH } from "./record.js";
-import { withTempFolder } from "./squashfs/squasher.js";
 import { unpack } from "./squashfs/unpack.js";
+import { withTempFolder } from "./temp-folder.js";
 import type { Work } from "./work.js";
 
 /** Undefined unless `path` is a plain file that is reached through no symlink. */

@@ -3,9 +3,10 @@ import { join } from "node:path";
 import { writeFolder } from "../layers/folder-writer.js";
 import { type Listing, timeOf } from "../layers/listing.js";
 import { writeTar } from "../layers/tar-writer.js";
+import { withTempFolder } from "../temp-folder.js";
 import type { Work } from "../work.js";
 import { squashFolder } from "./from-folder.js";
-import { fixedTimes, type Squasher, squashed, startSquashing, withTempFolder } from "./squasher.js";
+import { fixedTimes, type Squasher, squashed, startSquashing } from "./squasher.js";
 
 /** Streams the tree into mksquashfs. Only for one older than 4.5 is it unpacked first. */
 export async function squashListing(listing: Listing, file: string, squasher: Squasher, work: Work): Promise<void> {

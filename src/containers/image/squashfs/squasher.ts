@@ -2,11 +2,8 @@
 import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { QrmiError } from "../../../core/errors.js";
-import { makeFolder } from "../../../host/files.js";
-import { withDraft } from "../../store/draft.js";
-import { failedTo } from "../../store/faults.js";
-import { TEMP_ADVICE } from "../layers/bytes.js";
 import { IS_FULL, outputOf, type Program, type ProgramOptions, startProgram } from "../program.js";
+import { withTempFolder } from "../temp-folder.js";
 import type { Work } from "../work.js";
 
 /** Best first. The default levels of zstd and gzip take many times as long, for a tenth less size. */
@@ -56,18 +53,6 @@ function tryOut({ options }: Squasher, offered: readonly string[], work: Work): 
       "invalid_config",
       `mksquashfs refuses ENROOT_SQUASH_OPTIONS: ${complaint.split("; ")[0]}. ${advice}`,
     );
-  });
-}
-
-/** Lends an empty private folder. */
-export function withTempFolder<T>({ settings }: Work, use: (folder: string) => Promise<T>): Promise<T> {
-  return withDraft(settings.tempPath, async (folder) => {
-    try {
-      makeFolder(folder, 0o700);
-      return await use(folder);
-    } catch (error) {
-      throw failedTo(`write in ${settings.tempPath}`, error, TEMP_ADVICE);
-    }
   });
 }
 
