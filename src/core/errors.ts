@@ -105,3 +105,8 @@ export function causeOf(error: unknown): string {
   const message = error instanceof Error ? error.message : String(error);
   return /^E[A-Z]+: ([^,]+),/.exec(message)?.[1] ?? message;
 }
+
+/** A mistake in what a user gave. */
+export function invalid(message: string): QrmiError {
+  return new QrmiError("invalid_input", message);
+}

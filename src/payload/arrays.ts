@@ -1,14 +1,10 @@
 /** The shapes of a pub's values and observables, by the rules of Qiskit's own containers. */
-import { causeOf, codeOf, QrmiError } from "../core/errors.js";
+import { causeOf, codeOf, invalid } from "../core/errors.js";
 import { isObject } from "../core/json.js";
 import { decodeNpy, shapeOfNpy, typedValue } from "../core/npy.js";
 import { plural, suggest } from "../core/wording.js";
 
 export type Shape = readonly number[];
-
-export function invalid(message: string): QrmiError {
-  return new QrmiError("invalid_input", message);
-}
 
 export function show(value: unknown): string {
   const text = typeof value === "number" ? String(value) : (JSON.stringify(value) ?? "nothing");

@@ -1,9 +1,9 @@
 /** Undoes what editors and documents do to a payload's text, where only one thing can be meant. */
+import { invalid } from "../core/errors.js";
 import { isObject } from "../core/json.js";
 import { mapStrings, within } from "../core/json-text.js";
 import { pastedAdvice } from "../core/pasted.js";
 import { PROSE, positionOf } from "../core/text.js";
-import { invalid } from "./arrays.js";
 
 /** OpenQASM has none of these outside its comments. An em dash is left out, as Word makes it of one hyphen or two. */
 const IN_QASM: readonly [RegExp, string][] = [

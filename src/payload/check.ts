@@ -1,9 +1,9 @@
 /** The checks that need no Qiskit. They catch a payload's mistakes before it waits for a QPU, let alone runs. */
-import { QrmiError } from "../core/errors.js";
+import { invalid, QrmiError } from "../core/errors.js";
 import { isObject, type JsonObject } from "../core/json.js";
 import { typedValue } from "../core/npy.js";
 import type { Primitive } from "../core/task.js";
-import { broadcast, invalid, observablesShape, show, sweepShape } from "./arrays.js";
+import { broadcast, observablesShape, show, sweepShape } from "./arrays.js";
 
 /** A primitive's input, with every pub as a list. */
 export interface Input extends JsonObject {

@@ -1,7 +1,7 @@
 /** IBM's executor payloads. They pass through unread, but for what shows that they were given to the wrong command. */
+import { invalid } from "../core/errors.js";
 import { isObject } from "../core/json.js";
 import type { Primitive } from "../core/task.js";
-import { invalid } from "./arrays.js";
 import { wrongProgram } from "./check.js";
 
 const ROLES = new Map<unknown, Primitive>([

@@ -1,9 +1,9 @@
 /** What a payload needs before it goes to a certain resource. */
+import { invalid } from "../core/errors.js";
 import { hasForm } from "../core/forms/forms.js";
 import { isObject } from "../core/json.js";
 import { requireProgram } from "../core/program.js";
 import type { ResourceInfo } from "../protocol/replies.js";
-import { invalid } from "./arrays.js";
 import { declaredInputs, type Input } from "./check.js";
 import type { PayloadFile } from "./read.js";
 import { refuseOptions } from "./vendor-form.js";

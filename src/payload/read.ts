@@ -1,13 +1,13 @@
 import { basename } from "node:path";
 import { deflateSync } from "node:zlib";
-import { QrmiError } from "../core/errors.js";
+import { invalid, QrmiError } from "../core/errors.js";
 import { FORMS } from "../core/forms/forms.js";
 import { isObject, type JsonObject, parseJson } from "../core/json.js";
 import { settledJson } from "../core/json-text.js";
 import type { Primitive, Program, Source } from "../core/task.js";
 import { decodeWithDoubts, PROSE, withoutDoubts } from "../core/text.js";
 import { sha256 } from "../host/digest.js";
-import { invalid, show } from "./arrays.js";
+import { show } from "./arrays.js";
 import { circuitIn, hasOtherCase, withLowerKeys, withPlainCircuits, withPlainNames } from "./as-typed.js";
 import { requireRoomToParse, unlessTooDeep } from "./bounds.js";
 import { checkInput, type Input, wrongProgram } from "./check.js";

@@ -1,9 +1,8 @@
 /** Payload files in another vendor's form than IBM's. */
-import { QrmiError } from "../core/errors.js";
+import { invalid, QrmiError } from "../core/errors.js";
 import { FORM_NAMES, FORMS, type FormName } from "../core/forms/forms.js";
 import { isObject } from "../core/json.js";
 import type { Primitive } from "../core/task.js";
-import { invalid } from "./arrays.js";
 import { WrongProgram } from "./check.js";
 
 /** The forms of qiskit-community/qrmi's that no type of ours takes, by the key that gives each away. */

@@ -1,5 +1,5 @@
 /** The results that a picture is of. */
-import { QrmiError } from "../core/errors.js";
+import { invalid, QrmiError } from "../core/errors.js";
 import { isObject, parseJson } from "../core/json.js";
 import { PROGRAMS } from "../core/task.js";
 import { decodeText } from "../core/text.js";
@@ -22,8 +22,6 @@ export interface Source {
 }
 
 export type Read = (path: string) => Promise<Buffer>;
-
-const invalid = (message: string): QrmiError => new QrmiError("invalid_input", message);
 
 /** An output folder, on a file system or in S3. */
 export async function readResult(folder: string, read: Read): Promise<Result> {

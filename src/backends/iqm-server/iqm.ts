@@ -1,5 +1,4 @@
-import { QrmiError } from "../../core/errors.js";
-import { invalid } from "../../core/forms/form.js";
+import { invalid, QrmiError } from "../../core/errors.js";
 import type { ResourceDefinition } from "../../core/resource.js";
 import type { Login } from "../../core/tenancy.js";
 import { sha256 } from "../../host/digest.js";

@@ -1,5 +1,6 @@
 /** The parsing that both of Pasqal's services need. It runs in a thread where a document is large. */
-import { countsIn, invalid, totalOf } from "../../core/forms/form.js";
+import { invalid } from "../../core/errors.js";
+import { countsIn, totalOf } from "../../core/forms/form.js";
 import { readPulser } from "../../core/forms/pulser.js";
 import { isObject } from "../../core/json.js";
 import { valueIn } from "../../core/json-members.js";

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { dirname, isAbsolute, join, parse } from "node:path";
 import { z } from "zod";
-import { causeOf, QrmiError } from "../../core/errors.js";
+import { causeOf, invalid, QrmiError } from "../../core/errors.js";
 import { isObject, parseJson } from "../../core/json.js";
 import { decodeJson } from "../../core/json-text.js";
 import { suggest } from "../../core/wording.js";
@@ -72,8 +72,6 @@ export function readItems(
 }
 
 type Source = [origin: string, read: () => Item];
-
-const invalid = (message: string): QrmiError => new QrmiError("invalid_input", message);
 
 function inFolder(folder: string, overrides: Overrides, onNotice: (text: string) => void): Source[] {
   let names: string[];

@@ -2,7 +2,7 @@
 import { readdirSync, realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
-import { QrmiError } from "../../core/errors.js";
+import { invalid, type QrmiError } from "../../core/errors.js";
 import { suggest } from "../../core/wording.js";
 import { asStored } from "../../host/lookalike.js";
 import { type Environment, siteFolder } from "../../host/settings.js";
@@ -98,8 +98,6 @@ const homeOf = (env: Environment): string => env.HOME || homedir();
 
 const ownFolders = (env: Environment): string[] =>
   env.EDF_PATH ? env.EDF_PATH.split(":").filter(Boolean) : [join(homeOf(env), ".edf")];
-
-const invalid = (message: string): QrmiError => new QrmiError("invalid_input", message);
 
 function statOf(path: string) {
   try {

@@ -1,4 +1,4 @@
-import { QrmiError } from "../errors.js";
+import { invalid } from "../errors.js";
 import { isObject, type JsonObject } from "../json.js";
 import { type Members, membersOf, unquoted } from "../json-members.js";
 import { likely } from "../wording.js";
@@ -23,10 +23,6 @@ export interface Form {
   secondsOf(payload: Buffer): number;
   /** For each circuit, by register. Undefined for a result that is no set of samples. */
   counts(result: JsonObject): Map<string, Counts>[] | undefined;
-}
-
-export function invalid(message: string): QrmiError {
-  return new QrmiError("invalid_input", message);
 }
 
 /** The members of a payload's outer object. A key that is a slip for one of `known` would silently lose its meaning. */

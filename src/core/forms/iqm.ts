@@ -1,7 +1,8 @@
 /** IQM's payload: a job in IQM's JSON, and how to queue it. */
+import { invalid } from "../errors.js";
 import { isObject, type JsonObject, parseJson } from "../json.js";
 import { joinMembers, type Members, membersOf, valueIn } from "../json-members.js";
-import { type Counts, countsIn, documentIn, envelopeOf, type Form, invalid, requireCount } from "./form.js";
+import { type Counts, countsIn, documentIn, envelopeOf, type Form, requireCount } from "./form.js";
 
 const KEYS = ["iqmjson", "job_type", "use_timeslot", "tag"];
 /** It goes into a path, where another word could name another route. */

@@ -1,7 +1,8 @@
 /** Pasqal's payload: a Pulser sequence, or CUDA-Q's program for neutral atoms, and how often to run it. */
+import { invalid } from "../errors.js";
 import { parseJson } from "../json.js";
 import { joinMembers, type Members, membersOf, valueIn } from "../json-members.js";
-import { countsIn, documentIn, envelopeOf, type Form, invalid, requireCount } from "./form.js";
+import { countsIn, documentIn, envelopeOf, type Form, requireCount } from "./form.js";
 
 /** Loading the atoms anew for each shot takes this order of time. */
 const SHOT_SECONDS = 1;

@@ -9,15 +9,13 @@ import { isOn } from "../../containers/settings.js";
 import type { Namespace } from "../../containers/start/request.js";
 import { splitVariable } from "../../containers/start/variables.js";
 import { parseVenv } from "../../containers/venv/use.js";
-import { QrmiError } from "../../core/errors.js";
+import { invalid } from "../../core/errors.js";
 import type { Environment } from "../../host/settings.js";
 import { NAME_MODES, type Wish } from "./carried.js";
 
 const VALUED = ["image", "mounts", "name", "workdir", "save", "env", "unshare"];
 const SWITCHES = ["mount-home", "remap-root", "entrypoint", "writable"];
 const UNSHARED: readonly Namespace[] = ["net", "ipc", "uts"];
-
-const invalid = (message: string): QrmiError => new QrmiError("invalid_input", message);
 
 /** Each of pyxis's flags has a variable, which the flag beats. */
 function flagsInVariables(env: Environment): string[] {
