@@ -1,4 +1,4 @@
-import { closeSync, existsSync, fstatSync, mkdirSync, openSync, readSync, statSync } from "node:fs";
+import { closeSync, existsSync, fstatSync, mkdirSync, openSync, readdirSync, readSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
@@ -104,3 +104,6 @@ export async function syncFolder(path: string): Promise<void> {
     await folder.close();
   }
 }
+
+/** None if the folder is absent. */
+export const namesIn = (folder: string): string[] => (existsSync(folder) ? readdirSync(folder) : []);

@@ -1,8 +1,9 @@
 /** This machine's notes of the runs that were submitted from it, so that an id is enough to find one. */
-import { existsSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { z } from "zod";
 import { QrmiError } from "../../core/errors.js";
+import { namesIn } from "../../host/files.js";
 import { replaceFile } from "../../host/replace.js";
 import { type Environment, homeFolder } from "../../host/settings.js";
 import { HOST, type Login, USER } from "../login.js";
@@ -29,8 +30,7 @@ export const keepRecord = (run: RunRecord, env: Environment): void => replaceFil
 export const dropRecord = ({ id }: RunRecord, env: Environment): void => rmSync(pathOf(id, env), { force: true });
 
 function knownIds(env: Environment): string[] {
-  const names = existsSync(recordsFolder(env)) ? readdirSync(recordsFolder(env)) : [];
-  return names.flatMap((name) => /^([^.].*)\.json$/.exec(name)?.[1] ?? []);
+  return namesIn(recordsFolder(env)).flatMap((name) => /^([^.].*)\.json$/.exec(name)?.[1] ?? []);
 }
 
 /** Oldest first. */

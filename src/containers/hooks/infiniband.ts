@@ -1,13 +1,12 @@
 /** Shows the container only the InfiniBand adapters that MELLANOX_VISIBLE_DEVICES names. */
-import { existsSync, readdirSync, readFileSync, realpathSync } from "node:fs";
+import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { QrmiError } from "../../core/errors.js";
+import { namesIn } from "../../host/files.js";
 import { mountSteps } from "../runtime/mounts.js";
 import { link, type Step } from "../runtime/plan.js";
 import { bindMount, tmpfsMount } from "../start/request.js";
 
 const CLASSES = ["infiniband", "infiniband_verbs", "infiniband_mad"].map((name) => `/sys/class/${name}`);
-
-const namesIn = (folder: string): string[] => (existsSync(folder) ? readdirSync(folder) : []);
 
 /** The adapter that an entry of one of the classes belongs to. Undefined for a file such as abi_version. */
 function adapterOf(folder: string, name: string): string | undefined {

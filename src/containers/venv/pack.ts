@@ -1,7 +1,7 @@
-import { appendFileSync, constants, existsSync, readdirSync, realpathSync, statSync } from "node:fs";
+import { appendFileSync, constants, existsSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
-import { readText } from "../../host/files.js";
+import { namesIn, readText } from "../../host/files.js";
 import { mayAccess } from "../../host/programs.js";
 import { type OutputOptions, writeOutput } from "../image/output.js";
 import { outputOf } from "../image/program.js";
@@ -73,7 +73,7 @@ function describe(folder: string, { onWarning }: Work): VenvRecord {
 }
 
 function condaVersion(folder: string): string {
-  const packages = existsSync(join(folder, "conda-meta")) ? readdirSync(join(folder, "conda-meta")) : [];
+  const packages = namesIn(join(folder, "conda-meta"));
   return /^python-(\d[\d.]*)-/m.exec(packages.join("\n"))?.[1] ?? "";
 }
 

@@ -14,13 +14,14 @@ import {
 import { join } from "node:path";
 import { getSystemErrorMap } from "node:util";
 import { codeOf, QrmiError } from "../../../core/errors.js";
+import { namesIn } from "../../../host/files.js";
 import { placeIn, writeFolder } from "../../image/layers/folder-writer.js";
 import { runToEnd } from "../../image/program.js";
 import type { Work } from "../../image/work.js";
 import { addon } from "../../runtime/launcher.js";
 import { draftIn, isAbandoned, move, removeTree, sweep, withDraft } from "../draft.js";
 import { bytesOf, type Entry } from "../templates/eviction.js";
-import { claimFolder, namesIn, ownName } from "../templates/ledger.js";
+import { claimFolder, ownName } from "../templates/ledger.js";
 import { SHARED } from "../templates/shared.js";
 import { ID, type Making, type Shelf } from "../templates/shelf.js";
 import { bytesOnDisk, childrenOf } from "../templates/walk.js";

@@ -1,8 +1,8 @@
 /** One user's notes beside their templates: locks, times of use and the digests of files. None holds any content. */
-import { chmodSync, existsSync, lstatSync, readdirSync, readlinkSync, rmSync, symlinkSync, utimesSync } from "node:fs";
+import { chmodSync, lstatSync, readlinkSync, rmSync, symlinkSync, utimesSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { codeOf, QrmiError } from "../../../core/errors.js";
-import { makeFolder } from "../../../host/files.js";
+import { makeFolder, namesIn } from "../../../host/files.js";
 import type { Digests } from "../content.js";
 import { ID } from "./shelf.js";
 
@@ -21,8 +21,6 @@ export function linkAt(path: string): string | undefined {
     return undefined;
   }
 }
-
-export const namesIn = (folder: string): string[] => (existsSync(folder) ? readdirSync(folder) : []);
 
 /** Makes the folder if need be. Whoever else could write to it could choose what its owner runs. */
 export function claimFolder(path: string, mode: number): void {

@@ -1,6 +1,7 @@
 /** A user who takes root's template leaves a link to their data path with root, who looks there before an eviction. */
-import { existsSync, lstatSync, lutimesSync, readdirSync, readlinkSync, symlinkSync } from "node:fs";
+import { lstatSync, lutimesSync, readlinkSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { namesIn } from "../../../host/files.js";
 
 export interface Pin {
   readonly uid: number;
@@ -19,8 +20,7 @@ function pinAt(path: string): Pin | undefined {
   }
 }
 
-export const pinsIn = (folder: string): Pin[] =>
-  (existsSync(folder) ? readdirSync(folder) : []).flatMap((name) => pinAt(join(folder, name)) ?? []);
+export const pinsIn = (folder: string): Pin[] => namesIn(folder).flatMap((name) => pinAt(join(folder, name)) ?? []);
 
 /** Makes or renews it. False where root's store cannot be written to. */
 export function pin(folder: string, dataPath: string): boolean {

@@ -21,6 +21,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { join } from "node:path";
+import { namesIn } from "../../../host/files.js";
 import { placeIn } from "../../image/layers/folder-writer.js";
 import { runToEnd } from "../../image/program.js";
 import type { Work } from "../../image/work.js";
@@ -28,7 +29,7 @@ import type { Settings } from "../../settings.js";
 import type { Recipe } from "../content.js";
 import { copyCommand } from "../copy.js";
 import { tryHold } from "./hold.js";
-import { claimFolder, Ledger, namesIn } from "./ledger.js";
+import { claimFolder, Ledger } from "./ledger.js";
 import { type Pin, pin, pinFolder, pinsIn } from "./pins.js";
 import { walk } from "./walk.js";
 
