@@ -107,3 +107,12 @@ export async function syncFolder(path: string): Promise<void> {
 
 /** None if the folder is absent. */
 export const namesIn = (folder: string): string[] => (existsSync(folder) ? readdirSync(folder) : []);
+
+/** Undefined if the file or the process has gone, or is not the caller's to look at. */
+export function ifThere<T>(look: () => T): T | undefined {
+  try {
+    return look();
+  } catch {
+    return undefined;
+  }
+}

@@ -4,6 +4,7 @@ import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { invalid, type QrmiError } from "../../core/errors.js";
 import { suggest } from "../../core/wording.js";
+import { ifThere } from "../../host/files.js";
 import { asStored } from "../../host/lookalike.js";
 import { type Environment, siteFolder } from "../../host/settings.js";
 import { type Definition, EMPTY } from "./definition.js";
@@ -99,21 +100,11 @@ const homeOf = (env: Environment): string => env.HOME || homedir();
 const ownFolders = (env: Environment): string[] =>
   env.EDF_PATH ? env.EDF_PATH.split(":").filter(Boolean) : [join(homeOf(env), ".edf")];
 
-function statOf(path: string) {
-  try {
-    return statSync(path);
-  } catch {
-    return undefined;
-  }
-}
+const statOf = (path: string) => ifThere(() => statSync(path));
 
 const isThere = (path: string): boolean => statOf(path) !== undefined;
 const isFile = (path: string): boolean => statOf(path)?.isFile() === true;
 
 function namesIn(folder: string): string[] {
-  try {
-    return readdirSync(folder).flatMap((name) => /^(.+)\.(toml|TOML)$/.exec(name)?.[1] ?? []);
-  } catch {
-    return [];
-  }
+  return (ifThere(() => readdirSync(folder)) ?? []).flatMap((name) => /^(.+)\.(toml|TOML)$/.exec(name)?.[1] ?? []);
 }

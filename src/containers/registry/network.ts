@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { Dispatcher } from "undici";
 import { QrmiError } from "../../core/errors.js";
 import { PROSE } from "../../core/text.js";
-import { readText } from "../../host/files.js";
+import { ifThere, readText } from "../../host/files.js";
 import type { Environment } from "../../host/settings.js";
 import { certificatesIn } from "../../http/certificates.js";
 import { createDispatcher } from "../../http/transport.js";
@@ -44,17 +44,9 @@ function authorities({ SSL_CERT_FILE: file, SSL_CERT_DIR: folders }: Environment
 
 /** As in OpenSSL, what is missing or unreadable in these places is passed over. */
 function filesIn(folder: string): string[] {
-  try {
-    return readdirSync(folder).map((name) => join(folder, name));
-  } catch {
-    return [];
-  }
+  return (ifThere(() => readdirSync(folder)) ?? []).map((name) => join(folder, name));
 }
 
 function certificatesAt(path: string): string[] {
-  try {
-    return certificatesIn(readText(path, PROSE.all));
-  } catch {
-    return [];
-  }
+  return ifThere(() => certificatesIn(readText(path, PROSE.all))) ?? [];
 }

@@ -1,5 +1,6 @@
 /** The steps that every container begins and ends with. */
 import { existsSync, readFileSync } from "node:fs";
+import { ifThere } from "../../host/files.js";
 import { launcherPath } from "./launcher.js";
 import { mountSteps, propagationStep } from "./mounts.js";
 import { folder, quietly, type Step, step, within } from "./plan.js";
@@ -64,14 +65,8 @@ const settlingSteps = (others: readonly Optional[]): Step[] => [
 /** Descriptors, in the order in which they are joined. */
 export type Namespaces = readonly number[];
 
-function workingFolder(): string {
-  try {
-    return process.cwd();
-  } catch {
-    // It has been deleted.
-    return "/";
-  }
-}
+/** It may have been deleted. */
+const workingFolder = (): string => ifThere(() => process.cwd()) ?? "/";
 
 /** In the place of `openingSteps`, where another launcher has made the namespaces and the stage. */
 export function resumingSteps(home: Namespaces, others: readonly Optional[]): Step[] {

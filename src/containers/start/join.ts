@@ -2,6 +2,7 @@
 import { closeSync, constants, fstatSync, openSync, readFileSync, readlinkSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { codeOf, QrmiError } from "../../core/errors.js";
+import { ifThere } from "../../host/files.js";
 import { become } from "../runtime/launcher.js";
 import { execStep, privilegeSteps, supervise } from "../runtime/namespaces.js";
 import { type Step, step } from "../runtime/plan.js";
@@ -10,7 +11,7 @@ import { openCatalogue } from "../store/catalogue.js";
 import { enterStep } from "./command.js";
 import { environmentStep } from "./finish.js";
 import type { JoinRequest, Variables } from "./request.js";
-import { ifThere, isCommand, processAt, type Running, runningContainers } from "./running.js";
+import { isCommand, processAt, type Running, runningContainers } from "./running.js";
 import { layered, splitVariable } from "./variables.js";
 
 /** The user namespace comes first, as it gives the right to enter the others. */

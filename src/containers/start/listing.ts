@@ -1,9 +1,10 @@
 /** What `list` shows. */
 import { readFileSync, readlinkSync } from "node:fs";
 import { uptime } from "node:os";
+import { ifThere } from "../../host/files.js";
 import type { Settings } from "../settings.js";
 import { openCatalogue } from "../store/catalogue.js";
-import { ifThere, type Process, processAt, runningContainers } from "./running.js";
+import { type Process, processAt, runningContainers } from "./running.js";
 
 /** The unit of /proc's times, on every architecture that we run on. */
 const TICKS_A_SECOND = 100;

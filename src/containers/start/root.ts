@@ -2,7 +2,7 @@
 import { closeSync, constants, lstatSync, openSync, readlinkSync, type Stats, statSync } from "node:fs";
 import { basename, posix, resolve } from "node:path";
 import { QrmiError } from "../../core/errors.js";
-import { readInput } from "../../host/files.js";
+import { ifThere, readInput } from "../../host/files.js";
 import { visit } from "../runtime/launcher.js";
 import { callerIdentity, type Identity, type Namespaces, openingSteps, ROOTFS } from "../runtime/namespaces.js";
 import { lowerPlace } from "../runtime/overlay.js";
@@ -43,13 +43,9 @@ export function findRoot(nameOrFile: string, settings: Settings): ImageRoot {
   return { kind: "folder", path: store.require(nameOrFile), name: nameOrFile };
 }
 
+/** Undefined too below a file, or in a closed folder. */
 function entryAt(look: typeof lstatSync, path: string): Stats | undefined {
-  try {
-    return look(path, { throwIfNoEntry: false });
-  } catch {
-    // Below a file, or in a closed folder.
-    return undefined;
-  }
+  return ifThere(() => look(path, { throwIfNoEntry: false }));
 }
 
 /** An image's files as a process inside would find them: no link leads out to the machine's. */

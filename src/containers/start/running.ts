@@ -1,5 +1,6 @@
 /** The caller's running containers, as /proc shows them. */
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { ifThere } from "../../host/files.js";
 import { KEEPER } from "./finish.js";
 import { type Label, labelIn } from "./label.js";
 
@@ -20,15 +21,6 @@ export interface Running extends Label {
   readonly keeper: number | undefined;
   /** Oldest first, without the runtime's own. */
   readonly processes: readonly Process[];
-}
-
-/** Undefined if the process has gone, or is not the caller's to look at. */
-export function ifThere<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
 }
 
 export function processAt(folder: string): Process | undefined {

@@ -6,6 +6,7 @@ import { constants, openSync, statSync } from "node:fs";
 import { constants as system } from "node:os";
 import { join } from "node:path";
 import { causeOf, QrmiError } from "../../core/errors.js";
+import { ifThere } from "../../host/files.js";
 import { addon } from "../runtime/launcher.js";
 import { guardStep, ROOTFS } from "../runtime/namespaces.js";
 import { writingSteps } from "../runtime/overlay.js";
@@ -13,7 +14,7 @@ import { type Step, step } from "../runtime/plan.js";
 import type { Settings } from "../settings.js";
 import { MARKER, type OverlayContainer } from "../store/overlay/container.js";
 import { type Pinned, pinProcess } from "./join.js";
-import { ifThere, labelAt, labelledNamespaces } from "./running.js";
+import { labelAt, labelledNamespaces } from "./running.js";
 
 const [PAUSE_MS, PATIENCE_MS] = [10, 2000];
 

@@ -2,7 +2,7 @@
 import { chmodSync, lstatSync, readlinkSync, rmSync, symlinkSync, utimesSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { codeOf, QrmiError } from "../../../core/errors.js";
-import { makeFolder, namesIn } from "../../../host/files.js";
+import { ifThere, makeFolder, namesIn } from "../../../host/files.js";
 import type { Digests } from "../content.js";
 import { ID } from "./shelf.js";
 
@@ -14,13 +14,7 @@ const ownId = (): number => process.geteuid?.() ?? 0;
 /** Several users may have one data path. */
 export const ownName = (name: string, uid = ownId()): string => (uid === 0 ? name : `${name}-${uid}`);
 
-export function linkAt(path: string): string | undefined {
-  try {
-    return readlinkSync(path);
-  } catch {
-    return undefined;
-  }
-}
+export const linkAt = (path: string): string | undefined => ifThere(() => readlinkSync(path));
 
 /** Makes the folder if need be. Whoever else could write to it could choose what its owner runs. */
 export function claimFolder(path: string, mode: number): void {
