@@ -3,7 +3,7 @@ import { expandPath } from "../../src/client/step.js";
 import { loadDefinition } from "../../src/containers/edf/load.js";
 import { readSettings } from "../../src/containers/settings.js";
 import { combined } from "../../src/containers/start/request.js";
-import { PACKAGE_ROOT } from "../../src/host/package.js";
+import { QRUN_MAIN } from "../../src/host/package.js";
 import { type Completion, recipeFor, startRecipe } from "../../src/launch/environment.js";
 import { lentQrun } from "../../src/launch/lent-qrun.js";
 import { placeInContainer } from "../../src/launch/task-files.js";
@@ -16,8 +16,7 @@ export async function runInContainer(environment: string, payload: string, out: 
       placeInContainer(expandPath(payload, process.env), "payload", request, cwd),
       placeInContainer(expandPath(out, process.env), "output", request, cwd),
     ];
-    const qrun =
-      request.root.kind === "host" ? [process.execPath, `${PACKAGE_ROOT}/dist/qrun/main.cjs`] : lentQrun().command;
+    const qrun = request.root.kind === "host" ? [process.execPath, QRUN_MAIN] : lentQrun().command;
     const env = {
       QRMI_PLACED: JSON.stringify(placed.map(({ path }) => path)),
       NODE_OPTIONS: undefined,

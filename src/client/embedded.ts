@@ -7,7 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { uptimeMs } from "../host/clock.js";
 import { makeFolder } from "../host/files.js";
-import { builtFor, PACKAGE_ROOT } from "../host/package.js";
+import { builtFor, QRUN_MAIN } from "../host/package.js";
 import { type Environment, embeddedStateFolder, homeFolder } from "../host/settings.js";
 import { EXIT_ALREADY_RUNNING, findService, isPrivateFolder, readNotice, socketPath } from "../protocol/address.js";
 
@@ -97,7 +97,7 @@ function start(env: Environment, folder: string, logFile: string): Attempt {
   const python = env.QRMI_PYTHON?.includes("/") ? resolve(env.QRMI_PYTHON) : env.QRMI_PYTHON;
   // On a cluster, each user loads the Node of their choice, and shares one installation.
   const node = builtFor() ?? process.execPath;
-  const child = spawn(node, [join(PACKAGE_ROOT, "dist", "qrun", "main.cjs"), "serve", "--embedded"], {
+  const child = spawn(node, [QRUN_MAIN, "serve", "--embedded"], {
     // It outlives this client, so it keeps neither its folder, its terminal nor its pipes.
     cwd: "/",
     detached: true,

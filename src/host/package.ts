@@ -5,6 +5,9 @@ import { fileURLToPath } from "node:url";
 /** The folder of our package.json, whether this file runs from src/ or from dist/src/. */
 export const PACKAGE_ROOT = findRoot(dirname(fileURLToPath(import.meta.url)));
 
+/** What Node is given to run this installation's `qrun`. A bundle lacks it. */
+export const QRUN_MAIN = join(PACKAGE_ROOT, "dist", "qrun", "main.cjs");
+
 /** Debian's Node reads some of its built-in modules from here. */
 export const DEBIAN_NODE_MODULES = "/usr/share/nodejs";
 

@@ -5,7 +5,7 @@ import { configuredEndpoint } from "../client/locate.js";
 import { step } from "../containers/runtime/plan.js";
 import { type Additions, bindMount, type Changes, combined, type Mount } from "../containers/start/request.js";
 import { causeOf } from "../core/errors.js";
-import { PACKAGE_ROOT } from "../host/package.js";
+import { PACKAGE_ROOT, QRUN_MAIN } from "../host/package.js";
 import { findProgram } from "../host/programs.js";
 import { DEFAULT_MUNGE_SOCKET, type Environment, flagSetting } from "../host/settings.js";
 import { isPrivateFolder, ownSocketFolder, socketPath } from "../protocol/address.js";
@@ -113,8 +113,7 @@ function embedded(env: Environment, { isImage }: Inside): Additions {
 
 /** A bundle has no simulator, and needs the machine's own QRMI for one. Empty if there is none. */
 function qrunOnHost(env: Environment): string[] {
-  const main = join(PACKAGE_ROOT, "dist", "qrun", "main.cjs");
-  if (existsSync(main)) return [process.execPath, main];
+  if (existsSync(QRUN_MAIN)) return [process.execPath, QRUN_MAIN];
   const found = env.QRMI_QRUN?.includes("/") ? resolve(env.QRMI_QRUN) : findProgram(env.QRMI_QRUN || "qrun", env);
   return found ? [found] : [];
 }

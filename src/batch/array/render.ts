@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 import { makeFolder } from "../../host/files.js";
-import { PACKAGE_ROOT } from "../../host/package.js";
+import { QRUN_MAIN } from "../../host/package.js";
 import { replaceFile, writing } from "../../host/replace.js";
 import { type Directives, renderScript, words } from "../script.js";
 import { storedText } from "../stored.js";
@@ -18,7 +18,7 @@ export interface Group {
   readonly qpu?: string;
 }
 
-export const OWN_QRUN = [process.execPath, join(PACKAGE_ROOT, "dist", "qrun", "main.cjs")];
+export const OWN_QRUN = [process.execPath, QRUN_MAIN];
 
 /** `config` may have more than an array's own settings, for its worker. */
 export async function renderArray(
