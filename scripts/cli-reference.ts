@@ -4,12 +4,12 @@ import { join } from "node:path";
 import { type Argument, type Command, Help, type Option } from "commander";
 import { pathOf } from "../qrun/completion/kinds.js";
 import { defaultOf } from "../qrun/completion/place.js";
+import { JSON_HELP } from "../qrun/options/json.js";
 import { createProgram } from "../qrun/program.js";
 import { PACKAGE_ROOT } from "../src/host/package.js";
 
 const COLUMNS = 125;
 const LEAST_FOLDED = 3;
-const JSON_HELP = "print JSON, for scripts";
 
 const HEAD = `# Command reference
 

@@ -2,9 +2,8 @@ import { type Command, Option } from "commander";
 import { AUDIT_EVENTS } from "../../src/core/audit.js";
 import { USAGE_KEYS } from "../../src/core/usage.js";
 import * as parse from "../arguments.js";
+import { JSON_HELP } from "./json.js";
 import { addSimulate } from "./simulate.js";
-
-const JSON_HELP = "print JSON, for scripts";
 
 export function addAdmin(program: Command): void {
   const admin = program.command("admin").description("run a site");

@@ -1,8 +1,8 @@
 import { type Command, Option } from "commander";
 import { MODES } from "../../src/core/lease.js";
 import * as parse from "../arguments.js";
+import { JSON_HELP } from "./json.js";
 
-const JSON_HELP = "print JSON, for scripts";
 const RUN_HELP = "an id from `qrun runs` or its beginning, a run's folder, or HOST:FOLDER";
 
 export function addWorkflows(program: Command): void {

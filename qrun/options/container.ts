@@ -3,6 +3,7 @@ import { packageVersion } from "../../src/host/package.js";
 import * as parse from "../arguments.js";
 import { print } from "../terminal/print.js";
 import { addImageCommands } from "./images.js";
+import { JSON_HELP } from "./json.js";
 import { addStartFlags } from "./start.js";
 
 export function addContainer(program: Command): void {
@@ -28,7 +29,7 @@ export function addContainer(program: Command): void {
     .description("print an environment definition file, with its bases, defaults and variables filled in")
     .argument("<edf>", "a name in EDF_PATH, or a path")
     .option("--pull", "fetch its image too, so that a job need not")
-    .option("--json", "print JSON, for scripts")
+    .option("--json", JSON_HELP)
     .action(async (name, options) => (await import("../commands/container-environment.js")).environment(name, options));
 
   container
@@ -55,13 +56,13 @@ export function addContainer(program: Command): void {
     .command("list")
     .description("list your containers")
     .option("-f, --fancy", "show those that are running, with their processes")
-    .option("--json", "print JSON, for scripts")
+    .option("--json", JSON_HELP)
     .action(async (options) => (await import("../commands/container-list.js")).list(options));
 
   container
     .command("info")
     .description("print the settings in force, and say what this machine lacks")
-    .option("--json", "print JSON, for scripts")
+    .option("--json", JSON_HELP)
     .action(async (options) => (await import("../commands/container-info.js")).info(options));
 
   container

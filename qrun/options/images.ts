@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import * as parse from "../arguments.js";
+import { JSON_HELP } from "./json.js";
 
 const URI_HELP =
   "docker://[USER@][REGISTRY#]IMAGE[:TAG][@DIGEST], dockerd://IMAGE, podman://IMAGE, or an archive or OCI layout: " +
@@ -97,13 +98,13 @@ function addTemplates(container: Command): void {
   templates
     .command("list", { isDefault: true })
     .description("list the templates, with their state and size")
-    .option("--json", "print JSON, for scripts")
+    .option("--json", JSON_HELP)
     .action(async (options) => (await import("../commands/container-templates.js")).list(options));
   templates
     .command("prune")
     .description("delete the templates that nothing uses")
     .option("--cold", "only those that are past their warm time")
-    .option("--json", "print JSON, for scripts")
+    .option("--json", JSON_HELP)
     .action(async (options) => (await import("../commands/container-templates.js")).prune(options));
 }
 

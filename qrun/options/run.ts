@@ -1,10 +1,10 @@
 import { type Command, Option } from "commander";
 import { MODES } from "../../src/core/lease.js";
 import * as parse from "../arguments.js";
+import { JSON_HELP } from "./json.js";
 
 export const OUT_HELP = "the folder for the results, or s3://BUCKET/PREFIX; in a job, paths may hold %j, %a and %t";
 const QPU_HELP = "a name, a pool or a selector such as 'qubits>=100' (default: the job's first, or the only one)";
-const JSON_HELP = "print JSON, for scripts";
 
 const pubs = (text: string, earlier: number[] = []): number[] => [...earlier, parse.wholeNumber(0)(text)];
 

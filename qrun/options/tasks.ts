@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import * as parse from "../arguments.js";
+import { JSON_HELP } from "./json.js";
 import { OUT_HELP } from "./run.js";
 
 const EMBEDDED_HELP = "ask your own embedded service even at a site; it has the QPUs that your variables define";
-const JSON_HELP = "print JSON, for scripts";
 
 export function addTasks(program: Command): void {
   program

@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import * as parse from "../arguments.js";
 import { withArrayOptions } from "./batch.js";
+import { JSON_HELP } from "./json.js";
 
 const SOURCE_HELP = "what to copy, as REMOTE:BUCKET/PREFIX, where REMOTE is one of rclone's";
 const DEST_HELP = "where to put it, in the same form";
@@ -82,11 +83,11 @@ export function addXfer(program: Command): void {
   );
 
   onRun(xfer, "status", "show how far the copy has come")
-    .option("--json", "print JSON, for scripts")
+    .option("--json", JSON_HELP)
     .action(async (options) => void (await (await watch()).status(options)));
   onRun(xfer, "verify", "check the destination against the manifest, and reopen the shards that differ")
     .alias("check")
-    .option("--json", "print JSON, for scripts")
+    .option("--json", JSON_HELP)
     .action(async (options) => (await import("../commands/xfer-verify.js")).verify(options));
   onRun(xfer, "cancel", "cancel the shards that are running or queued").action(async (options) =>
     (await watch()).cancel(options),
