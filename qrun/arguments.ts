@@ -10,6 +10,18 @@ export function wholeNumber(min: number): (text: string) => number {
   };
 }
 
+export type Parser = (text: string) => number;
+
+export function between(least: number, most: number, kind = "number", form = /^(\d+\.?\d*|\.\d+)$/): Parser {
+  return (text) => {
+    const value = Number.parseFloat(text);
+    if (form.test(text) && value >= least && value <= most) return value;
+    throw new InvalidArgumentError(`It must be a ${kind} from ${least} to ${most}.`);
+  };
+}
+
+export const wholeBetween = (least: number, most: number): Parser => between(least, most, "whole number", /^\d+$/);
+
 export function nonNegative(text: string): number {
   if (text.trim() !== "" && Number.isFinite(+text) && +text >= 0) return +text;
   throw new InvalidArgumentError("It must be a number of 0 or more.");

@@ -10,8 +10,8 @@ export function addEmulate(program: Command): void {
     .command("emulate")
     .description("run a vendor's service on loopback, with a simulator for its QPU")
     .argument("<type>", "direct-access, qiskit-runtime, pasqal-cloud, pasqal-local or iqm-server", emulatorType)
-    .option("--port <n>", "the port on 127.0.0.1 (default: a free one)", between(0, 65_535))
-    .option("--task-ms <n>", "the least time that a task runs", between(0, DAY_MS), 0)
+    .option("--port <n>", "the port on 127.0.0.1 (default: a free one)", parse.wholeBetween(0, 65_535))
+    .option("--task-ms <n>", "the least time that a task runs", parse.wholeBetween(0, DAY_MS), 0)
     .option(
       "--backend <name>",
       'a backend to offer; repeatable (default: "emulated", or the devices of pasqal-cloud)',
@@ -22,9 +22,9 @@ export function addEmulate(program: Command): void {
     .option("--configuration <file>", "a device, in the vendor's JSON (default: a made-up one)")
     .option("--properties <file>", "an IBM device's calibration")
     .option("--noisy", "add the noise that the calibration describes")
-    .option("--seed <n>", "give the same result for the same input", between(0, 2 ** 31 - 1))
+    .option("--seed <n>", "give the same result for the same input", parse.wholeBetween(0, 2 ** 31 - 1))
     .option("--python <path>", "the Python that simulates (default: find or install one)")
-    .option("--cancel-ms <n>", "how long a cancel takes, except for qiskit-runtime", between(0, DAY_MS), 0)
+    .option("--cancel-ms <n>", "how long a cancel takes, except for qiskit-runtime", parse.wholeBetween(0, DAY_MS), 0)
     .option("--fault <spec>", "a fault such as submit:429:3 or task:slow:5000; repeatable", parse.repeated)
     .option("--json", "print the addresses and keys as one line of JSON")
     .optionsGroup("For direct-access:")
@@ -38,7 +38,7 @@ export function addEmulate(program: Command): void {
     .option("--idle-seconds <n>", "how long a session with no job keeps the QPU", parse.wholeNumber(0), 60)
     .optionsGroup("For pasqal-local:")
     .option("--munge-socket <path>", "the socket of the munged that checks credentials (default: munge's own)")
-    .option("--admin-uid <n>", "who may make and end sessions", between(0, MAX_UID), 0)
+    .option("--admin-uid <n>", "who may make and end sessions", parse.wholeBetween(0, MAX_UID), 0)
     .option("--allow-uid <n>", "a user who may have a session; repeatable (default: all)", uids)
     .action(async (type, options) => (await import("../commands/emulate.js")).emulate(type, options));
 }
@@ -49,15 +49,8 @@ function emulatorType(text: string): EmulatorType {
   throw new InvalidArgumentError(`Choose from: ${[...new Set(TYPE_NAMES.values())].join(", ")}.`);
 }
 
-function between(min: number, max: number): (text: string) => number {
-  return (text) => {
-    if (/^\d+$/.test(text) && +text >= min && +text <= max) return +text;
-    throw new InvalidArgumentError(`It must be a whole number from ${min} to ${max}.`);
-  };
-}
-
 function uids(text: string, earlier: string[] = []): string[] {
-  return [...earlier, String(between(0, MAX_UID)(text))];
+  return [...earlier, String(parse.wholeBetween(0, MAX_UID)(text))];
 }
 
 /** These go into URLs and into the config line as they are. */
