@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { readPointer } from "../../src/containers/image/pointer.js";
-import { readImageRecord } from "../../src/containers/image/record.js";
+import { parseImageRecord, RECORD_PATH } from "../../src/containers/image/record.js";
 import { packageVersion } from "../../src/host/package.js";
 import { REQUESTS } from "../../src/protocol/requests.js";
 import { restoreBackup } from "../../src/store/backup/restore.js";
@@ -85,7 +85,7 @@ describe.each(RELEASES)("release %s", (release) => {
       const { stdout, stderr } = await qrun(args);
       expect([stderr, ...breaks(prints, JSON.parse(stdout || "null"), true)]).toEqual([""]);
     }
-    const record = readImageRecord(join(folder, "image"));
+    const record = parseImageRecord(readFileSync(join(folder, "image", RECORD_PATH), "utf8"), "image");
     expect(record).toMatchObject({ env: ["A=b c"], entrypoint: ["/bin/app"], cmd: ["--help"], workdir: "/work" });
     expect(`sha256:${readPointer(join(folder, "image", "pointer")).key}`).toBe(record.id);
   });

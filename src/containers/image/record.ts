@@ -1,6 +1,4 @@
 /** What an imported image says about itself, in a form that loses nothing. docs/images.md describes the file. */
-import { lstatSync, readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
 import { QrmiError } from "../../core/errors.js";
 
 export const RECORD_PATH = "/.qrmi/image.json";
@@ -21,15 +19,6 @@ export interface ImageRecord {
   readonly config: unknown;
   /** The text that import wrote to the files of these names in /etc. One that differs has been edited since. */
   readonly generated: { readonly rc: string; readonly environment: string; readonly fstab: string };
-}
-
-/** Undefined for a root that another tool made. */
-export function readImageRecord(root: string): ImageRecord | undefined {
-  const path = join(root, RECORD_PATH);
-  const entry = (each: string) => lstatSync(each, { throwIfNoEntry: false });
-  // A symlink would be resolved against the host's root.
-  if (!entry(dirname(path))?.isDirectory() || !entry(path)?.isFile()) return undefined;
-  return parseImageRecord(readFileSync(path, "utf8"), root);
 }
 
 /** Checked by hand, since loading zod would double the time of a start. */
