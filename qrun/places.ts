@@ -20,7 +20,7 @@ export function absolute(path: string): string {
 }
 
 /** Where a command's PAYLOAD and OUT are: on a file system, or in S3, whose client is loaded only then. */
-export class Places {
+class Places {
   readonly #stop = new AbortController();
   #store: UserStore | undefined;
 

@@ -1,6 +1,6 @@
 import { Argument, type Command } from "commander";
 
-export const SHELLS = ["bash", "zsh", "fish"] as const;
+const SHELLS = ["bash", "zsh", "fish"] as const;
 
 const HOW = `
 To turn it on, add a line to your shell's file:

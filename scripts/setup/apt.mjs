@@ -26,7 +26,7 @@ export function aptInstall(packages) {
  * @param {string} policy the program that a package asks before it starts a service
  * @param {() => Promise<unknown>} work
  */
-export async function withServicesForbidden(policy, work) {
+async function withServicesForbidden(policy, work) {
   const saved = `${policy}.before-qrmi`;
   const entry = (/** @type {string} */ path) => lstatSync(path, { throwIfNoEntry: false });
   const restore = () => {

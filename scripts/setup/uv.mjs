@@ -38,7 +38,7 @@ const IMMATERIAL =
  * Gives null if pip has a setting that uv might not honour.
  * @param {string} listing what `pip config list` prints
  */
-export function uvSettings(listing) {
+function uvSettings(listing) {
   /** @type {NodeJS.ProcessEnv} */
   const env = { UV_NO_CONFIG: "1" };
   // In rising order of precedence.

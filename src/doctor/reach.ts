@@ -23,7 +23,7 @@ export interface Silence {
   readonly isMunge?: boolean;
 }
 
-export const MUNGE_MEND =
+const MUNGE_MEND =
   "Start munged (`systemctl start munge`), with the same key as on the service's machine and a clock that agrees with it. " +
   "If its socket is elsewhere, name that in QRMI_MUNGE_SOCKET.";
 

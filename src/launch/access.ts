@@ -16,8 +16,7 @@ export const LENT = "/run/qrmi-host";
 
 export const PYTHON_PACKAGE = "bindings/python/src/qrmi";
 
-export const OF_THE_JOB =
-  /^(QRMI_|SLURM_(JOB_)?QPU_|SLURM_(JOB_ID|CLUSTER_NAME|RESTART_COUNT|PROCID|STEP_\w+|ARRAY_\w+)$)/;
+const OF_THE_JOB = /^(QRMI_|SLURM_(JOB_)?QPU_|SLURM_(JOB_ID|CLUSTER_NAME|RESTART_COUNT|PROCID|STEP_\w+|ARRAY_\w+)$)/;
 const OF_THE_HOST = /^QRMI_(HOME|CONFIG_DIR|QRUN|(CLIENT_)?PYTHON)$/;
 /** A user's own key for a vendor, in any of its spellings. */
 const OWN_KEY = /^(QISKIT_IBM_|(.+_)?QRMI_IBM_)/;

@@ -10,7 +10,7 @@ import { type Line, linesOf } from "../lines.js";
 import { readStored, storedText } from "../stored.js";
 import { balance } from "./balance.js";
 
-export const MAX_SHARDS = 100_000;
+const MAX_SHARDS = 100_000;
 const META = "shards.meta.json";
 const BUFFERED_BYTES = 32 << 20;
 

@@ -47,7 +47,7 @@ export interface Workflow {
   readonly files: readonly RunFile[];
 }
 
-export function slugOf(name: string): string {
+function slugOf(name: string): string {
   if (/^[A-Za-z0-9][\w-]{0,63}$/.test(name)) return name;
   const kept = name.replace(/[^A-Za-z0-9]+/g, "-").replace(/^-|-$/g, "");
   return `${kept.slice(0, 40) || "task"}-${sha256(name).slice(0, 6)}`;

@@ -21,7 +21,7 @@ import { type RcloneOptions, rcloneSetup } from "./rclone.js";
 
 const DEFAULTS = { job_name: "xfer", cpus_per_task: 2, max_attempts: 5 };
 const DEFAULT_SHARDS = 256;
-export const DEFAULT_AT_ONCE = 32;
+const DEFAULT_AT_ONCE = 32;
 const DEFAULT_FLAGS = ["--transfers=16", "--checkers=32"];
 
 const XFER_CONFIG = ARRAY_CONFIG.extend({

@@ -28,7 +28,7 @@ const isTable = (value: unknown): value is Table =>
 
 export const readLayer = (file: string): Layer => parseLayer(readText(file, PROSE.toml), file);
 
-export function parseLayer(source: string, file: string): Layer {
+function parseLayer(source: string, file: string): Layer {
   const reader = new Reader(source, file);
   const table: Table = {};
   for (const [written, value] of Object.entries(reader.parse())) {

@@ -7,7 +7,7 @@ import { withTempFolder } from "./temp-folder.js";
 import type { Work } from "./work.js";
 
 /** Undefined unless `path` is a plain file that is reached through no symlink. */
-export function readImageFile(file: string, path: string, work: Work): Promise<string | undefined> {
+function readImageFile(file: string, path: string, work: Work): Promise<string | undefined> {
   return withTempFolder(work, async (folder) => {
     const root = join(realpathSync(folder), "root");
     await unpack(resolve(file), root, work, { paths: [path] });

@@ -22,7 +22,7 @@ export interface Bytes {
 }
 
 /** Synchronous, as these files were just written: a trip through the thread pool costs more than the read. */
-export function readAt({ fd, start, size }: Extent, into: Buffer, position: number): number {
+function readAt({ fd, start, size }: Extent, into: Buffer, position: number): number {
   const wanted = Math.min(into.length, size - position);
   let filled = 0;
   for (let count = 1; filled < wanted && count > 0; filled += count) {
