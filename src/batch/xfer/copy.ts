@@ -7,7 +7,7 @@ import { DirectStore } from "./direct.js";
 import { connectionFlags } from "./flags.js";
 import { formatLocation, isOddKey, type Location, parseLocation } from "./location.js";
 import { differenceOf, type Entry, entriesOf } from "./manifest-lines.js";
-import { type Listed, Rclone } from "./rclone.js";
+import { type Listed, Rclone, unlessNoBucket } from "./rclone.js";
 import type { XferConfig } from "./run-folder.js";
 
 const DIRECT_AT_ONCE = 4;
@@ -41,12 +41,7 @@ export async function copyShard(
       `${formatLocation(dest)}/`,
     ];
     await rclone.run("copy the shard", args, { input: plain.map((path) => `${path}\n`).join("") });
-    // rclone makes the bucket with the first object that it copies, so there may be none.
-    await rclone
-      .list(dest, flags, (object) => copied.set(object.path, object), plain)
-      .catch((error: unknown) => {
-        if (!(error instanceof QrmiError && error.message.includes("directory not found"))) throw error;
-      });
+    await rclone.list(dest, flags, (object) => copied.set(object.path, object), plain).catch(unlessNoBucket);
   }
 
   const left = entries.filter((entry) => differenceOf(entry, copied.get(entry.path)));

@@ -56,6 +56,11 @@ interface RunOptions {
   readonly onLine?: (line: string) => void;
 }
 
+/** For `catch`. rclone makes a bucket with the first object that it copies, so a destination may have none. */
+export function unlessNoBucket(error: unknown): void {
+  if (!(error instanceof QrmiError && error.message.includes("directory not found"))) throw error;
+}
+
 export class Rclone {
   constructor(
     private readonly setup: RcloneSetup,

@@ -1,6 +1,5 @@
 /** Checks a copy against its manifest, from one listing of the destination. */
 import { join } from "node:path";
-import { QrmiError } from "../../core/errors.js";
 import { currentSharding, shardPaths } from "../array/state.js";
 import { eachAtOnce } from "../concurrency.js";
 import { linesOf } from "../lines.js";
@@ -8,7 +7,7 @@ import { DirectStore } from "./direct.js";
 import { connectionFlags } from "./flags.js";
 import { isOddKey, parseLocation } from "./location.js";
 import { differenceOf, entriesOf } from "./manifest-lines.js";
-import { Rclone } from "./rclone.js";
+import { Rclone, unlessNoBucket } from "./rclone.js";
 import { requireOwnManifest, type XferConfig } from "./run-folder.js";
 import { withSorted } from "./sorted.js";
 
@@ -53,9 +52,7 @@ export async function verifyCopy(
     }
     await rclone
       .list(dest, flags, ({ path, size, md5 }) => isOddKey(path) || put(path, -1, size, md5))
-      .catch((error: unknown) => {
-        if (!(error instanceof QrmiError && error.message.includes("directory not found"))) throw error;
-      });
+      .catch(unlessNoBucket);
     const store = odd.length > 0 ? await DirectStore.open(dest, rclone, flags, process.env) : undefined;
     await eachAtOnce(odd, 16, async (path) => {
       const found = await store?.head(path);
