@@ -3,6 +3,7 @@ import { open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { decodeText } from "../core/text.js";
+import { sleepSync } from "./clock.js";
 import { asStored, lookalikeAdvice } from "./lookalike.js";
 
 /** A longer text is more than a string of V8's can hold. */
@@ -64,7 +65,7 @@ function readWaiting(fd: number, into: Buffer): number {
       return readSync(fd, into);
     } catch (error) {
       if (codeOf(error) !== "EAGAIN") throw error;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+      sleepSync(5);
     }
   }
 }

@@ -6,6 +6,7 @@ import { constants, openSync, statSync } from "node:fs";
 import { constants as system } from "node:os";
 import { join } from "node:path";
 import { causeOf, QrmiError } from "../../core/errors.js";
+import { sleepSync } from "../../host/clock.js";
 import { ifThere } from "../../host/files.js";
 import { addon } from "../runtime/launcher.js";
 import { guardStep, ROOTFS } from "../runtime/namespaces.js";
@@ -80,7 +81,7 @@ function checkAlone(presence: number, title: string): void {
         "conflict",
         `a command that is out of reach, as on another node, writes to ${title}. Wait for it, or start without --rw.`,
       );
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, PAUSE_MS);
+    sleepSync(PAUSE_MS);
   }
 }
 
