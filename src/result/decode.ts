@@ -99,12 +99,15 @@ function counts(field: unknown): Nested<Counts> {
   return nest(shape.slice(0, -2), (point) => tallyRows(rowsAt(point), shots, bits));
 }
 
+/** An executor's other tensors are for undoing its twirling. */
+export const isRegister = (name: string): boolean => !/^(measurement_flips\.|pauli_signs$)/.test(name);
+
 /** Undefined unless the bits are the outcomes as they stand. Twirled ones have yet to be flipped back, for one. */
 function executorCounts({ data, semantic_role: role, passthrough_data: notes }: JsonObject): Summary | undefined {
   if (!Array.isArray(data)) throw new Error("it has no list of items");
   const items = data.map((item) => Object.entries(object(object(item, "an item").results, "an item's results")));
   const isBits = ([name, tensor]: [string, unknown]): boolean =>
-    isObject(tensor) && tensor.dtype === "bool" && !/^(measurement_flips\.|pauli_signs$)/.test(name);
+    isObject(tensor) && tensor.dtype === "bool" && isRegister(name);
   const isTwirled = isObject(notes) && isObject(notes.post_processor) && notes.post_processor.twirling === true;
   if ((role ?? "sampler_v2") !== "sampler_v2" || isTwirled || !items.flat().every(isBits)) return undefined;
   const pubs = items.map(

@@ -5,7 +5,7 @@ import { atOnce, type Steps } from "../core/steps.js";
 import type { Program } from "../core/task.js";
 import { inSlices } from "../host/slices.js";
 import { INLINE_BYTES, offLoop } from "../host/thread.js";
-import { readPubs } from "./decode.js";
+import { isRegister, readPubs } from "./decode.js";
 import { LongText, Outline, parseResult, Samples } from "./outline.js";
 
 /** Over all pubs and all points of their sweeps. Null if the result does not tell. It never fails. */
@@ -50,6 +50,6 @@ function inRegisters(fields: JsonObject): number {
 }
 
 function inTensors(results: JsonObject): number {
-  const register = Object.entries(results).find(([name]) => !/^(measurement_flips\.|pauli_signs$)/.test(name));
+  const register = Object.entries(results).find(([name]) => isRegister(name));
   return register ? sizeOf((register[1] as { shape: number[] }).shape.slice(0, -1)) : 0;
 }
