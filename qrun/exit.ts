@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { constants } from "node:os";
 import type { ErrorCode, QrmiError } from "../src/core/errors.js";
 import { EXIT_ALREADY_RUNNING } from "../src/protocol/address.js";
@@ -84,6 +85,8 @@ export async function interruptible<T>(
   signals: readonly NodeJS.Signals[] = STOP_SIGNALS,
 ): Promise<T> {
   const stop = new AbortController();
+  // Each shard or request under way listens, and beyond ten Node would warn the user of a leak.
+  setMaxListeners(0, stop.signal);
   const onSignal = (signal: NodeJS.Signals): void => {
     if (stop.signal.aborted) process.exit(signalExitCode(signal));
     stop.abort(new Interrupted(signal));

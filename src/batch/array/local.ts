@@ -22,7 +22,7 @@ export async function runLocally(
   let done = config.num_shards - open.length;
   const tell = (): void => onProgress(`${done} of ${config.num_shards} shards are done`);
   tell();
-  await eachAtOnce(open, atOnce, async ({ shard }) => {
+  await eachAtOnce(open, Math.min(atOnce, open.length), async ({ shard }) => {
     for (let attempt = 1; attempt <= config.max_attempts; attempt++) {
       await sleep((attempt - 1) * 1000, undefined, { signal }).catch(() => signal.throwIfAborted());
       const code = await attemptShard(folder, shard, signal);
