@@ -1,7 +1,7 @@
-import { existsSync, lstatSync, writeFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { QrmiError } from "../../src/core/errors.js";
-import { replaceFile, writing } from "../../src/host/replace.js";
+import { isPipeDeviceOrLink, writeNamed } from "../../src/host/replace.js";
 import type { Choice } from "../../src/plot/charts.js";
 import { drawPicture } from "../../src/plot/picture.js";
 import { type Read, readResult, type Source } from "../../src/plot/source.js";
@@ -19,10 +19,8 @@ export async function plot(folder: string, { output, ...choice }: Options): Prom
   const source = await withPlaces((places) => sourceIn(folder, (path) => places.read(path, signal)));
   const { svg, title } = drawPicture(source, choice);
   if (file === "-") return void process.stdout.write(svg);
-  // A pipe, a device or a link such as /dev/stdout is written through, and not replaced.
-  if (existsSync(file) && !lstatSync(file).isFile()) return writing(file, () => writeFileSync(file, svg));
-  replaceFile(file, svg);
-  print(`${title}. The plot is in ${file}`);
+  writeNamed(file, [svg]);
+  if (!isPipeDeviceOrLink(file)) print(`${title}. The plot is in ${file}`);
 }
 
 function destination(folder: string, output: string | undefined): string {

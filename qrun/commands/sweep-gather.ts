@@ -5,7 +5,7 @@ import { columnsFor, type Row, rowsOf } from "../../src/batch/sweep/gather.js";
 import { QrmiError } from "../../src/core/errors.js";
 import { harmlessJson } from "../../src/core/harmless.js";
 import { plural } from "../../src/core/wording.js";
-import { replaceFile } from "../../src/host/replace.js";
+import { writeNamed } from "../../src/host/replace.js";
 import { csv, type JsonOption, notice, print, table } from "../terminal/print.js";
 
 interface Options extends JsonOption {
@@ -49,6 +49,6 @@ export async function gather(path: string, { output, partial, ...options }: Opti
     }
     yield json ? "\n]\n" : "\n";
   }
-  if (output) replaceFile(output, pieces());
+  if (output) writeNamed(output, pieces());
   else for (const piece of pieces()) await new Promise((resolve) => process.stdout.write(piece, resolve));
 }

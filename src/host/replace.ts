@@ -1,6 +1,6 @@
 /** Files that appear whole or not at all. */
 import { randomBytes } from "node:crypto";
-import { appendFileSync, renameSync, rmSync } from "node:fs";
+import { appendFileSync, closeSync, existsSync, lstatSync, openSync, renameSync, rmSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { causeOf, codeOf, QrmiError } from "../core/errors.js";
 import { makeFolder } from "./files.js";
@@ -21,6 +21,24 @@ export function replaceFile(path: string, content: Uint8Array | Iterable<string>
       rmSync(draft, { force: true });
     }
   });
+}
+
+/** Such as /dev/stdout or /dev/null, which root could otherwise replace with a file. */
+export const isPipeDeviceOrLink = (path: string): boolean => existsSync(path) && !lstatSync(path).isFile();
+
+/** For a file that the user has named. A pipe, a device or a link is written through, and not replaced. */
+export function writeNamed(path: string, pieces: Iterable<string>): void {
+  if (isPipeDeviceOrLink(path)) writing(path, () => writeThrough(path, pieces));
+  else replaceFile(path, pieces);
+}
+
+function writeThrough(path: string, pieces: Iterable<string>): void {
+  const fd = openSync(path, "w");
+  try {
+    for (const piece of pieces) appendFileSync(fd, piece);
+  } finally {
+    closeSync(fd);
+  }
 }
 
 /** Names `path` in any error of the system's. */
