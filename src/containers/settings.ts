@@ -95,8 +95,9 @@ function settingsOf({ env, places }: Configured) {
     /** Both are text for a shell: the first for ours, and the second for the remote one. */
     zfsSsh: text("ZFS_SSH", "ssh"),
     zfsRemoteCommand: text("ZFS_REMOTE_COMMAND", "qrun"),
-    /** These three are undefined unless they were set, and the best that the machine offers is then used. */
+    /** Undefined unless it was set, and the best that the machine offers is then used. */
     squashOptions: words("SQUASH_OPTIONS"),
+    /** These two and `bundleChecksum` have no effect. They are read so that `info` and hooks show them. */
     zstdOptions: words("ZSTD_OPTIONS"),
     gzipProgram: text("GZIP_PROGRAM", "") || undefined,
     maxProcessors: count("MAX_PROCESSORS", availableParallelism(), 1),

@@ -88,7 +88,10 @@ export interface StartRequest extends Additions {
   readonly namespaces?: readonly Namespace[] | undefined;
   /** A hook gets `com.hooks.ssh.enabled` as OCI_ANNOTATION_com__hooks__ssh__enabled. */
   readonly annotations?: Variables | undefined;
-  /** Passes Slurm's, PMI's and PMIx's variables and folders in. By default, if 50-slurm-pmi.sh is in a hooks.d. */
+  /**
+   * Passes Slurm's, PMI's and PMIx's variables and folders in. By default, if PMI_FD or PMIX_RANK is set, or enroot's
+   * 50-slurm-pmi.sh is in a hooks.d.
+   */
   readonly pmi?: boolean | undefined;
   /** A bash script that may define environ(), mounts(), hooks() and rc(). */
   readonly conf?: string | undefined;

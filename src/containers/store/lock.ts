@@ -28,7 +28,7 @@ async function acquire(path: string, work: Work, waiting: string): Promise<numbe
     let fd: number | undefined;
     try {
       fd = openSync(path, constants.O_RDWR | constants.O_CREAT | constants.O_NOFOLLOW, 0o666);
-      // Node has no flock. The program locks the open file that it shares with us, and the lock outlasts it.
+      // An import must work with no addon. The program locks the open file that we share, and the lock outlasts it.
       const stdio = ["ignore", "ignore", "ignore", fd] as const;
       const flock = async (...options: string[]): Promise<number | null> =>
         (await startProgram(["flock", ...options, "3"], work, { stdio: [...stdio] }).ended).code;
