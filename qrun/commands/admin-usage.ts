@@ -1,6 +1,7 @@
 import { USAGE_KEYS, USAGE_TOTALS, type UsageKey } from "../../src/core/usage.js";
 import { ask } from "../client.js";
-import { csv, type JsonOption, print, printJson, table } from "../terminal/print.js";
+import { csv } from "../terminal/csv.js";
+import { type JsonOption, print, printJson, table } from "../terminal/print.js";
 
 interface Options extends JsonOption, Partial<Record<"since" | "until" | "user" | "account" | "job" | "qpu", string>> {
   readonly by?: readonly UsageKey[];

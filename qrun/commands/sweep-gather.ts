@@ -6,7 +6,8 @@ import { QrmiError } from "../../src/core/errors.js";
 import { harmlessJson } from "../../src/core/harmless.js";
 import { plural } from "../../src/core/wording.js";
 import { writeNamed } from "../../src/host/replace.js";
-import { csv, type JsonOption, notice, print, table } from "../terminal/print.js";
+import { csv } from "../terminal/csv.js";
+import { type JsonOption, notice, print, table } from "../terminal/print.js";
 
 interface Options extends JsonOption {
   readonly output?: string;

@@ -1,7 +1,7 @@
 /** Selectors, access and quotas on a site that has no Slurm. */
 import { expect, test } from "vitest";
 import { time } from "../../qrun/arguments.js";
-import { csv } from "../../qrun/terminal/print.js";
+import { csv } from "../../qrun/terminal/csv.js";
 import { FLIP } from "../support/payloads.js";
 import { PYTHON } from "../support/processes.js";
 import { startSite } from "../support/site.js";
