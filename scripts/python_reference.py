@@ -15,7 +15,7 @@ HEAD = """# Python reference
 Every name that `qrmi` exports. [Python](python.md) is the guide, and has [the exceptions](python.md#errors).
 `help(qrmi.SamplerV2)` adds types and examples. `scripts/python_reference.py` writes this page.
 """
-TABLE = "| name | is |\n| --- | --- |"
+Row = tuple[str, str]
 
 
 def summary(thing: Any, name: str) -> str:
@@ -33,15 +33,22 @@ def call(name: str, function: Any) -> str:
     return f"`{name}{inspect.Signature(shown)}`"
 
 
-def members(kind: type, inherited_from: list[type]) -> Iterator[str]:
+def table(rows: list[Row]) -> str:
+    """Aligned, as Biome would format it."""
+    left, right = (max(map(len, column)) for column in zip(("name", "is"), *rows, strict=True))
+    lines = [("name", "is"), ("-" * left, "-" * right), *rows]
+    return "\n".join(f"| {name:{left}} | {text:{right}} |" for name, text in lines)
+
+
+def members(kind: type, inherited_from: list[type]) -> Iterator[Row]:
     own = [base for base in kind.__mro__ if base.__module__.startswith("qrmi")]
     own = [base for base in own if not any(issubclass(shown, base) for shown in inherited_from)]
     for name in dict.fromkeys(name for base in own for name in vars(base) if not name.startswith("_")):
         member = getattr(kind, name)
         if isinstance(member, property):
-            yield f"| `{name}` | {summary(member, name)} |"
+            yield f"`{name}`", summary(member, name)
         elif callable(member):
-            yield f"| {call(name, member)} | {summary(member, name)} |"
+            yield call(name, member), summary(member, name)
 
 
 def section(kind: type, names: list[str], classes: list[type]) -> Iterator[str]:
@@ -59,9 +66,9 @@ def section(kind: type, names: list[str], classes: list[type]) -> Iterator[str]:
     rows = list(members(kind, bases))
     is_made_by_users = kind not in (qrmi.Job, qrmi.RuntimeJobV2, qrmi.Lease, qrmi.Backend, qrmi.Payload)
     if is_made_by_users and not dataclasses.is_dataclass(kind) and not issubclass(kind, enum.Enum):
-        rows.insert(0, f"| {call(kind.__name__, kind)} | Makes one. |")
+        rows.insert(0, (call(kind.__name__, kind), "Makes one."))
     if rows:
-        yield "\n".join([TABLE, *rows])
+        yield table(rows)
 
 
 def listing(names: list[str]) -> str:
@@ -76,13 +83,13 @@ def page() -> str:
     errors = [each for each in names if inspect.isclass(each) and each not in classes]
     functions = [each for each in names if inspect.isfunction(each)]
     parts = [HEAD.strip(), "## Functions"]
-    rows = [f"| {call(each.__name__, each)} | {summary(each, each.__name__)} |" for each in functions]
-    parts.append("\n".join([TABLE, *rows, "| `logger` | The logger `qrmi`. |"]))
+    rows = [(call(each.__name__, each), summary(each, each.__name__)) for each in functions]
+    parts.append(table([*rows, ("`logger`", "The logger `qrmi`.")]))
     # Those of upstream's API come last.
     for kind in sorted(classes, key=lambda each: ("_upstream" in each.__module__, each.__name__)):
         parts += section(kind, names[kind], classes)
-    rows = [f"| {listing(names[each])} | {summary(each, each.__name__)} |" for each in errors]
-    return "\n\n".join([*parts, "## Exceptions", "\n".join([TABLE, *rows])]) + "\n"
+    rows = [(listing(names[each]), summary(each, each.__name__)) for each in errors]
+    return "\n\n".join([*parts, "## Exceptions", table(rows)]) + "\n"
 
 
 if __name__ == "__main__":
