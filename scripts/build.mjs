@@ -14,9 +14,23 @@ import { announced, begin, report, say } from "./setup/step.mjs";
 if (process.env[NESTED]) process.exit();
 begin();
 const isCheckout = existsSync("scripts/setup.mjs");
+/** npm sets this in its clone of a git URL, which it only packs. */
+const gitUrl = process.env._PACOTE_NO_PREPARE_?.split("\n").at(-1);
+
+/** npm hands -g down to its own run in that clone, which then overwrites the folder that the first run is filling. */
+function refuseGlobalFromGit() {
+  if (!gitUrl || (process.env.npm_config_global !== "true" && process.env.npm_config_location !== "global")) return;
+  const { name, version } = readJson("package.json");
+  const url = gitUrl.replace(/\/\/([^/:@]*):[^/@]*@/, "//$1@");
+  throw new Error(
+    "with -g, npm leaves a broken copy of any package that it builds from a git URL. Take two steps: " +
+      `npm pack '${url}' && npm install -g ./${name}-${version}.tgz`,
+  );
+}
 
 async function prepare() {
   if (!isCheckout) return;
+  refuseGlobalFromGit();
   const { ensurePackages, setUpBuild } = await import("./setup/node.mjs");
   await ensurePackages();
   await setUpBuild();
@@ -44,8 +58,7 @@ async function all() {
 }
 
 async function postinstall() {
-  // npm sets this in its clone of a git URL, which it only packs.
-  if (isCheckout) return process.env._PACOTE_NO_PREPARE_ ? undefined : all();
+  if (isCheckout) return gitUrl ? refuseGlobalFromGit() : all();
   // `qrun` runs without all of this, and a command that misses a part says how to get it.
   await forThisMachine().catch((error) => say(error.message));
 }

@@ -4,6 +4,7 @@
 import { setUpLocal } from "./setup/local.mjs";
 import { setUpNative } from "./setup/native.mjs";
 import { setUpBuild, setUpPackages } from "./setup/node.mjs";
+import { setUpOtherNode } from "./setup/other-node.mjs";
 import { setUpPlugin } from "./setup/plugin.mjs";
 import { packagesForVenv, setUpPython } from "./setup/python.mjs";
 import { setUpSqlite } from "./setup/sqlite.mjs";
@@ -26,5 +27,6 @@ const afterPackages = () =>
 await Promise.all([
   setUpPackages().then(afterPackages, report),
   beforePython.then(() => setUpPython(isDev)).catch(report),
+  isDev && setUpOtherNode().catch(report),
   system.then(setUpPlugin).catch(report),
 ]);

@@ -3,7 +3,17 @@ import { spawnSync } from "node:child_process";
 import { lstatSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { announced, run } from "./step.mjs";
 
-const SERVICES = ["docker-registry", "mariadb", "munge", "slurmctld", "slurmd", "slurmdbd", "ssh", "zfs-fuse"];
+const SERVICES = [
+  "docker-registry",
+  "mariadb",
+  "munge",
+  "prometheus",
+  "slurmctld",
+  "slurmd",
+  "slurmdbd",
+  "ssh",
+  "zfs-fuse",
+];
 const FORBIDDEN = 101;
 const REFUSAL = `#!/bin/sh\n# Temporary, while QRMI's set-up installs packages.\nexit ${FORBIDDEN}\n`;
 const SIGNALS = ["SIGHUP", "SIGINT", "SIGTERM"];

@@ -7,7 +7,7 @@ import { run } from "./step.mjs";
 export const NESTED = "QRMI_SETTING_UP";
 
 /** An npm that runs us hands down its flags, and these would send ours elsewhere or keep it from working. */
-const NOT_INHERITED = /^npm_config_(global|location|prefix|local_prefix|dry_run|json|omit|allow_scripts)$/i;
+const NOT_INHERITED = /^npm_config_(global|location|prefix|local_prefix|dry_run|force|json|omit|allow_scripts)$/i;
 
 /** @type {(file: string) => any} */
 export const readJson = (file) => JSON.parse(readFileSync(file, "utf8"));

@@ -9,6 +9,7 @@ import { quickInstaller } from "./uv.mjs";
 const PYTHON = ".venv/bin/python";
 const WORKER = "src/backends/simulator/worker/requirements.txt";
 const FOR_EMULATORS = ["src/emulators/direct-access/requirements.txt", "src/emulators/pasqal/requirements.txt"];
+const WHEELS = "scripts/requirements-wheels.txt";
 const JUDGES = { runtime: "qiskit-ibm-runtime", qrmi: "upstream's qrmi and pasqal-cloud", iqm: "iqm-client" };
 /** The largest of what the tests import, by environment. */
 const IMPORTED = {
@@ -88,6 +89,8 @@ export async function setUpPython(isDev) {
     const args = lists.flatMap((list) => ["-r", list]);
     const title = "Python test tools, moto and pulser-simulation";
     await step(title, ".venv/.setup-dev-stamp", lists, () => installQuickly(PYTHON, args));
+    const download = ["-m", "pip", "download", "--dest=.judges/wheels", "-r", WHEELS];
+    await step("wheels for the tests", ".judges/wheels/.setup-stamp", [WHEELS], () => run(PYTHON, download));
     // After .venv, so that most of their wheels are in the cache.
     await Promise.all(Object.entries(JUDGES).map(([name, client]) => setUpJudge(name, client)));
     const all = [...lists, ...filesIn(["scripts"], /requirements-judge-/)];

@@ -11,6 +11,10 @@ export const QRUN_MAIN = join(PACKAGE_ROOT, "dist", "qrun", "main.cjs");
 /** Debian's Node reads some of its built-in modules from here. */
 export const DEBIAN_NODE_MODULES = "/usr/share/nodejs";
 
+/** By the paths of a Node's libraries. conda's has a libnode too, and needs nothing else. */
+export const isDebiansNode = (libraries: Iterable<string>): boolean =>
+  [...libraries].some((path) => /^(\/usr)?\/lib\/.*libnode\.so/.test(path)) && existsSync(DEBIAN_NODE_MODULES);
+
 function findRoot(folder: string): string {
   return existsSync(join(folder, "package.json")) || folder === dirname(folder) ? folder : findRoot(dirname(folder));
 }

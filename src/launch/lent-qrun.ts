@@ -1,8 +1,8 @@
 /** `qrun` in an image that has no Node: the host's, with the host's own libraries and loader. */
-import { existsSync, readFileSync, realpathSync } from "node:fs";
+import { readFileSync, realpathSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Additions } from "../containers/start/request.js";
-import { DEBIAN_NODE_MODULES, PACKAGE_ROOT } from "../host/package.js";
+import { DEBIAN_NODE_MODULES, isDebiansNode, PACKAGE_ROOT } from "../host/package.js";
 import { LENT, lend } from "./access.js";
 
 /** Each keeps its path below this, so relative links and the search for node_modules still work. */
@@ -21,7 +21,6 @@ export function lentQrun(): LentQrun {
   const found = mapped.find((path) => /\/ld(64)?[-.][^/]*$/.test(path));
   const [node, root] = [realpathSync(process.execPath), realpathSync(PACKAGE_ROOT)];
   const withDependencies = /^.*?\/node_modules(?=\/)/.exec(root)?.[0] ?? root;
-  const isDebians = mapped.some((path) => path.includes("/libnode.so")) && existsSync(DEBIAN_NODE_MODULES);
   const env = {
     QRMI_LENT_LOADER: found && FILES + found,
     QRMI_LENT_LIBRARIES: libraries.map((folder) => FILES + folder).join(":"),
@@ -32,7 +31,7 @@ export function lentQrun(): LentQrun {
     env,
     mounts: [
       ...[...libraries, node, withDependencies].sort().map((path) => lend(path, FILES + path)),
-      ...(isDebians ? [lend(DEBIAN_NODE_MODULES, DEBIAN_NODE_MODULES)] : []),
+      ...(isDebiansNode(mapped) ? [lend(DEBIAN_NODE_MODULES, DEBIAN_NODE_MODULES)] : []),
     ],
     paths: [{ name: "PATH", folder: join(FILES, root, "src", "launch", "bin"), at: "back" }],
     command: [...loader, env.QRMI_LENT_NODE, join(FILES, root, "dist", "qrun", "lent.js")],

@@ -1,9 +1,9 @@
 import { mkdtempSync, readFileSync, renameSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
-import { PYTHON } from "../support/processes.js";
+import { example } from "../docs/pages.js";
 import { Account } from "../support/site.js";
 import { headersAreMissing, run } from "./sanitized.js";
 
@@ -29,17 +29,20 @@ describe.skipIf(missing)(`libqrmi, as \`make install\` leaves it${missing ? ` ($
   }
 
   test("the example builds with pkg-config, starts the embedded service and samples a Bell pair", async () => {
-    await sh(`cc ${STRICT} examples/c/bell.c $(pkg-config --cflags --libs qrmi) -o $OUT/bell`);
     const user = new Account();
-    const lost = await user.spawn(join(folder, "bell"), [], { PATH: folder }).done;
-    expect(lost).toMatchObject({ code: 1, stderr: expect.stringMatching(/no `qrun` is on PATH/) });
-
-    const { stdout, stderr } = await user.spawn(join(folder, "bell"), [], {
-      PATH: `${dirname(PYTHON)}:${process.env.PATH}`,
-    }).done;
+    const changes = {
+      "make -C": "flock bindings/c make -s -C",
+      "-o bell": `${STRICT} -o $HOME/bell`,
+      "./bell": "$HOME/bell",
+    };
+    const script = `cd ${PACKAGE_ROOT}; ${example("c.md", "make -C bindings/c install", changes)}`;
+    const { stdout, stderr } = await user.spawn("sh", ["-ec", script], { HOME: user.folder }).done;
     expect(stderr).toBe("");
     const { samples } = JSON.parse(stdout).results[0].data.meas;
     expect([samples.length, new Set(samples)]).toEqual([100, new Set(["0x0", "0x3"])]);
+
+    const lost = await new Account().spawn(join(user.folder, "bell"), [], { PATH: folder }).done;
+    expect(lost).toMatchObject({ code: 1, stderr: expect.stringMatching(/no `qrun` is on PATH/) });
   });
 
   test("C and C++ see upstream's layouts, and link with the shared or the static library", async () => {

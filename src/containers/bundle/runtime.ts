@@ -2,7 +2,7 @@
 import { cpSync, existsSync, mkdirSync, realpathSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { causeOf, QrmiError } from "../../core/errors.js";
-import { DEBIAN_NODE_MODULES, PACKAGE_ROOT } from "../../host/package.js";
+import { DEBIAN_NODE_MODULES, isDebiansNode, PACKAGE_ROOT } from "../../host/package.js";
 import { dropIns } from "../conf-files.js";
 import { outputOf } from "../image/program.js";
 import type { Work } from "../image/work.js";
@@ -62,7 +62,7 @@ async function copyNode(folder: string, work: Work): Promise<void> {
     ...(await librariesOf(join(PACKAGE_ROOT, ADDON), work)),
     ...(await librariesOf(node, work)),
   ]);
-  if ([...libraries.keys()].some((name) => name.startsWith("libnode.so")) && existsSync(DEBIAN_NODE_MODULES))
+  if (isDebiansNode(libraries.values()))
     throw new QrmiError("invalid_config", `${node} needs ${DEBIAN_NODE_MODULES}, so it cannot be bundled. ${advice}`);
   copyPortably(realpathSync(node), libraries, folder);
 }

@@ -1,25 +1,12 @@
-import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { pino } from "pino";
 import { expect, onTestFinished, test } from "vitest";
 import { WorkerPool } from "../../../src/backends/simulator/pool.js";
-import { WORKER_FOLDER } from "../../../src/backends/simulator/worker.js";
 import { BELL, sampler } from "../../support/payloads.js";
 import { isolatedEnv, PYTHON } from "../../support/processes.js";
 import { scratch } from "../../support/scratch.js";
-
-/** Tests have no network, so real pip installs small wheels of the right names, which lead to the checkout's Aer. */
-const MAKE_WHEELS = `
-import sys, sysconfig, zipfile
-for name, version in (each.replace("-", "_").split("~=") for each in sys.argv[2:]):
-    with zipfile.ZipFile(f"{sys.argv[1]}/{name}-{version}-py3-none-any.whl", "w") as wheel:
-        info = f"{name}-{version}.dist-info"
-        wheel.writestr(f"{name}.pth", sysconfig.get_path("purelib"))
-        wheel.writestr(f"{info}/METADATA", f"Metadata-Version: 2.1\\nName: {name}\\nVersion: {version}\\n")
-        wheel.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\\nRoot-Is-Purelib: true\\nTag: py3-none-any\\n")
-        wheel.writestr(f"{info}/RECORD", "")
-`;
+import { makeWheels } from "./wheels.js";
 
 test("with no Python that has Aer, the simulator makes one, shows its progress, and leaves nothing if it cannot", async () => {
   const [wheels, cacheFolder] = [scratch(), scratch()];
@@ -43,8 +30,7 @@ test("with no Python that has Aer, the simulator makes one, shows its progress, 
   );
   expect(readdirSync(cacheFolder)).toEqual([]);
 
-  const requirements = readFileSync(join(WORKER_FOLDER, "requirements.txt"), "utf8").match(/^\w.*/gm);
-  execFileSync(PYTHON, ["-c", MAKE_WHEELS, wheels, ...requirements]);
+  makeWheels(wheels);
   const worker = await take();
   expect(await worker.run("sampler", sampler(BELL, null, 7).bytes, () => {})).toMatchObject({ usage: { shots: 7 } });
   expect(progress).toContain("installing Qiskit Aer for the simulator (once only): installing collected packages");

@@ -93,8 +93,9 @@ describe.skipIf(containersAreMissing())("the command's process", () => {
       const [[answer], printed] = await Promise.all([once(child.stdio[5], "data"), child.stdout.toArray()]);
       const lines = printed.join("").trim().split("\n");
       expect(String(answer)).toBe("got ping\n");
-      // The test runner may have handed down high ones of its own. The pipe is blocking, as it came.
-      expect(lines.filter((line) => !(+line > 100))).toEqual(["0", "1", "2", "3", "5", "9", "flags:\t01"]);
+      // The test runner may hand down higher ones to each of its children. The pipe is blocking, as it came.
+      const handedDown = execFileSync("ls", ["/proc/self/fd"], { encoding: "utf8" }).match(/\d\d+/g) ?? [];
+      expect(lines.filter((line) => !handedDown.includes(line))).toEqual(["0", "1", "2", "3", "5", "9", "flags:\t01"]);
     },
   );
 

@@ -163,10 +163,11 @@ def _find_qrun() -> list[str]:
     if found := shutil.which("qrun") or _qrun_of_project():
         return [found]
     url = _source()
-    how = f"`npm install -g {url}`" if url else "`npm install -g` with QRMI's git URL or its packed tarball"
+    pack = f"`npm pack {url}`" if url else "`npm pack` in a clone of QRMI"
     raise ServiceUnavailableError(
         "there is no service to run on: QRMI_ENDPOINT is not set, and no `qrun` is on PATH to start one. "
-        f"Ask your admin for the endpoint, or install `qrun`, which needs Node 20.19 or newer: run {how}."
+        f"Ask your admin for the endpoint, or install `qrun`, which needs Node 20.19 or newer: run {pack}, "
+        "and then `npm install -g ./qrmi-service-*.tgz`."
     )
 
 
