@@ -1,3 +1,4 @@
+import { LIMIT_NAMES } from "../core/limits.js";
 import { isInCurlyQuotes, pastedAdvice } from "../core/pasted.js";
 import type { Report } from "./problem.js";
 
@@ -26,7 +27,7 @@ export interface Entry {
 const SETTING = /\s*([^\s=#"\\]+)=(?:"([^"]*)"|([^\s"\\]*(?:\\(?!\s*(?:#|$))[^\s"\\]*)*))(?=\s|\\|$)/y;
 const LINE_END = /\s*(?:(\\)\s*)?(#.*)?$/sy;
 /** A blank line after a "\" ends the entry only if another begins. */
-const BEGINNING = /(^|\s)(name|admin_\w+|quota_seconds)=/i;
+const BEGINNING = new RegExp(`(^|\\s)(name|admin_\\w+|quota_seconds|keep_days|${LIMIT_NAMES.join("|")})=`, "i");
 
 /** Splits a file in the manner of gres.conf: `key=value` words, `\` to continue a line, `#` for a comment. */
 export function readEntries(text: string, report: Report): Entry[] {

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { BACKEND_TYPES } from "../../src/backends/types.js";
 import { describeProblem } from "../../src/config/problem.js";
 import { readConfig } from "../../src/config/resources.js";
-import { DEFAULT_LIMITS } from "../../src/core/limits.js";
+import { DEFAULT_LIMITS, LIMIT_NAMES } from "../../src/core/limits.js";
 
 const read = (text: string) => readConfig(text, "qpu.conf", BACKEND_TYPES);
 
@@ -70,4 +70,13 @@ test.each([
   const { problems } = read(`name=a type=simulator\n${line}`);
   expect(problems.map(({ level }) => level)).toEqual(["error"]);
   expect(describeProblem(problems[0])).toContain(message);
+});
+
+test("after a stray backslash and a blank line, a site's setting begins a line of its own, and a resource's does not", () => {
+  const after = (line: string) => read(`name=a type=simulator \\\n\n${line}`);
+  expect(after("KEEP_DAYS=30")).toMatchObject({ problems: [], rules: { keepDays: 30 } });
+  for (const name of LIMIT_NAMES) {
+    expect(after(`${name}=100`)).toMatchObject({ problems: [], rules: { limits: { [name]: 100 } } });
+  }
+  expect(after("max_lock_seconds=5")).toMatchObject({ problems: [], definitions: [{ maxLockSeconds: 5 }] });
 });
