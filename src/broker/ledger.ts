@@ -4,7 +4,8 @@ import type { Lease } from "../core/lease.js";
 import type { Lock } from "../core/lock.js";
 import { isFinal, type Task } from "../core/task.js";
 import type { Tenancy } from "../core/tenancy.js";
-import { type Store, storageError } from "../store/store.js";
+import { isDiskFault, storageError } from "../store/database.js";
+import type { Store } from "../store/store.js";
 import type { Table } from "../store/table.js";
 import { Indexes } from "./indexes.js";
 import { type Identified, Live } from "./live.js";
@@ -51,6 +52,7 @@ export class Ledger {
   #changed = new Map<string, { readonly id: string; readonly isNew: boolean; write(): void }>();
   /** What the last commit has put but is not live, under the same keys. Its waiters ask for it next. */
   #ended = new Map<string, unknown>();
+  #isDiskSuspect = false;
   readonly #listeners: ((ids: readonly string[]) => void)[] = [];
   readonly #waiters = new Map<string, Set<() => void>>();
 
@@ -66,6 +68,7 @@ export class Ledger {
 
   /** Makes a change and all that follows from it in one transaction. If that fails, nothing has changed. */
   commit(change: () => void = () => {}): void {
+    if (this.#isDiskSuspect) this.#tryDisk();
     this.#ended = new Map();
     try {
       this.store.transaction(() => {
@@ -77,6 +80,7 @@ export class Ledger {
       this.#changed = new Map();
       this.#ended = new Map();
       this.#verdicts = [];
+      this.#isDiskSuspect = isDiskFault(error);
       this.#load();
       throw storageError(error);
     }
@@ -162,6 +166,16 @@ export class Ledger {
       this.#waiters.set(id, waiters.add(wake));
       wake();
     });
+  }
+
+  /** A failed commit costs a reload of every live record, and on a full disk each client repeats its own every second. */
+  #tryDisk(): void {
+    try {
+      this.store.probe();
+    } catch (error) {
+      throw storageError(error);
+    }
+    this.#isDiskSuspect = false;
   }
 
   #find<R extends Identified>(live: Map<string, R>, table: Table<R>, id: string): R | undefined {
