@@ -31,12 +31,14 @@ export function outlivesLease(task: Task, reason: LeaseEnd): boolean {
 
 /**
  * The twin that can answer a submit under `lease`. One that could still be cancelled with another lease cannot: the new
- * task then queues too, and whichever runs first answers both.
+ * task then queues too, and whichever runs first answers both. One whose result is out of reach comes last, as after a
+ * restore another may have the result, or be about to.
  */
 export function twinFor(twins: readonly Task[], lease: string): Task | undefined {
   const isSafe = (task: Task): boolean =>
     task.finishedAt === null && task.cancelReason === null && (task.lease === lease || outlivesLease(task, "released"));
-  return twins.find((task) => task.sameAs === null && isPaidFor(task)) ?? twins.find(isSafe);
+  const paid = twins.filter((task) => task.sameAs === null && isPaidFor(task));
+  return paid.find(({ state }) => state === "completed") ?? twins.find(isSafe) ?? paid[0];
 }
 
 /** A queued task, ended with what its twin has come to. It used nothing itself. */

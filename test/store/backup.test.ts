@@ -96,6 +96,22 @@ test("a restored service sends no task of the backup again, holds no lease of it
   await expect.poll(() => again.broker.snapshot()).toEqual({ leases: [], locks: [], tasks: [], tenancies: [] });
 });
 
+test("after a restore a key leads to the task that the vendor had, and not to its twin that was queued", async () => {
+  await using rig = new KeepingRig();
+  const keyed = { key: "k", payload: Buffer.from("same") };
+  await rig.submit("blocker", null);
+  for (const id of ["sent", "twin"]) await rig.submit(id, null, keyed);
+  await rig.finish("blocker");
+  await rig.backend.running.get("sent").execution.accepted("job-1");
+
+  await using again = await restored((await backUp(rig.folder)).file);
+  expect(await again.submit("early", null, keyed)).toMatchObject({ id: "sent", finishedAt: null });
+  await again.finish("sent");
+  expect(await again.submit("late", null, keyed)).toMatchObject({ id: "sent", state: "completed" });
+  await expect(again.result("twin")).rejects.toThrow(/Task sent has the same key.* again with that key\.$/);
+  expect(again.backend.calls).toEqual(["resume sent"]);
+});
+
 test("a backup and what is restored are private, and neither replaces anything unasked", async () => {
   const [file, folder] = [await smallBackup(), fresh("state")];
   await restoreBackup(file, folder, signal);

@@ -1,5 +1,6 @@
 /** What was under way when a backup was taken has gone on since, in ways that the backup cannot know. */
 import type { Failure } from "../../core/errors.js";
+import { identityOf } from "../../core/key.js";
 import { isFinal, type Task } from "../../core/task.js";
 import type { Store } from "../store.js";
 
@@ -23,6 +24,7 @@ export function settleStale(store: Store, takenAt: number): Settled {
   const unfinished = open.filter((task) => !isFinal(task));
   const resumed = unfinished.filter(canResume);
   const busy = new Set(resumed.map(({ lease }) => lease));
+  const awaited = new Map(resumed.filter(({ key }) => key !== null).map((task) => [identityOf(task), task.id]));
 
   store.transaction(() => {
     for (const task of open) {
@@ -30,7 +32,7 @@ export function settleStale(store: Store, takenAt: number): Settled {
       if (isFinal(task)) store.tasks.put({ ...task, needsCleanUp });
       // If the vendor no longer has it, all the time since its start would be charged.
       else if (canResume(task)) store.tasks.put(task.usage ? task : { ...task, state: "queued", startedAt: null });
-      else fail(store, { ...task, needsCleanUp }, takenAt);
+      else fail(store, { ...task, needsCleanUp }, takenAt, awaited.get(identityOf(task)));
     }
     for (const { id } of keyless) store.tenancies.remove(id);
     for (const lock of store.liveLocks()) {
@@ -50,19 +52,22 @@ export function settleStale(store: Store, takenAt: number): Settled {
   };
 }
 
-function fail(store: Store, task: Task, takenAt: number): void {
+/** `twin` is the id of one whose result the vendor will be asked for. */
+function fail(store: Store, task: Task, takenAt: number, twin: string | undefined): void {
   const finishedAt = Math.max(takenAt, task.startedAt ?? task.submittedAt);
-  const failed = { ...task, state: "failed", finishedAt, error: whyFailed(task, takenAt) } as const;
+  const failed = { ...task, state: "failed", finishedAt, error: whyFailed(task, takenAt, twin) } as const;
   store.tasks.put(failed);
   store.charges.add(failed);
   store.contents.detach(task.id, "payload");
 }
 
-function whyFailed({ resourceType, key, vendorId }: Task, takenAt: number): Failure {
+function whyFailed({ resourceType, key, vendorId }: Task, takenAt: number, twin: string | undefined): Failure {
   const cause = `the service was restored from a backup of ${new Date(takenAt).toISOString()}, when this task had not ended.`;
   if (resourceType === "simulator") return { code: "task_failed", message: `${cause} Submit it again.` };
   const job = vendorId === null ? "" : ` Its job at the vendor is ${vendorId}.`;
-  const again = `To pay for a new run, submit it ${key === null ? "as a new task" : "with another key"}.`;
+  const again = twin
+    ? `Task ${twin} has the same key, and had reached the vendor. For its result, submit it again with that key.`
+    : `To pay for a new run, submit it ${key === null ? "as a new task" : "with another key"}.`;
   // With this code its key counts as paid for, and a clean-up leaves any result at the vendor.
   return {
     code: "result_unreachable",
