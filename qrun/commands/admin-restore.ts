@@ -1,3 +1,4 @@
+import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { configuredEndpoint } from "../../src/client/locate.js";
 import { QrmiError } from "../../src/core/errors.js";
@@ -5,7 +6,7 @@ import { plural } from "../../src/core/wording.js";
 import { embeddedStateFolder } from "../../src/host/settings.js";
 import { loadSqlite } from "../../src/host/sqlite.js";
 import { interruptible } from "../exit.js";
-import { type JsonOption, localTime, print, printJson } from "../terminal/print.js";
+import { type JsonOption, localTime, notice, print, printJson } from "../terminal/print.js";
 
 interface Options extends JsonOption {
   readonly state?: string;
@@ -27,6 +28,10 @@ export async function restore(file: string, { state, check, json }: Options): Pr
   // As the service has it, for all that is made in its folder.
   process.umask(0o077);
   const done = await interruptible((signal) => restoreBackup(file, folder, signal));
+  // The embedded service's folder is its caller's anyway.
+  if (state !== undefined && statSync(folder).uid === 0) {
+    notice(`the folder belongs to root. If another user runs the service, first run: chown -R USER: ${folder}`);
+  }
   if (json) return printJson({ state_folder: folder, ...done });
   print(`Restored ${plural(done.tasks, "task")} into ${folder}, as of ${localTime(done.taken_at)}.`);
   if (done.ended_leases > 0) print(`Ended ${plural(done.ended_leases, "lease")} of that time.`);
