@@ -13,6 +13,7 @@ export const EXIT = {
   output: 6,
   alreadyRunning: EXIT_ALREADY_RUNNING,
   denied: 8,
+  unusableState: 9,
   internal: 70,
 } as const;
 

@@ -1,8 +1,9 @@
 import { QrmiError } from "../../src/core/errors.js";
 import type { HttpAddress } from "../../src/server/monitor/http.js";
 import { serve as runService, type ServeOptions } from "../../src/server/serve.js";
-import { STOP_SIGNALS } from "../exit.js";
-import { print } from "../terminal/print.js";
+import { UnusableState } from "../../src/store/unusable.js";
+import { EXIT, STOP_SIGNALS } from "../exit.js";
+import { notice, print } from "../terminal/print.js";
 
 /** Within the 90 s that systemd allows. */
 const MAX_STOP_MS = 60_000;
@@ -43,7 +44,16 @@ export async function serve(options: Options): Promise<void> {
     env: process.env,
     stop: stop.signal,
     onReady,
-  }).finally(boundStop);
+  })
+    .catch(reportUnusableState)
+    .finally(boundStop);
+}
+
+/** Its own exit code tells a supervisor not to start the service again, perhaps just as an admin moves the folder. */
+function reportUnusableState(error: unknown): void {
+  if (!(error instanceof UnusableState)) throw error;
+  notice(error.message);
+  process.exitCode = EXIT.unusableState;
 }
 
 /** A disk or a program that hangs must not keep the service for ever. What it has answered outlives a kill too. */

@@ -1,5 +1,5 @@
 import type { Database } from "better-sqlite3";
-import { QrmiError } from "../core/errors.js";
+import { UnusableState } from "./unusable.js";
 
 /** "QRMI" in ASCII, kept in the file's header. */
 const APPLICATION_ID = 0x51524d49;
@@ -201,11 +201,10 @@ export function schemaVersion(db: Database, migrations: readonly string[] = MIGR
   const version = db.pragma("user_version", { simple: true }) as number;
   const isEmpty = db.prepare("SELECT 1 FROM sqlite_schema").get() === undefined;
   if (!isEmpty && db.pragma("application_id", { simple: true }) !== APPLICATION_ID) {
-    throw new QrmiError("storage_failed", `${db.name} belongs to another program. Choose another state folder.`);
+    throw new UnusableState(`${db.name} belongs to another program. Choose another state folder.`);
   }
   if (version > migrations.length) {
-    throw new QrmiError(
-      "storage_failed",
+    throw new UnusableState(
       `${db.name} has schema version ${version}, and this release reads up to ${migrations.length}. Upgrade QRMI.`,
     );
   }

@@ -3,6 +3,7 @@ import type { Database, Statement } from "better-sqlite3";
 import type { Removal } from "../core/keeping.js";
 import { Slicer } from "../host/slices.js";
 import type { Contents, Staged } from "./contents.js";
+import { isShrinkable } from "./database.js";
 import type { Reserve } from "./reserve.js";
 
 /** Rows are looked at so many at a time, and other requests are answered in between. */
@@ -127,7 +128,7 @@ export class Removals {
   /** Gives the database's free pages back to the file system. */
   async shrink(): Promise<void> {
     const free = (): number => this.db.pragma("freelist_count", { simple: true }) as number;
-    if (this.stop.aborted || free() <= SPARE_PAGES) return;
+    if (this.stop.aborted || free() <= SPARE_PAGES || !isShrinkable(this.db)) return;
     for (let slices = Math.ceil(free() / PAGES); slices > 0; slices--) {
       this.#write(() => this.db.pragma(`incremental_vacuum(${PAGES})`));
       await nextTurn();

@@ -133,7 +133,9 @@ test("on a full disk a backup and a restore say so and leave nothing, and root r
   const folder = join(account.folder, "theirs");
   mkdirSync(folder);
   chownSync(folder, 65534, 65534);
-  await account.qrun("admin", "restore", "whole", "--state", "theirs");
+  const restore = (state: string) => account.qrun("admin", "restore", "whole", "--state", state);
+  expect(await restore("new")).toMatchObject(says(0, `chown -R USER: ${join(account.folder, "new")}\n`));
+  expect(await restore("theirs")).toMatchObject({ code: 0, stderr: "" });
   const owners = readdirSync(folder, { recursive: true }).map((name) => [name, statSync(join(folder, name)).uid]);
   expect(Object.fromEntries(owners)).toEqual({
     "service.lock": 65534,
@@ -141,6 +143,12 @@ test("on a full disk a backup and a restore say so and leave nothing, and root r
     "spool/large.result": 65534,
     "state.db": 65534,
   });
+});
+
+test("on a damaged state.db the service exits with a code on which systemd does not start it again", async () => {
+  const account = new Account();
+  account.write("state.db", "x".repeat(5000));
+  expect(await account.qrun("serve", "--state", ".")).toMatchObject(says(9, "is damaged. Stop the service, move"));
 });
 
 test("on a full disk a user can still delete, and the disk gets the room back", async () => {

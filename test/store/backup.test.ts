@@ -13,6 +13,7 @@ import { RESTORING } from "../../src/store/database.js";
 import { Keys } from "../../src/store/keys.js";
 import { MIGRATIONS, migrate } from "../../src/store/migrations.js";
 import { Store } from "../../src/store/store.js";
+import { UnusableState } from "../../src/store/unusable.js";
 import { damaged, FUZZING, runs } from "../fuzz/runs.js";
 import { caller } from "../support/broker.js";
 import { scratchInMemory } from "../support/scratch.js";
@@ -205,6 +206,7 @@ test("no service starts on a restore that was cut short, and the next restore ta
   mkdirSync(join(folder, RESTORING), { recursive: true });
   KeepingRig.spool(folder, "large.result", Buffer.from("half"));
   expect(() => new Store(folder)).toThrow("was cut short. Run `qrun admin restore` again");
+  expect(() => new Store(folder)).toThrow(UnusableState);
   await restoreBackup(await smallBackup(), folder, signal);
   await using rig = new KeepingRig(folder);
   expect((await rig.result("large")).equals(LARGE)).toBe(true);
@@ -231,7 +233,8 @@ test.each([
   const folder = fresh("state");
   await restoreBackup(await smallBackup(), folder, signal);
   writeFileSync(join(folder, "state.db"), damage(readFileSync(join(folder, "state.db"))));
-  expect(() => new KeepingRig(folder)).toThrow("`qrun admin restore`");
+  expect(() => new KeepingRig(folder)).toThrow(/\. Stop the service, move .*`qrun admin restore`/);
+  expect(() => new KeepingRig(folder)).toThrow(UnusableState);
   expect(readdirSync(join(folder, "spool"))).toEqual(["large.result"]);
   await expect(backUp(folder)).rejects.toThrow(/`qrun admin restore`|has no state.db/);
 });

@@ -5,6 +5,7 @@ import { expect, test } from "vitest";
 import { claimState } from "../../src/store/claim.js";
 import { MIGRATIONS, migrate } from "../../src/store/migrations.js";
 import { Store } from "../../src/store/store.js";
+import { UnusableState } from "../../src/store/unusable.js";
 import { Rig } from "../support/broker.js";
 import { scratch } from "../support/scratch.js";
 
@@ -35,6 +36,7 @@ test.each([
   make(path);
   const before = readFileSync(path);
   expect(() => new Store(folder)).toThrow(message);
+  expect(() => new Store(folder)).toThrow(UnusableState);
   expect(readFileSync(path).equals(before)).toBe(true);
 });
 

@@ -5,8 +5,9 @@ import Database from "better-sqlite3";
 import { causeOf, codeOf, QrmiError } from "../../core/errors.js";
 import { syncFolder } from "../../host/files.js";
 import { packageVersion } from "../../host/package.js";
-import { DATABASE, isDamage, RESTORE_ADVICE, SPOOL } from "../database.js";
+import { DATABASE, isDamage, SPOOL } from "../database.js";
 import { schemaVersion } from "../migrations.js";
+import { RESTORE_ADVICE } from "../unusable.js";
 import { ArchiveWriter, type Header, PLAIN_FILES } from "./archive.js";
 
 export interface Taken extends Header {
