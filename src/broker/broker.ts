@@ -144,6 +144,11 @@ export class Broker {
     return new Set([...leasesByHolder.keys(), ...locksByHolder.keys()]);
   }
 
+  isHolder(holder: string): boolean {
+    const { leasesByHolder, locksByHolder } = this.#ledger.indexes;
+    return leasesByHolder.get(holder).length + locksByHolder.get(holder).length > 0;
+  }
+
   /** Tells which holders have no connection now. Until the first call, that is all from before the start. */
   setAbsent(holders: ReadonlySet<string>): void {
     const before = this.#scheduler.dispatcher.absent;

@@ -12,6 +12,8 @@ import { readReply } from "./reply.js";
 
 /** How long a release or a cancel may keep its caller waiting. */
 const FAREWELL_MS = 5000;
+const WHEN_TURNED_AWAY =
+  "You are past max_connections, or it is out of open files. End some of your programs, or ask your admin.";
 
 export interface CallOptions {
   /** Stops waiting for the reply. It does not undo the request. */
@@ -195,7 +197,9 @@ export class Connection {
       if (waited > 1000) pending.onProgress?.(`waiting for the service at ${address}`);
       const isShutOut = this.#link.rebuff !== undefined && !this.#link.everConnected;
       if ((waited <= patience && !isShutOut) || pending.insistent) continue;
-      const message = `no service has answered at ${address} for ${patience / 1000} s.${advice}`;
+      const message = this.#link.isTurnedAway
+        ? `the service at ${address} has turned this program away for ${patience / 1000} s. ${WHEN_TURNED_AWAY}`
+        : `no service has answered at ${address} for ${patience / 1000} s.${advice}`;
       this.#take(id)?.reject(this.#link.rebuff ?? new QrmiError("service_unavailable", message));
     }
   }

@@ -25,6 +25,8 @@ export class Link {
   everConnected = false;
   /** Why the last introduction failed. */
   rebuff: unknown;
+  /** The last handshake that came to an end was refused. */
+  isTurnedAway = false;
   /** The service knows a holder, and its user, by this secret. ZeroMQ presents it again after every reconnection. */
   readonly #routingId = randomBytes(12).toString("hex");
   /** The introduction under way over TCP, and the request that it waits on. */
@@ -61,7 +63,10 @@ export class Link {
       events.onLost();
     });
     // A full service refuses a handshake, and after that ZeroMQ would never try again.
-    this.socket.events.on("handshake:error:auth", () => void setTimeout(() => this.#connectAnew(), 1000).unref());
+    this.socket.events.on("handshake:error:auth", () => {
+      this.isTurnedAway = true;
+      setTimeout(() => this.#connectAnew(), 1000).unref();
+    });
   }
 
   connect(endpoint: string): void {
@@ -90,6 +95,7 @@ export class Link {
 
   #begin(): void {
     this.everConnected = true;
+    this.isTurnedAway = false;
     this.awaySince = null;
     this.rebuff = undefined;
     this.events.onReady();

@@ -6,6 +6,8 @@ export const PROTOCOL_VERSION = 1;
 /** For requests. The service does not read a longer one, so its refusal could not name the request. */
 export const MAX_HEADER_BYTES = 64 * 1024;
 
+export const PROBE = JSON.stringify({ v: PROTOCOL_VERSION, event: "probe" });
+
 /** Every header that the service sends has `v` and one of `result`, `error`, `progress`, `part` and `event`. */
 export interface ServiceHeader {
   readonly v: number;

@@ -11,14 +11,9 @@ const ACCEPTS_PER_MS = 100;
 const MAX_PAUSE_MS = 1000;
 const COMPLAINT_MS = 60_000;
 
-/** How many files this process may have open. */
-export function descriptorLimit(): number {
-  return means().descriptors;
-}
-
 /** Each client takes a descriptor, and ZeroMQ aborts the process if it finds none for one that opens a socket file. */
 export class Descriptors {
-  readonly #limit = descriptorLimit();
+  readonly #limit = means().descriptors;
   #complainedAt = -Infinity;
 
   constructor(private readonly log: Logger) {}

@@ -35,6 +35,10 @@ export class Door {
     return this.identities.uidOf(peer);
   }
 
+  isHolder(peer: string): boolean {
+    return this.broker.isHolder(peer);
+  }
+
   nameOf(uid: number): Promise<string> {
     return this.users.find(uid).then(
       ({ name }) => name,

@@ -37,7 +37,10 @@ export class Exchange {
         this.#loaded += this.#attachment.length;
       },
       inParts: (): Arriving => {
-        this.#parts = new ResultParts((part, bytes) => outbox.offer(peer, { id, part }, bytes));
+        this.#parts = new ResultParts((part, bytes) => {
+          // A client that misses a part asks again. Once the result has been loaded, it has been let through.
+          if (this.#attachment || !outbox.isFull) outbox.offer(peer, { id, part }, bytes);
+        });
         return this.#parts.offer;
       },
       narrate: (describe) => {
@@ -46,8 +49,7 @@ export class Exchange {
       untilGone: () => {
         const gone = new AbortController();
         this.#watch = setInterval(async () => {
-          if (!(await this.listener.send(peer, { event: "probe" })))
-            gone.abort(new QrmiError("timeout", "the client has gone."));
+          if (!(await this.listener.isConnected(peer))) gone.abort(new QrmiError("timeout", "the client has gone."));
         }, 1000).unref();
         return gone.signal;
       },

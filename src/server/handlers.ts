@@ -77,7 +77,7 @@ export function createHandlers(parts: Parts): Handlers {
     "task.submit": async (args, { caller, body }) => {
       if (!body?.length) throw malformed("task.submit needs the payload in a second frame");
       // Before it is hashed. A repeated submit is answered whatever the limits have become.
-      if (!tasks.has(args.task)) requirePayloadSize(body.length, broker.gate.rules.limits);
+      if (args.key === undefined && !tasks.has(args.task)) requirePayloadSize(body.length, broker.gate.rules.limits);
       const wishes = { tags: args.tags, logLevel: args.log_level, maxSeconds: args.max_seconds, session: args.session };
       return taskInfo(await tasks.submit(caller, { ...args, id: args.task, payload: body, wishes }));
     },

@@ -41,7 +41,7 @@ export class HolderWatch {
     this.#handshakes = handshakes;
     const missesLeft = new Map<string, number>();
     for (const holder of this.broker.holders()) {
-      if (await this.listener.send(holder, { event: "probe" })) this.#awaited.delete(holder);
+      if (await this.listener.isConnected(holder)) this.#awaited.delete(holder);
       else if (isRush && this.#awaited.has(holder)) missesLeft.set(holder, MISSES_AT_START);
       else missesLeft.set(holder, (this.#missesLeft.get(holder) ?? MISSES) - 1);
     }

@@ -10,7 +10,7 @@ import { makeFolder } from "../host/files.js";
 import { means } from "../host/means.js";
 import { checkEndpoint, isListening, socketPath, splitEndpoint } from "../protocol/address.js";
 import { toZ85 } from "../protocol/curve.js";
-import { LIVENESS_OPTIONS, PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
+import { LIVENESS_OPTIONS, PROBE } from "../protocol/wire.js";
 import type { Keys } from "../store/keys.js";
 
 /** After so many messages, timers and the disk have their turn. Left to itself, zeromq.js would read 512. */
@@ -80,9 +80,9 @@ export class Listener {
     }
   }
 
-  /** Resolves with whether the peer is connected. */
-  async send(peer: string, header: Omit<ServiceHeader, "v">): Promise<boolean> {
-    return (await this.deliver(peer, [JSON.stringify({ v: PROTOCOL_VERSION, ...header })])) !== "gone";
+  /** Sends a probe, which needs no answer. */
+  async isConnected(peer: string): Promise<boolean> {
+    return (await this.deliver(peer, [PROBE])) !== "gone";
   }
 
   async deliver(peer: string, frames: readonly (string | Buffer)[]): Promise<"sent" | "full" | "gone"> {

@@ -1,13 +1,13 @@
 import { atLimit, type Limits } from "../core/limits.js";
 import { collectGarbage } from "../host/garbage.js";
-import { PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
+import { PROBE, PROTOCOL_VERSION, type ServiceHeader } from "../protocol/wire.js";
 import type { Listener } from "./listener.js";
 
 /** What ZeroMQ spends on keeping a message, about. */
 const OVERHEAD_BYTES = 256;
 const MARK_EVERY_BYTES = 2 ** 20;
 /** zeromq.js copies a buffer of up to 128 bytes. It holds on to a longer one until that has left. */
-const MARK = JSON.stringify({ v: PROTOCOL_VERSION, event: "probe" }).padEnd(129);
+const MARK = PROBE.padEnd(129);
 const RETRY_MS = 100;
 
 type Header = Omit<ServiceHeader, "v">;
@@ -34,6 +34,10 @@ export class Outbox {
     private readonly listener: Pick<Listener, "deliver">,
     private readonly limits: () => Limits,
   ) {}
+
+  get isFull(): boolean {
+    return this.#unread >= this.limits().max_unread_bytes;
+  }
 
   /** Throws if the user is at the limit, and this connection has a part in that. */
   requireReader(peer: string): void {
@@ -108,7 +112,7 @@ export class Outbox {
 
   #requireRoom(): void {
     const most = this.limits().max_unread_bytes;
-    if (this.#unread < most) return;
+    if (!this.isFull) return;
     collectGarbage();
     throw atLimit("max_unread_bytes", most, `your programs have yet to read ${this.#unread} bytes of replies`);
   }

@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import type { Caller } from "../broker/ledger.js";
 import { type Failure, QrmiError, toFailure } from "../core/errors.js";
+import { UNASKED_BYTES } from "../core/limits.js";
 import { discard } from "../host/garbage.js";
 import {
   type Arguments,
@@ -20,7 +21,7 @@ import type { Door } from "./door.js";
 import { Exchange } from "./exchange.js";
 import type { Listener } from "./listener.js";
 import { Narrator } from "./narrator.js";
-import type { Tab, Tabs } from "./tabs.js";
+import { OF_A_JOB, type Tab, type Tabs } from "./tabs.js";
 
 /** A request that has been let in. */
 interface Request {
@@ -33,7 +34,7 @@ interface Request {
 }
 
 /** A connection is served these with no seat. */
-const GREETINGS: readonly Operation[] = ["hello", "authenticate"];
+const STANDING: readonly Operation[] = ["hello", "authenticate", ...OF_A_JOB];
 
 /** Answers requests, each in its own time: one that waits holds up no other. */
 export class Requests {
@@ -44,7 +45,7 @@ export class Requests {
   /** Called once a client that is leaving has had its answer. */
   afterGoodbye = (): void => {};
   /** Called for each answer. A request that could not be read has no operation. */
-  onAnswer = (_peer: string, _op: Operation | undefined, _failure?: Failure): void => {};
+  onAnswer = (_op: Operation | undefined, _failure?: Failure): void => {};
   /** For each peer, the last of its requests that has yet to reach its handler. */
   readonly #lines = new Map<string, Promise<unknown>>();
   readonly #narrator = new Narrator();
@@ -64,7 +65,8 @@ export class Requests {
     return this.listener.receive((peer, frames) => {
       const tab = this.tabs.of(this.door.uidOf(peer));
       this.#take(peer, frames, tab);
-      return tab.allowance.isSwamped;
+      // The turn after a large payload lets the one before it be freed.
+      return tab.allowance.isSwamped || (frames[1]?.length ?? 0) > UNASKED_BYTES;
     });
   }
 
@@ -79,13 +81,13 @@ export class Requests {
       op = parseOperation(envelope);
       const allowed = WITH_PAYLOAD.includes(op) ? 2 : 1;
       if (frames.length > allowed) throw malformed(`${op} came in ${frames.length} frames, and takes ${allowed}`);
-      const ticket = tab.allowance.open(peer, op, header?.length ?? 0, body?.length ?? 0);
+      const ticket = tab.allowanceFor(op).open(peer, op, header?.length ?? 0, body?.length ?? 0);
       void this.#answer({ id, op, args: envelope.args, body, tab, ticket });
     } catch (error) {
       const failure = toFailure(error);
       tab.outbox.offer(peer, { id, error: failure });
       if (op && failure.limit) this.#record(peer, undefined, op, {}, failure);
-      this.onAnswer(peer, op, failure);
+      this.onAnswer(op, failure);
       for (const { length } of frames) discard(length);
       this.lastActivity = performance.now();
     }
@@ -107,9 +109,9 @@ export class Requests {
     const sent = exchange.finish(answer, !ticket.isExtra);
     this.open -= 1;
     this.lastActivity = performance.now();
-    this.onAnswer(ticket.peer, op, answer.error);
+    this.onAnswer(op, answer.error);
     await sent;
-    tab.allowance.close(ticket);
+    tab.allowanceFor(op).close(ticket);
     discard(ticket.bytes);
     if (op === "goodbye" && !answer.error) this.afterGoodbye();
   }
@@ -122,13 +124,13 @@ export class Requests {
     let failure: Failure | undefined;
     const handler = this.handlers[op] as (args: Arguments<Operation>, call: Call) => unknown;
     const admit = async (): Promise<Arguments<Operation>> => {
-      await tab.allowance.start(ticket);
+      await tab.allowanceFor(op).start(ticket);
       if (!letsGo) tab.outbox.requireReader(peer);
       args = parseArguments(op, given);
       caller = await this.door.identify(peer, op, args);
       // Its request may have come right behind its proof, and so be on the strangers' tab.
-      const own = caller && !letsGo && !GREETINGS.includes(op) ? this.tabs.of(caller.user.uid) : undefined;
-      if (own && !own.seats.has(peer)) await own.requireSeat(peer, op);
+      const own = caller && !letsGo && !STANDING.includes(op) ? this.tabs.of(caller.user.uid) : undefined;
+      if (own && !own.seats.has(peer)) await own.requireSeat(peer, op, this.door.isHolder(peer));
       return this.door.admit(caller, op, args);
     };
     try {

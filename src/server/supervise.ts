@@ -54,7 +54,7 @@ export async function supervise(parts: Parts): Promise<string> {
     await holders
       .probe(identities.handshakes)
       .catch((error: unknown) => log.error({ err: error }, "cannot end a lease; will try again"));
-    if (tick % SWEEP_TICKS === 0) await identities.sweep((peer) => listener.send(peer, { event: "probe" }));
+    if (tick % SWEEP_TICKS === 0) await identities.sweep((peer) => listener.isConnected(peer));
     if (!embedded) continue;
     await parts.own?.tidy(broker);
 

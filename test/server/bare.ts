@@ -15,6 +15,7 @@ export class Bare {
   readonly socket: Dealer;
   /** In the order of their arrival. */
   readonly answers = [];
+  readonly turnedAway: Promise<unknown>;
   readonly #waiting = new Map();
   #lastId = 0;
   #sent: Promise<unknown> = Promise.resolve();
@@ -26,6 +27,7 @@ export class Bare {
     const marks = { sendHighWaterMark: 0, receiveHighWaterMark: isDeaf ? 1 : 0 };
     this.socket = new Dealer({ linger: 0, routingId, ...proof, ...marks, ...options });
     onTestFinished(() => this.socket.close());
+    this.turnedAway = new Promise((resolve) => this.socket.events.on("handshake:error:auth", resolve));
     this.socket.connect(endpoint);
     if (!isDeaf) this.listen();
   }

@@ -12,7 +12,7 @@ test.each([
   await using rig = new Rig(scratchInMemory(), { a: 2 });
   for (const holder of ["late", "dies"]) rig.request(holder, "shared");
   let probes = 0;
-  const listener = { send: async (holder: string) => holder === "dies" && probes === 1 };
+  const listener = { isConnected: async (holder: string) => holder === "dies" && probes === 1 };
   const watch = new HolderWatch(rig.broker, listener, pino({ level: "silent" }));
   const lastProbe = {};
   while (rig.broker.holders().size > 0 && ++probes < 100) {

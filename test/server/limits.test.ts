@@ -72,7 +72,7 @@ test("a payload at each limit is taken, one just past it is refused by name, and
   expect((await ada.ask("hello")).result.limits).toMatchObject({ max_pubs: null, max_nesting: 200 });
   const [task, payload] = [newId(), { pubs: pubs(4), padding: " ".repeat(70_000) }];
   for (const text of refused) expect(await ada.submit(text)).toMatchObject(ACCEPTED);
-  expect(await ada.submit(payload, { task })).toMatchObject(ACCEPTED);
+  expect(await ada.submit(payload, { task, key: "k" })).toMatchObject(ACCEPTED);
   expect(await ada.submit(nested(1e6))).toMatchObject(over("max_nesting=200"));
   expect((await ada.send("1", `{"v": 1, "id": "1", "op": "hello", "args": ${nested(30_000)}}`)).error.code).toBe(
     "bad_request",
@@ -81,6 +81,8 @@ test("a payload at each limit is taken, one just past it is refused by name, and
   // Its client has lost the answer. Told of a limit, it would take the task for one that does not run.
   await site.set(`${settings} max_queued_tasks=1`);
   expect(await ada.submit(payload, { task })).toMatchObject({ result: { id: task } });
+  // Its size is not held against one with a key before that has been looked up.
+  expect(await ada.submit(payload, { key: "k" })).toMatchObject(over("max_queued_tasks=1"));
   await site.set(example("limits.md", "=none"));
 });
 
@@ -111,11 +113,34 @@ test.skipIf(needsRoot)("tasks, leases and connections are counted for each user,
   const task = tasks[1].result.id;
   expect(await fourth.ask("task.wait", { task })).toMatchObject(over("max_connections=3", { retry: true }));
   expect(await fourth.ask("task.cancel", { task })).toMatchObject({ result: { state: "cancelled" } });
-  const crowd = times(20, () => new Bare(site.endpoint).socket);
-  await Promise.any(crowd.map(({ events }) => new Promise((resolve) => events.on("handshake:error:auth", resolve))));
+  const crowd = [];
+  for (let isLetIn = true; isLetIn; ) {
+    const next = new Bare(site.endpoint);
+    expect(crowd.push(next)).toBeLessThanOrEqual(16);
+    isLetIn = await Promise.race([next.ask("hello"), next.turnedAway.then(() => false)]);
+  }
+  const turnedAway = site.connect({ QRMI_CONNECT_SECONDS: "1" });
+  await eventually(() => turnedAway.resources().catch(({ message }) => /turned .* past max_connections/.test(message)));
+  turnedAway.connection.close();
   expect(await new Bare(`ipc://${site.folder}/relay`).ask("resource.list")).toHaveProperty("result");
   third.socket.close();
   await eventually(async () => (await fourth.ask("resource.list")).result);
+
+  // After a restart another program has taken the only seat, before the one whose lease is waiting comes back.
+  const { routingId } = ada.socket;
+  await site.service.kill();
+  for (const each of [ada, second, fourth, ...crowd]) each.socket.close();
+  await site.serveWithin([process.execPath], SIM, "max_connections=1 max_requests_per_second=1");
+  const [usurper, back] = [new Bare(site.endpoint), new Bare(site.endpoint, { routingId, plainPassword: routingId })];
+  await usurper.ask("resource.list");
+  expect(await back.ask("lease.status", { lease: tokens[1] })).toMatchObject({ result: { state: "waiting" } });
+
+  // Nor does a job's start wait for a seat, or behind the user's other requests.
+  const slowed = times(50, () => usurper.ask("hello"));
+  const plugin = new Bare(site.endpoint);
+  const checks = await Promise.all(times(40, () => plugin.ask("job.check", { job: "1" })));
+  expect(checks.map(({ error }) => error.limit)).toEqual(times(40, () => undefined));
+  expect(await Promise.race([slowed[35], "waiting"])).toBe("waiting");
 });
 
 test("under a memory cap the limits shrink, and qrun, TypeScript and Python name them for what ZeroMQ would drop", async () => {
@@ -129,10 +154,12 @@ test("under a memory cap the limits shrink, and qrun, TypeScript and Python name
   const refusal = over("max_payload_bytes=50M").error;
   await expect(client.submit({ program: "sampler", bytes: huge })).rejects.toMatchObject(refusal);
   await expect(client.prepare({ program: "sampler", bytes: huge }, "check")).rejects.toMatchObject(refusal);
-  // Together they are more than the service has.
-  const payloads = times(10, () => ada.submit(huge.subarray(0, 50 * MIB + 1)));
-  for (const { error } of await Promise.all(payloads)) expect(error.limit).toMatch(/^max_(payload|in_flight)_bytes$/);
-  expect(await payloads[0]).toMatchObject({ error: refusal });
+  // Together they are more than the service has: one after the other, and then all at once.
+  for (const payload of times(8, () => huge.subarray(0, 50 * MIB + 1))) {
+    expect(await ada.submit(payload)).toMatchObject({ error: refusal });
+  }
+  const stream = await Promise.all(times(100, () => ada.submit(huge.subarray(0, 5 * MIB), { resource: "none" })));
+  for (const { error } of stream) expect(error.limit ?? error.code).toMatch(/^(max_in_flight_bytes|unknown_resource)$/);
 
   const program = `
 import qrmi

@@ -43,7 +43,7 @@ export class Onlooker {
         timeline.add(stretch, Date.now());
       },
     });
-    requests.onAnswer = (_, operation, failure) => counters.answered(operation, failure);
+    requests.onAnswer = (operation, failure) => counters.answered(operation, failure);
   }
 
   status(health: Health, span: Span): Status {
@@ -87,7 +87,7 @@ export class Onlooker {
     const slicer = new Slicer();
     let count = 0;
     for (const peer of [...identities.peers()]) {
-      if (await listener.send(peer, { event: "probe" })) count += 1;
+      if (await listener.isConnected(peer)) count += 1;
       if (slicer.isDue) await slicer.pause();
     }
     return count;

@@ -14,7 +14,7 @@ export interface Watched {
   readonly store: Store;
   readonly requests: Pick<Requests, "open" | "onAnswer">;
   readonly identities: Pick<Identities, "peers">;
-  readonly listener: Pick<Listener, "isReachable" | "send">;
+  readonly listener: Pick<Listener, "isReachable" | "isConnected">;
   readonly descriptors: Pick<Descriptors, "hasRoomForClient">;
   readonly reloader: Pick<Reloader, "outcomes">;
   readonly cluster: Pick<Cluster, "answeredAt"> | undefined;

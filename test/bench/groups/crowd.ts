@@ -1,5 +1,5 @@
 /** A service with 5,000 clients, beside one with 500. */
-import { descriptorLimit } from "../../../src/server/descriptors.js";
+import { means } from "../../../src/host/means.js";
 import { Crowd } from "../crowd.js";
 import { inTurns, isSmoke, median, sized } from "../rounds.js";
 import { atLeast, atMost, type Row, type Target, within } from "../row.js";
@@ -9,7 +9,7 @@ const MIN_DESCRIPTORS = sized(8192, 256);
 const FLAT = within(1.5);
 
 export function obstacle() {
-  return descriptorLimit() < MIN_DESCRIPTORS ? `it needs \`ulimit -Hn\` of ${MIN_DESCRIPTORS}` : undefined;
+  return means().descriptors < MIN_DESCRIPTORS ? `it needs \`ulimit -Hn\` of ${MIN_DESCRIPTORS}` : undefined;
 }
 
 export async function run(): Promise<Row[]> {

@@ -151,3 +151,5 @@ def test_a_deleted_result_is_not_paid_for_again():
         with pytest.raises(qrmi.QrmiError) as refusal:
             ask()
         assert refusal.value.code == "result_expired"
+        assert isinstance(refusal.value, qrmi.TaskNotReadyError)
+        assert isinstance(refusal.value, qrmi.TaskFailedError)

@@ -32,7 +32,7 @@ async function history() {
   await rig.pass(3);
   await rig.submit("last", null);
   rig.broker.drain({ id: "b", reason: "", admin: "root", since: 0, isReserved: false });
-  rig.parts.requests.onAnswer("peer", "task.submit", { code: "limit_exceeded", limit: "max_queued_tasks" });
+  rig.parts.requests.onAnswer("task.submit", { code: "limit_exceeded", limit: "max_queued_tasks" });
   await rig.pass(7); // 47
   return rig;
 }

@@ -250,6 +250,10 @@ class Connection:
             # A program that has been let in before sits out a fault of munge's.
             if (waited > patience or (rebuff and not self._link.ever_connected)) and not call.insistent:
                 message = f"no service has answered at {self._link.endpoint} for {patience:g} s.{advice}"
+                if self._link.is_turned_away:
+                    message = f"the service at {self._link.endpoint} has turned this program away for {patience:g} s."
+                    message += " You are past max_connections, or it is out of open files."
+                    message += " End some of your programs, or ask your admin."
                 self._fail(call, rebuff or ServiceUnavailableError(message))
 
     def _calls(self) -> list[Call]:

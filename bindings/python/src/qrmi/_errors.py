@@ -153,6 +153,7 @@ _BY_CODE: dict[str, type[QrmiError]] = {
     "limit_exceeded": LimitExceededError,
     "vendor_refused": InvalidInputError,
     "task_not_ready": TaskNotReadyError,
+    "result_expired": TaskEndedError,
     "endpoint_not_allowed": ConfigError,
     "authentication_failed": AuthenticationFailedError,
     "not_authenticated": PermissionDeniedError,

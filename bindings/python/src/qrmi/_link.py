@@ -52,6 +52,8 @@ class Link:
         self.ever_connected = False
         #: A full service refuses a handshake, and after that ZeroMQ would never try again.
         self.retry_at: float | None = None
+        #: The last handshake that came to an end was refused.
+        self.is_turned_away = False
         self._needs_introduction = service.key is not None
         self._on_ready = on_ready
         self._context = zmq.Context()
@@ -84,7 +86,7 @@ class Link:
             else:
                 self._begin()
         elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-            self.retry_at = time.monotonic() + 1
+            self.retry_at, self.is_turned_away = time.monotonic() + 1, True
         else:
             self.introduction.stop()
             if self.away_since is None:
@@ -110,7 +112,7 @@ class Link:
         self._context.destroy()
 
     def _begin(self) -> None:
-        self.away_since, self.ever_connected = None, True
+        self.away_since, self.ever_connected, self.is_turned_away = None, True, False
         self._on_ready()
 
 
