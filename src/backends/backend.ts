@@ -47,9 +47,10 @@ export interface Backend {
 
   /**
    * Begins to upload the payload of a task that is next in line, which must not start it. `run` or `cleanUp` follows,
-   * and may come before the upload has ended. A fault is left for `run` to meet.
+   * and may come before the upload has ended. A fault is left for `run` to meet. After a reload that `run` may be
+   * another backend's, so only `isQueued` tells whether the task is still waiting.
    */
-  sendAhead?(parcel: Parcel): void;
+  sendAhead?(parcel: Parcel, isQueued: () => boolean): void;
   /** What an admin would look for, if such a payload has to be deleted by hand. */
   locateAhead?(task: Task): string;
 

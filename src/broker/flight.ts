@@ -152,6 +152,7 @@ export class Flight {
   }
 
   #complain(error: unknown): void {
-    this.serviceLog.error({ task: this.task.id }, causeOf(error));
+    // If the service stops before there is room, only this line has the vendor's id.
+    this.serviceLog.error({ task: this.task.id, vendor_id: this.#facts.vendorId }, causeOf(error));
   }
 }

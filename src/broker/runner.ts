@@ -82,9 +82,9 @@ export class Runner {
     const ledger = this.#ledger;
     const isOver = (each: Task): boolean => each.dispatchedAt !== null || isFinal(each);
     const left = ledger.until(task.id, ledger.task, isOver);
+    const isQueued = (): boolean => ledger.tasks.get(task.id)?.dispatchedAt === null;
     const send = (): void => {
-      if (!this.stop.aborted && ledger.tasks.get(task.id)?.dispatchedAt === null)
-        backend.sendAhead?.(parcelOf(ledger, task));
+      if (!this.stop.aborted && isQueued()) backend.sendAhead?.(parcelOf(ledger, task), isQueued);
     };
     ledger.store.durable().then(send, () => {});
     const next = await left;

@@ -119,6 +119,22 @@ test("a payload that was sent ahead leaves the bucket at a stop, and after a kil
   await site.service.printed(new RegExp(`the object ${name} may be left where \\w+ led before`));
 });
 
+test("a stop leaves a payload that was sent ahead before a reload, and whose task has gone to the vendor since", async () => {
+  const site = await VendorSite.start(emulator(), { lanes: 1 });
+  await emulator().fault({ on: "task", do: "hold", times: 2 });
+  const client = site.connect();
+  const { id } = await client.submit(flip);
+  await site.untilJobs(1);
+  await client.submit(flip);
+  await eventually(async () => (await emulator().objects()).length === 2);
+  site.write("qpu.conf", site.line({ lanes: 1, url: emulator().url }));
+  await client.connection.call("admin.reload", {});
+  await client.cancel(id);
+  const [, next] = await site.untilJobs(2);
+  await stopsCleanly(site);
+  expect(await emulator().objects()).toContain(`input_${next.id}.json`);
+});
+
 test("after a stop, a start on a full disk says so, and one with room works", async () => {
   const site = new Site();
   site.write("qpu.conf", "name=sim type=simulator");

@@ -60,9 +60,9 @@ export class DirectAccess extends VendorBackend<Settings> {
     this.#inputs = new Inputs(this.#bucket);
   }
 
-  sendAhead(parcel: Parcel): void {
+  sendAhead(parcel: Parcel, isQueued: () => boolean): void {
     this.noteUnsent(parcel.task);
-    this.#inputs.sendAhead(namesOf(parcel.task).input, parcel);
+    this.#inputs.sendAhead(namesOf(parcel.task).input, parcel, isQueued);
   }
 
   locateAhead(task: Task): string {

@@ -11,8 +11,8 @@ interface Upload {
   /** The latest try. It gives its fault, or null. */
   outcome?: Promise<{ readonly fault: unknown } | null>;
   isInParts?: boolean;
-  /** Its task is still in the queue. */
-  isAhead?: boolean;
+  /** For one that was sent ahead. */
+  isQueued?: () => boolean;
 }
 
 /** The payloads on their way to the bucket, by their objects' names. */
@@ -21,9 +21,9 @@ export class Inputs {
 
   constructor(private readonly bucket: Bucket) {}
 
-  sendAhead(name: string, parcel: Parcel): void {
+  sendAhead(name: string, parcel: Parcel, isQueued: () => boolean): void {
     const upload = this.#entry(name);
-    upload.isAhead = true;
+    upload.isQueued = isQueued;
     upload.timer = setTimeout(() => void this.#begin(name, parcel, upload), AHEAD_DELAY_MS).unref();
   }
 
@@ -31,7 +31,6 @@ export class Inputs {
   async send(name: string, parcel: Parcel, signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();
     const upload = this.#entry(name);
-    upload.isAhead = false;
     clearTimeout(upload.timer);
     const tries = async (): Promise<void> => {
       if ((await upload.outcome) === null) return;
@@ -60,7 +59,7 @@ export class Inputs {
       await this.bucket.delete(name);
       if (mayHaveParts) await this.bucket.abortUploads(name);
     };
-    const names = [...this.#uploads].flatMap(([name, { isAhead }]) => (isAhead ? [name] : []));
+    const names = [...this.#uploads].flatMap(([name, { isQueued }]) => (isQueued?.() ? [name] : []));
     await Promise.all(names.map((name) => withdraw(name).catch((error: unknown) => onFault(name, error))));
   }
 

@@ -151,3 +151,11 @@ test("a session that opens just as the disk fills is neither lost nor its task's
   await untilClosed();
   expect(await sessions()).toHaveLength(1);
 });
+
+test("a job's id that a full disk keeps out of the store is in the log", async () => {
+  const site = await VendorSite.start(warden);
+  site.api.on(routes.submit, (forward) => site.limit("fsize", 1).then(forward));
+  await site.connect().submit(payload);
+  const [, id] = await site.service.printed(/"vendor_id":"(\w+)".*cannot write its state/);
+  expect(String((await site.jobs())[0].id)).toBe(id);
+});
