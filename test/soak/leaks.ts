@@ -6,7 +6,7 @@ import { untilNone } from "./journal.js";
 import { LANES, type Vendor } from "./vendor.js";
 import type { World } from "./world.js";
 
-const STATE_FILES = /^(state\.db(-wal|-shm)?|keys\.json|audit\.jsonl|service\.(lock|json|owner)|spool|logins)$/;
+const STATE_FILES = /^(state\.db(-wal|-shm)?|keys\.json|audit\.jsonl|service\.(lock|json|owner)|spool|logins|reserve)$/;
 const UNFINISHED = /^(queued|running|pending|waiting|processing|canceling)$/i;
 /** Its standard streams, and the pipe for its replies. */
 const WORKER_SOCKETS = 4;
