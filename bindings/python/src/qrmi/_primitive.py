@@ -24,7 +24,7 @@ from ._lease import Lease, undone_if_unanswered
 from ._locate import job_lease, locate
 from ._option_rules import OptionError
 from ._process import connection
-from ._pubs import dump, encode_pubs, plain
+from ._pubs import encode_pubs, payload_of, plain
 from ._resource import Resource, to_resource, user_variables
 from ._runtime_job import RuntimeJobV2
 from ._scope import selector, terms
@@ -181,8 +181,6 @@ class Primitive(Generic[OptionsT]):
         defaulted: Sequence[bool],
         options: dict[str, Any],
     ) -> bytes:
-        # IBM takes it beside the options, and refuses it among them.
-        beside = {name: options.pop(name) for name in ("resilience_level",) if name in options}
         if self._seed is not None and resource.simulated:
             seed = self._seed.integers(2**53) if isinstance(self._seed, np.random.Generator) else self._seed
             options["simulator"] = {**options.get("simulator", {}), "seed_simulator": int(seed)}
@@ -191,7 +189,7 @@ class Primitive(Generic[OptionsT]):
             # IBM then works it out from the options, where twirling has a say too.
             if self._is_ibms and is_defaulted and pub[-1]:
                 pub[-1] = None
-        return dump({"pubs": encoded, "options": options, **beside, "version": 2, "support_qiskit": True})
+        return payload_of(encoded, options)
 
     def _send(self, job: Job[Any], request: dict[str, Any], payload: bytes) -> None:
         with ExitStack() as stack:

@@ -35,7 +35,11 @@ def encode_pubs(service: Service, resource: Resource, pubs: Sequence[SamplerPub 
     return [_encode_pub(service, resource, index, pub) for index, pub in enumerate(pubs)]
 
 
-def dump(document: Mapping[str, Any]) -> bytes:
+def payload_of(encoded: list[list[Any]], options: Mapping[str, Any]) -> bytes:
+    within = dict(options)
+    # IBM takes it beside the options, and refuses it among them.
+    beside = {name: within.pop(name) for name in ("resilience_level",) if name in within}
+    document = {"pubs": encoded, "options": within, **beside, "version": 2, "support_qiskit": True}
     return json.dumps(document, default=plain).encode()
 
 
