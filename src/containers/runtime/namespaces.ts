@@ -119,7 +119,7 @@ export function privilegeSteps(isRoot: boolean, hasUtsNamespace = false): Step[]
     : [drop];
 }
 
-const LIMITS = { data: 2, openFiles: 7, addressSpace: 9 };
+const LIMITS = { data: 2, openFiles: 7 };
 
 export function limitSteps(
   limits: { readonly [Name in keyof typeof LIMITS]?: number | undefined },

@@ -15,13 +15,16 @@ import {
 } from "./namespaces.js";
 import { step, within } from "./plan.js";
 
+/** Of /tmp and of /dev/shm each, which are in memory. */
+const SCRATCH_BYTES = 256 * 2 ** 20;
+
 export interface Sandbox {
   /** Mounted in order. Each is read-only unless it says otherwise. A link is followed, and shows as what it leads to. */
   readonly binds: readonly { readonly source: string; readonly target?: string; readonly writable?: boolean }[];
   readonly command: readonly string[];
   readonly workdir?: string;
-  /** In bytes. `scratch` is the size of /tmp and of /dev/shm, which are in memory (default: 256 MiB each). */
-  readonly limits?: { readonly addressSpace?: number; readonly data?: number; readonly scratch?: number };
+  /** In bytes. */
+  readonly limits?: { readonly data?: number };
 }
 
 /**
@@ -29,7 +32,7 @@ export interface Sandbox {
  * gives it its exit status, and is killed when this process ends.
  */
 export function sandboxCommand({ binds, command, workdir = "/", limits = {} }: Sandbox): CommandLine {
-  const size = `size=${limits.scratch ?? 2 ** 28}`;
+  const size = `size=${SCRATCH_BYTES}`;
   const mounts = binds.map(({ source, target, writable }) =>
     bindMount(source, target, [writable ? "rw" : "ro", "nosuid", "rprivate"]),
   );

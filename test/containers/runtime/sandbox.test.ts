@@ -36,11 +36,11 @@ describe.skipIf(containersAreMissing())("the launcher", () => {
 
   test("a sandbox has its binds, pipes and limits, and nothing else", async () => {
     const script = `{ ls / | xargs; echo $$ $GIVEN; ls /proc | grep -c '^[0-9]' | grep -c '^[1-5]$'; ip -o link | cut -d: -f2
-      ulimit -Hv; ulimit -Hd; grep -E 'NoNewPrivs|CapBnd' /proc/self/status
+      ulimit -Hd; grep -E 'NoNewPrivs|CapBnd' /proc/self/status
       for path in /x /bin/x /dev/x /tmp/x; do touch $path 2> /dev/null && echo $path; done; } >&3; exit 7`;
-    expect(await confined(script, { addressSpace: 2 ** 30, data: 2 ** 29 }).done).toEqual({
+    expect(await confined(script, { data: 2 ** 29 }).done).toEqual({
       code: 7,
-      stdout: "bin dev proc tmp\n1 yes\n1\n lo\n1048576\n524288\nCapBnd:\t0000000000000000\nNoNewPrivs:\t1\n/tmp/x\n",
+      stdout: "bin dev proc tmp\n1 yes\n1\n lo\n524288\nCapBnd:\t0000000000000000\nNoNewPrivs:\t1\n/tmp/x\n",
       stderr: "",
     });
   });
