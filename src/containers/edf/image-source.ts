@@ -5,7 +5,7 @@ import { QrmiError } from "../../core/errors.js";
 import { asStored } from "../../host/lookalike.js";
 import type { Environment } from "../../host/settings.js";
 import { cachedImage } from "../image/cached.js";
-import { parseReference } from "../image/reference.js";
+import { ARCHIVE_PATH, parseReference, TAR_ENDING } from "../image/reference.js";
 import type { Work } from "../image/work.js";
 import type { Settings } from "../settings.js";
 import type { ImageRoot } from "../start/root.js";
@@ -18,7 +18,7 @@ export interface ImageSource {
 }
 
 export function imageSource(name: string, cwd: string, origin?: string): ImageSource {
-  if (/^\.{0,2}\/|^[^:#]+\.(sqsh|sqfs|squashfs|tar(\.\w+)?|tgz)$/i.test(name))
+  if (ARCHIVE_PATH.test(name) || /^[^:#]+\.(sqsh|sqfs|squashfs)$/i.test(name))
     return { kind: "path", name: asStored(resolve(cwd, name)) };
   const [, scheme, path = "", tag = ""] = /^(oci|oci-archive|docker-archive):(?:\/\/)?([^:]+)(.*)$/s.exec(name) ?? [];
   if (scheme) return { kind: "uri", name: `${scheme}:${resolve(cwd, path)}${tag}` };
@@ -34,7 +34,7 @@ export function imageSource(name: string, cwd: string, origin?: string): ImageSo
 /** Undefined for what has to be imported first. */
 export function readyRoot({ kind, name: path }: ImageSource): ImageRoot | undefined {
   const isThere = (name: string): boolean => statSync(join(path, name), { throwIfNoEntry: false }) !== undefined;
-  if (kind === "uri" || /\.(tar(\.\w+)?|tgz)$/i.test(path)) return undefined;
+  if (kind === "uri" || TAR_ENDING.test(path)) return undefined;
   let isFolder = false;
   try {
     isFolder = statSync(path).isDirectory();

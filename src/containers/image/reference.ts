@@ -7,6 +7,10 @@ import { DIGEST } from "./content-digest.js";
 export const DOCKER_HUB = "registry-1.docker.io";
 export const DOCKER_HUB_NAMES = [DOCKER_HUB, "docker.io", "index.docker.io"];
 
+export const TAR_ENDING = /\.(tar(\.\w+)?|tgz)$/i;
+/** What stands for a file without a scheme: a path, or an archive's name. */
+export const ARCHIVE_PATH = new RegExp(String.raw`^\.{0,2}/|^[^:#]+${TAR_ENDING.source}`, "i");
+
 const FORM = "docker://[USER@][REGISTRY#]IMAGE[:TAG][@sha256:HEX]";
 const SCHEMES = "docker://, dockerd://, podman://, oci:, oci-archive: or docker-archive:";
 const HOST = /^([a-z0-9_]([a-z0-9_.-]*[a-z0-9])?|\[[0-9a-f:]+\])(:\d{1,5})?$/;
@@ -58,7 +62,7 @@ export function parseReference(text: string): Reference {
   const refuse = (why: string): never => {
     throw new QrmiError("invalid_input", `"${shown}" does not name an image: ${why}${pastedAdvice(text)}`);
   };
-  if (scheme === undefined && /^\.{0,2}\/|^[^:#]+\.(tar(\.\w+)?|tgz)$/i.test(text)) return inArchive(text, undefined);
+  if (scheme === undefined && ARCHIVE_PATH.test(text)) return inArchive(text, undefined);
   if (scheme === undefined || scheme === "docker") return inRegistry(rest, refuse);
   if (scheme === "dockerd" || scheme === "podman") {
     if (!/^[a-z\d][\w./:-]*(@sha\d+:[0-9a-f]+)?$/i.test(rest)) refuse(`write ${scheme}://IMAGE[:TAG].`);
@@ -72,7 +76,7 @@ export function parseReference(text: string): Reference {
 
 function inArchive(given: string, tag: string | undefined): ArchiveReference {
   const path = resolve(given);
-  const stem = basename(path).replace(/^\.+|\.(tar(\.\w+)?|tgz)$/gi, "") || "image";
+  const stem = basename(path).replace(/^\.+/, "").replace(TAR_ENDING, "") || "image";
   const shortName = tag ? `${stem}+${tag.replace(/[:/]/g, "+")}` : stem;
   return { kind: "archive", path, tag, uri: tag ? `${path}:${tag}` : path, shortName };
 }
