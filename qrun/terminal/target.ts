@@ -1,5 +1,5 @@
-import { listOf, type Spread, spreadsOf } from "../../src/core/calibration.js";
-import { isObject } from "../../src/core/json.js";
+import { type Spread, spreadsOf } from "../../src/core/calibration.js";
+import { isObject, listOf } from "../../src/core/json.js";
 import type { Replies } from "../../src/protocol/replies.js";
 import { table } from "./print.js";
 

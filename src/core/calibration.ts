@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "./json.js";
+import { isObject, type JsonObject, listOf } from "./json.js";
 import type { Target } from "./resource.js";
 
 /** Times are in microseconds, and errors are probabilities. */
@@ -48,10 +48,6 @@ function spreadOf(calibrations: unknown, name: string): Spread | null {
   };
   const quartiles = { lower_quartile: at(0.25), median: at(0.5), upper_quartile: at(0.75) };
   return { count: values.length, min: at(0), ...quartiles, max: at(1) };
-}
-
-export function listOf(value: unknown): unknown[] {
-  return Array.isArray(value) ? value : [];
 }
 
 function objectsOf(value: unknown): JsonObject[] {

@@ -1,4 +1,5 @@
-import { listOf, spreadsOf } from "./calibration.js";
+import { spreadsOf } from "./calibration.js";
+import { listOf } from "./json.js";
 import type { ResourceDefinition, Target } from "./resource.js";
 
 /** What a selector can ask about, by its keys. What is not known is null. */

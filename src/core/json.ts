@@ -9,6 +9,10 @@ export function isObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+export function listOf(value: unknown): unknown[] {
+  return Array.isArray(value) ? value : [];
+}
+
 /** Parses JSON that a person wrote. A mistake is reported with its line and column. */
 export function parseJson(text: string, file: string): unknown {
   try {
