@@ -1,7 +1,9 @@
 /** A resource that a user defines as for qiskit-community/qrmi: by `<name>_QRMI_*` variables, or by a map of them. */
+
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { QrmiError } from "../core/errors.js";
+import { ownName } from "../core/own-name.js";
 import type { ResourceDefinition } from "../core/resource.js";
 import type { Report } from "./problem.js";
 import { defineResource } from "./resources.js";
@@ -59,7 +61,7 @@ export function readWish(wish: Wish, types: TypeTable): Reading {
   // A program repeats its wish after a restart, by when its user may have put a fresh token into their file.
   const lasting = Object.entries(settings).filter(([key]) => key in given || !syntax.renewedInUserFile?.includes(key));
   const place = digestOf([type, settings.backend, found.url], 6);
-  const name = `${plainName(wish.name)}~${place}~${digestOf([type, lasting.sort()], 10)}`;
+  const name = ownName(plainName(wish.name), place, digestOf([type, lasting.sort()], 10));
   const recipe = { name, type, settings };
   const lack = standIns[0] && source.lackOf(standIns[0][0]);
   return { recipe, definition: definitionOf(recipe, types, (key) => source.spell(key)), lack };

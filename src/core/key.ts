@@ -1,5 +1,7 @@
 /** The rules for tasks that their users have named with a key, so as to pay for them once. */
+
 import type { LeaseEnd } from "./lease.js";
+import { deviceName } from "./own-name.js";
 import { isLeftBehind, type Task } from "./task.js";
 
 export const MAX_KEY_LENGTH = 256;
@@ -12,9 +14,7 @@ export type Keyed = Pick<Task, "owner" | "key" | "fingerprint" | "program" | "re
 /** The same for twins: tasks of which only one is to run. Undefined for a task with no key. */
 export function identityOf({ owner, key, fingerprint, program, resource, resourceType }: Keyed): string | undefined {
   if (key === null) return undefined;
-  // A resource that a program has defined is NAME~DEVICE~ALL, whose last part changes with the credentials.
-  const device = resource.split("~", 2).join("~");
-  return JSON.stringify([owner, key, fingerprint, program, device, resourceType]);
+  return JSON.stringify([owner, key, fingerprint, program, deviceName(resource), resourceType]);
 }
 
 /** Whether the resource has run it to its end, so that another run would be paid for twice. */

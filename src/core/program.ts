@@ -1,5 +1,6 @@
 import { QrmiError } from "./errors.js";
 import { FORMS, type FormName, hasForm } from "./forms/forms.js";
+import { givenName } from "./own-name.js";
 import type { Program } from "./task.js";
 
 const KINDS: Readonly<Record<Exclude<Program, FormName>, string>> = {
@@ -24,7 +25,7 @@ export function requireProgram(
     .map(kindOf)
     .join(", ")
     .replace(/, ([^,]+)$/, " or $1");
-  const plain = name.replace(/~.*/, "");
+  const plain = givenName(name);
   throw new QrmiError("unsupported_payload", `this is ${kindOf(program)}, and ${plain} (${type}) takes ${kinds}.`);
 }
 

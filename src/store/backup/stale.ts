@@ -1,6 +1,8 @@
 /** What was under way when a backup was taken has gone on since, in ways that the backup cannot know. */
+
 import type { Failure } from "../../core/errors.js";
 import { identityOf } from "../../core/key.js";
+import { isOwnName } from "../../core/own-name.js";
 import { isFinal, type Task } from "../../core/task.js";
 import type { Store } from "../store.js";
 
@@ -16,8 +18,8 @@ export interface Settled {
 export function settleStale(store: Store, takenAt: number): Settled {
   const keyless = store.tenancies.where("has_login");
   const lacking = new Set(keyless.map(({ id }) => id));
-  // A backup has no user's key, and so no settings of a resource that a program has defined, whose name has a "~".
-  const canAsk = ({ tenancy, resource }: Task): boolean => !lacking.has(tenancy ?? "") && !resource.includes("~");
+  // A backup has no user's key, and so no settings of a resource that a program has defined.
+  const canAsk = ({ tenancy, resource }: Task): boolean => !lacking.has(tenancy ?? "") && !isOwnName(resource);
   // A backend never sends a task that has a vendor's id.
   const canResume = (task: Task): boolean => task.vendorId !== null && canAsk(task);
   const [open, leases] = [store.openTasks(), store.liveLeases()];
