@@ -1,5 +1,5 @@
 /** Expiry, deletes, backups and restores, as users and admins meet them. */
-import { chownSync, mkdirSync, readdirSync, renameSync, statSync } from "node:fs";
+import { chownSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { takeBackup } from "../../src/store/backup/take.js";
@@ -149,6 +149,8 @@ test("on a damaged state.db the service exits with a code on which systemd does 
   const account = new Account();
   account.write("state.db", "x".repeat(5000));
   expect(await account.qrun("serve", "--state", ".")).toMatchObject(says(9, "is damaged. Stop the service, move"));
+  const unit = readFileSync(new URL("../../systemd/qrmi.service.in", import.meta.url), "utf8");
+  expect(unit).toMatch(/^RestartPreventExitStatus=.*\b9\b/m);
 });
 
 test("on a full disk a user can still delete, and the disk gets the room back", async () => {
