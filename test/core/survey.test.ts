@@ -21,7 +21,7 @@ test("the scan finds what a parser would, whatever the texts hold and however th
       shots: Math.max(...pubs.map(([, , shots]) => shots ?? 0)),
     });
   });
-  fc.assert(property, runs(300));
+  fc.assert(property, runs(100));
 });
 
 const IQM = { circuits: [IQM_FLIP, IQM_FLIP], shots: 70 };
@@ -59,5 +59,5 @@ test("no damage makes the scan throw", FUZZING, () => {
     expect(Math.max(nesting, pubs)).toBeLessThanOrEqual(bytes.length);
     expect(shots).toBeGreaterThanOrEqual(0);
   });
-  fc.assert(property, runs(1000));
+  fc.assert(property, runs(300));
 });

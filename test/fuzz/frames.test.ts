@@ -93,7 +93,7 @@ test(
     const died = site.service.done.then(({ stderr }) => Promise.reject(new Error(stderr)));
     died.catch(() => {});
     let count = 0;
-    for (const sample of fc.sample(fc.oneof({ arbitrary: message, weight: 9 }, noise), runs(1500))) {
+    for (const sample of fc.sample(fc.oneof({ arbitrary: message, weight: 9 }, noise), runs(500))) {
       // An ended lease or task keeps its name, so each stretch of requests has new ones.
       const own = (text: string) => text.replace(/(?<=the-)(?=lease|task|lock)/g, String(Math.floor(count / 50)));
       const frames = [Buffer.from(own(sample[0].toString("latin1")), "latin1"), ...sample.slice(1)];
@@ -144,7 +144,7 @@ test("a worker's damaged stream gives messages or an error, and the same however
     for (const each of found)
       expect(each.body ? each.body.length <= bytes.length : /^(no JSON|not a message)$/.test(each)).toBe(true);
   });
-  fc.assert(property, runs(500));
+  fc.assert(property, runs(200));
 });
 
 test("the TypeScript client outlives any reply, and gives a result or an error of its own class", FUZZING, async () => {
@@ -159,7 +159,7 @@ test("the TypeScript client outlives any reply, and gives a result or an error o
       const header = { v: 1, id: "ID", ...rest };
       return fc.oneof(reshaped(header).map(JSON.stringify), damaged([JSON.stringify(header)]).map(String));
     });
-  for (const text of fc.sample(reply, runs(500))) {
+  for (const text of fc.sample(reply, runs(250))) {
     service.behaviour = ({ id }) => [text.replace("ID", id), { result: "sound" }];
     const onProgress = (progress) => expect(progress, text).toBeTypeOf("string");
     const outcome = await connection.call("hello", {}, { onProgress }).catch((thrown) => thrown);

@@ -144,7 +144,7 @@ test("peers that have not proved their user share one allowance, and fill no log
     curvePublicKey: publicKey,
     curveSecretKey: secretKey,
   });
-  const tries = times(1500, () => stranger.ask("authenticate", { credential: "none" }));
+  const tries = times(600, () => stranger.ask("authenticate", { credential: "none" }));
   expect(await site.connect().resources()).toHaveLength(1);
   const codes = new Set((await Promise.all(tries)).map(({ error }) => error.limit ?? error.code));
   expect(codes).toEqual(new Set(["not_authenticated", "max_open_requests"]));

@@ -144,9 +144,9 @@ test.skipIf(needsRoot)("tasks, leases and connections are counted for each user,
 });
 
 test("under a memory cap the limits shrink, and qrun, TypeScript and Python name them for what ZeroMQ would drop", async () => {
-  const cap = ["prlimit", `--data=${400 * MIB}`, process.execPath, "--max-old-space-size=64"];
+  const cap = ["prlimit", `--data=${400 * MIB}`, process.execPath, "--max-old-space-size=48"];
   const { site, ada } = await drained(cap, "");
-  expect((await ada.ask("hello")).result.limits).toMatchObject({ max_payload_bytes: 50 * MIB, max_leases: 2048 });
+  expect((await ada.ask("hello")).result.limits).toMatchObject({ max_payload_bytes: 50 * MIB, max_leases: 1024 });
   expect(site.service.stderr).toMatch(/limits lowered to fit .* max_payload_bytes=50M /);
 
   const huge = Buffer.alloc(60 * MIB);
@@ -188,7 +188,7 @@ for text in '{"pubs": []}'.ljust(${huge.length}), '{"pubs": %s}' % ("[" * 300 + 
       "1000001 pubs, and the limit is max_pubs=100000.",
     ],
     [site.write("bomb.json", { pubs: [[oneAngle, bomb]] }), 8, "the limit is max_inflated_bytes=50M."],
-    [site.write("wide.json", `{"pubs": [["", [${"[],".repeat(2e6)}[]]]]}`), 1, "Node's heap is limited to 112 MiB"],
+    [site.write("wide.json", `{"pubs": [["", [${"[],".repeat(2e6)}[]]]]}`), 1, "Node's heap is limited to 96 MiB"],
     ["/dev/zero", 1, "this process's memory is limited to 400 MiB"],
   ]) {
     const outcome = await site.spawn(cap[0], [...cap.slice(1), QRUN, "sample", file, "out"]).done;
@@ -197,10 +197,10 @@ for text in '{"pubs": []}'.ljust(${huge.length}), '{"pubs": %s}' % ("[" * 300 + 
   }
   expect(await client.tasks()).toEqual([]);
 
-  for (const count of [1024, 1024]) await Promise.all(times(count, () => ada.submit("{}")));
-  expect(await ada.submit("{}")).toMatchObject(over("max_queued_tasks=2048"));
-  const waits = times(2049, () => ada.ask("lease.acquire", { lease: newId(), progress: true }));
-  expect(await Promise.race(waits)).toMatchObject(over("max_open_requests=2048"));
-  await eventually(async () => (await client.resource()).waiting_leases === 4096);
+  for (const count of [512, 512]) await Promise.all(times(count, () => ada.submit("{}")));
+  expect(await ada.submit("{}")).toMatchObject(over("max_queued_tasks=1024"));
+  const waits = times(1025, () => ada.ask("lease.acquire", { lease: newId(), progress: true }));
+  expect(await Promise.race(waits)).toMatchObject(over("max_open_requests=1024"));
+  await eventually(async () => (await client.resource()).waiting_leases === 2048);
   expect(residentMb(site.service.child.pid, "VmHWM")).toBeLessThan(400);
 });
