@@ -1,10 +1,13 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
 import { containersAreMissing } from "../containers/rig.js";
 import { example } from "../docs/pages.js";
 import { expectBell, GIT, Workshop } from "./workshop.js";
+
+// An install is a minute of CPU, on cores that other tests share.
+vi.setConfig({ testTimeout: 900_000 });
 
 describe.skipIf(containersAreMissing())("from a git URL, on a machine with no compiler", () => {
   let shop: Workshop;

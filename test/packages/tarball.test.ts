@@ -1,7 +1,7 @@
 /** One tarball is installed once, and the tests follow it from a user's hands to a site's, and to another Node. */
 import { existsSync, readFileSync, renameSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { OTHER_NODE_FOLDER } from "../../scripts/setup/other-node.mjs";
 import { PACKAGE_ROOT, packageVersion } from "../../src/host/package.js";
 import { makeWheels } from "../backends/simulator/wheels.js";
@@ -20,6 +20,9 @@ function otherNodeIsMissing() {
   console.warn(`skipped: ${reason}`);
   return true;
 }
+
+// An install is a minute of CPU, on cores that other tests share.
+vi.setConfig({ testTimeout: 900_000 });
 
 describe.skipIf(containersAreMissing())("from a tarball", () => {
   let shop: Workshop;
