@@ -3,6 +3,8 @@ import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** The files that take longest, in that order. One of them that began late would be left to run alone. */
 const LONG = [
+  "packages/tarball",
+  "packages/git",
   "bench/bench",
   "slurm/queue",
   "soak/",
@@ -20,6 +22,7 @@ const LONG = [
   "containers/bundle",
   // The rest of these folders start daemons, services or compilers too.
   ...["slurm/", "e2e/", "c/", "backends/", "emulators/", "batch/", "broker/model", "containers/", "launch/"],
+  ...["server/", "fuzz/", "docs/", "released/", "doctor/", "store/"],
 ];
 
 class LongFirst extends BaseSequencer {

@@ -48,6 +48,7 @@ const PROBES = {
   slurmdbd: () => hasProgram("slurmdbd"),
   "squashfs-tools": () => hasProgram("mksquashfs") && hasProgram("unsquashfs"),
   squashfuse: () => hasProgram("squashfuse"),
+  systemd: () => hasProgram("systemd-analyze"),
   umoci: () => hasProgram("umoci"),
   "zfs-fuse": () => hasProgram("zfs-fuse"),
   zstd: () => hasProgram("zstd"),
@@ -87,6 +88,8 @@ const FOR_IMAGE_TESTS = ["docker-registry", "apache2-utils", "umoci", "skopeo", 
 /** @type {Package[]} */
 const FOR_STORE_TESTS = ["zfs-fuse", "openssh-server", "openssh-client", "libcap2-bin"];
 /** @type {Package[]} */
+const FOR_UNIT_FILE = ["systemd"];
+/** @type {Package[]} */
 const FOR_MONITOR_TESTS = ["chromium", "prometheus"];
 
 /**
@@ -103,6 +106,7 @@ export async function setUpTestPackages(wanted) {
       ...FOR_IMAGES,
       ...FOR_IMAGE_TESTS,
       ...FOR_STORE_TESTS,
+      ...FOR_UNIT_FILE,
       ...FOR_MONITOR_TESTS,
     ]),
   ];
