@@ -1,6 +1,10 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Backend } from "../backends/backend.js";
 import type { ResourceDefinition } from "../core/resource.js";
 import type { Task } from "../core/task.js";
+
+/** A vendor that is slower than this is listed as it was last known. */
+const REFRESH_MS = 3000;
 
 export interface Resource {
   readonly definition: ResourceDefinition;
@@ -35,6 +39,12 @@ export class Resources {
   backendOf({ resource: name, resourceType }: Task): Backend | undefined {
     const resource = this.byName.get(name);
     return resource?.definition.type === resourceType ? resource.backend : undefined;
+  }
+
+  /** Has vendors asked for these resources' state. */
+  async refresh(names: readonly string[]): Promise<void> {
+    const asked = names.map((name) => this.byName.get(name)?.backend.refresh?.());
+    await Promise.race([Promise.all(asked), sleep(REFRESH_MS, null, { ref: false })]);
   }
 
   put(resource: Resource): void {

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Broker } from "../broker/broker.js";
 import { causeOf, QrmiError } from "../core/errors.js";
 import { isOfJob, isWithinJob, type Lease, MODES } from "../core/lease.js";
@@ -10,9 +9,6 @@ import type { Store } from "../store/store.js";
 import type { HandlersOf } from "./call.js";
 import type { Reloader } from "./reload.js";
 import { leaseDetails, resourceInfo } from "./views.js";
-
-/** A vendor that is slower than this is listed as it was last known. */
-const REFRESH_MS = 3000;
 
 export interface AdminParts {
   readonly broker: Broker;
@@ -49,7 +45,7 @@ export function adminHandlers({
     "admin.reload": () => reloader.reload(),
 
     "admin.status": async () => {
-      await refresh(broker, [...byName.keys()]);
+      await broker.resources.refresh([...byName.keys()]);
       const warnings = (await slurm?.warnings()) ?? [];
       const resources = [...byName].map(([name, resource]) => ({
         ...resourceInfo(resource, broker.standing),
@@ -110,10 +106,4 @@ export function adminHandlers({
           (!event || each.event === event),
       )) ?? [],
   };
-}
-
-/** Has vendors asked for these resources' state. */
-export async function refresh(broker: Broker, names: readonly string[]): Promise<void> {
-  const asked = names.map((name) => broker.resources.byName.get(name)?.backend.refresh?.());
-  await Promise.race([Promise.all(asked), sleep(REFRESH_MS, null, { ref: false })]);
 }

@@ -1,5 +1,7 @@
 /** What goes into the audit log. */
+
 import type { Caller, Verdict } from "../broker/ledger.js";
+import { uidOf } from "../core/access.js";
 import type { AuditEntry } from "../core/audit.js";
 import type { ErrorCode, Failure } from "../core/errors.js";
 import { jobOf } from "../core/lease.js";
@@ -33,7 +35,7 @@ interface Harmless {
 export function entryForVerdict(verdict: Verdict): AuditEntry | undefined {
   const { event } = verdict;
   const { userName: user, owner } = event === "refused" ? verdict.task : verdict.lease;
-  const who = { event, user, uid: Number(owner.slice("uid:".length)) };
+  const who = { event, user, uid: uidOf(owner) };
   if (event === "refused") {
     const { job, account, resource, error } = verdict.task;
     const what = { op: "task.submit", resources: [resource], code: error?.code, reason: error?.message };

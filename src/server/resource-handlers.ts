@@ -8,7 +8,6 @@ import { type DeviceStatus, ONLINE, type Target } from "../core/resource.js";
 import type { Environment } from "../host/settings.js";
 import type { ResourceInfo } from "../protocol/replies.js";
 import { malformed } from "../protocol/requests.js";
-import { refresh } from "./admin-handlers.js";
 import type { HandlersOf } from "./call.js";
 import { type OwnResources, requireOwn } from "./own-resources.js";
 import { resourceInfo } from "./views.js";
@@ -38,7 +37,7 @@ export function resourceHandlers(
 
   return {
     "resource.list": async (args, { caller }) => {
-      if (args.refresh) await refresh(broker, leases.usable(caller, args.lease));
+      if (args.refresh) await broker.resources.refresh(leases.usable(caller, args.lease));
       return leases.usable(caller, args.lease).map(describe);
     },
     "resource.find": (selector, { caller }) => describe(leases.choose(caller, selector)),
