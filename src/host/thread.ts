@@ -9,7 +9,7 @@ import { concatenating, inSlices } from "./slices.js";
 /** At worst this takes a few milliseconds to parse, and a thread takes far longer to start. */
 export const INLINE_BYTES = 128 * 1024;
 
-export interface Errand {
+export interface Call {
   readonly file: string;
   readonly name: string;
   readonly bytes: Uint8Array;
@@ -39,12 +39,15 @@ export function offLoop<Rest extends unknown[], T>(
 
 const built = (module: string): string => join(PACKAGE_ROOT, "dist", "src", `${module}.js`);
 
-async function inThread(errand: Errand): Promise<unknown> {
+async function inThread(call: Call): Promise<unknown> {
   // The thread's own copy would be made in one piece, on the event loop.
-  const bytes = await inSlices(concatenating([errand.bytes]));
-  const worker = new Worker(built("host/errand"), { workerData: { ...errand, bytes }, transferList: [bytes.buffer] });
+  const bytes = await inSlices(concatenating([call.bytes]));
+  const worker = new Worker(built("host/thread-main"), {
+    workerData: { ...call, bytes },
+    transferList: [bytes.buffer],
+  });
   const [report] = (await once(worker, "message").catch((error: unknown) => {
-    throw new QrmiError("internal", `the service cannot read ${errand.bytes.length} bytes of JSON: ${causeOf(error)}.`);
+    throw new QrmiError("internal", `the service cannot read ${call.bytes.length} bytes of JSON: ${causeOf(error)}.`);
   })) as [Report];
   if ("failure" in report) throw QrmiError.from(report.failure);
   return revived(report.value);

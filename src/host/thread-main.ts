@@ -2,9 +2,9 @@
 import { pathToFileURL } from "node:url";
 import { parentPort, workerData } from "node:worker_threads";
 import { toFailure } from "../core/errors.js";
-import { type Errand, INLINE_BYTES, type Report } from "./thread.js";
+import { type Call, INLINE_BYTES, type Report } from "./thread.js";
 
-const { file, name, bytes, rest } = workerData as Errand;
+const { file, name, bytes, rest } = workerData as Call;
 try {
   const value = (await import(pathToFileURL(file).href))[name](Buffer.from(bytes.buffer), ...rest);
   const fields = value?.constructor === Object ? Object.values(value) : [value];
