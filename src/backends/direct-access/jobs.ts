@@ -4,7 +4,7 @@ import { hasStatus, unless, VendorFault } from "../../http/fault.js";
 import type { Offer } from "../backend.js";
 import type { Api } from "../ibm/api.js";
 import { detailsAt, statusCodeOf, unlisted } from "../ibm/offers.js";
-import { jobStatus } from "../ibm/replies.js";
+import { jobStatus, troubleOf } from "../ibm/replies.js";
 import { type JobStatus, ownFault, type Statuses, type StatusSource } from "../vendor/poller.js";
 import { cleanReason, missingJob, optionalNumber, optionalText } from "../vendor/replies.js";
 
@@ -92,8 +92,7 @@ export class Jobs implements StatusSource {
       BACKEND,
     );
     const word = status.toLowerCase() === "online" && locked ? "reserved" : status.toLowerCase();
-    const { reason } = cleanReason({ code: null, reason: message, advice: null }, this.api.secrets);
-    const trouble = `IBM says that ${this.backend} is ${word}${reason ? ` (${reason.replace(/\.$/, "")})` : ""}.`;
+    const trouble = troubleOf(this.backend, word, message, this.api.secrets);
     return { trouble: word === "online" ? null : trouble, isPassing: word === "paused" || word === "reserved" };
   }
 
@@ -128,7 +127,7 @@ export class Jobs implements StatusSource {
     return {
       ...ONLINE,
       status: statusCodeOf(backend.status),
-      status_reason: cleanReason({ code: null, reason: backend.message, advice: null }, this.api.secrets).reason,
+      status_reason: cleanReason({ reason: backend.message }, this.api.secrets).reason,
       busy: backend.locked,
       capacity: lanes === undefined ? null : { available_slots: Math.max(lanes - running.length, 0), max_slots: lanes },
     };

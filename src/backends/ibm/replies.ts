@@ -2,7 +2,7 @@
 import { z } from "zod";
 import type { VendorReason } from "../../core/errors.js";
 import type { JobStatus } from "../vendor/poller.js";
-import { optionalText, stateOf } from "../vendor/replies.js";
+import { cleanReason, optionalText, stateOf } from "../vendor/replies.js";
 
 const ERROR = z.object({
   errors: z
@@ -43,4 +43,10 @@ const RAN_TOO_LONG = "1305";
 export function jobStatus(id: string, word: string, why: VendorReason, seconds: number | null): JobStatus {
   const ranTooLong = why.code === RAN_TOO_LONG || /ran too long/i.test(`${word} ${why.reason}`);
   return { ...stateOf(id, word, STATES), why, ranTooLong, seconds };
+}
+
+/** server/monitor/reasons.ts reads the state from this sentence. */
+export function troubleOf(backend: string, state: string, message: string | null, secrets: readonly string[]): string {
+  const { reason } = cleanReason({ reason: message }, secrets);
+  return `IBM says that ${backend} is ${state}${reason ? ` (${reason.replace(/\.$/, "")})` : ""}.`;
 }

@@ -147,7 +147,7 @@ export class Jobs {
   /** Where a failed job's record has no reason, IBM gives one in place of the result. */
   async lastWords(id: string): Promise<string | null> {
     const reason = (await this.result(id))?.toString("utf8", 0, 65_536).trim() ?? null;
-    return cleanReason({ code: null, reason, advice: null }, this.api.secrets).reason;
+    return cleanReason({ reason }, this.api.secrets).reason;
   }
 
   async log(id: string): Promise<string | undefined> {

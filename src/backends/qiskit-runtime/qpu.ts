@@ -4,6 +4,7 @@ import { unless } from "../../http/fault.js";
 import type { Offer } from "../backend.js";
 import type { Api } from "../ibm/api.js";
 import { detailsAt, statusCodeOf, unlisted } from "../ibm/offers.js";
+import { troubleOf } from "../ibm/replies.js";
 import { cleanReason, optionalNumber, optionalText } from "../vendor/replies.js";
 
 const SESSION = z.object({ mode: optionalText });
@@ -38,8 +39,7 @@ export class Qpu {
   async state(): Promise<{ trouble: string | null; pending: number | null }> {
     const reply = await this.api.read(`the request for ${this.name}`, `${this.path}/status`, BACKEND);
     const word = reply.status?.toLowerCase() ?? (reply.state ? "active" : "offline");
-    const { reason } = cleanReason({ code: null, reason: reply.message, advice: null }, this.api.secrets);
-    const trouble = `IBM says that ${this.name} is ${word}${reason ? ` (${reason.replace(/\.$/, "")})` : ""}.`;
+    const trouble = troubleOf(this.name, word, reply.message, this.api.secrets);
     return { trouble: word === "active" || word === "online" ? null : trouble, pending: reply.length_queue };
   }
 
@@ -66,10 +66,7 @@ export class Qpu {
         devices.map(({ name }) => name),
       );
     const status = statusCodeOf(device.status?.name ?? null);
-    const { reason } = cleanReason(
-      { code: null, reason: device.status?.reason ?? null, advice: null },
-      this.api.secrets,
-    );
+    const { reason } = cleanReason({ reason: device.status?.reason ?? null }, this.api.secrets);
     const isDedicated = async (id: string): Promise<boolean> =>
       (await this.api.read("the request for a session", `/sessions/${id}`, SESSION).catch(unless(403, 404)))?.mode ===
       "dedicated";
