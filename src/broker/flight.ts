@@ -4,7 +4,7 @@ import type { Logger } from "pino";
 import type { Aftermath, Backend, Execution, Parcel, Tenant } from "../backends/backend.js";
 import { causeOf, type QrmiError } from "../core/errors.js";
 import { isFinal, type Task } from "../core/task.js";
-import { storageError } from "../store/store.js";
+import { storageError } from "../store/database.js";
 import type { Ledger } from "./ledger.js";
 import { insist, persevere } from "./persevere.js";
 import type { Scheduler } from "./scheduler.js";

@@ -2,8 +2,9 @@ import { QrmiError } from "../core/errors.js";
 import { DAY_MS, expiryOf, MEMORY_MS, notRunAgain, type Removal, resultGone } from "../core/keeping.js";
 import { overLimit } from "../core/limits.js";
 import { isFinal, type Task } from "../core/task.js";
+import { storageError } from "../store/database.js";
 import type { Removed } from "../store/removals.js";
-import { type Store, storageError } from "../store/store.js";
+import type { Store } from "../store/store.js";
 import type { Gate } from "./gate.js";
 import type { Caller } from "./ledger.js";
 

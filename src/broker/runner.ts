@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import type { Aftermath, Backend, Outcome } from "../backends/backend.js";
 import { causeOf, QrmiError, toFailure } from "../core/errors.js";
+import { DAY_MS } from "../core/keeping.js";
 import { isFinal, type Task } from "../core/task.js";
 import type { Staged } from "../store/contents.js";
 import { aftermathOf, Flight, parcelOf } from "./flight.js";
@@ -10,7 +11,7 @@ import { cancelled, type Scheduler } from "./scheduler.js";
 import type { Tenancies } from "./tenancies.js";
 
 /** A clean-up that fails for this long is given up, so that the user's key is not kept for ever. */
-const MAX_CLEAN_UP_MS = 7 * 24 * 3600_000;
+const MAX_CLEAN_UP_MS = 7 * DAY_MS;
 
 /** Hands dispatched tasks to their backends, stores how they end, and has them cleaned up. */
 export class Runner {

@@ -2,15 +2,16 @@ import type { Logger } from "pino";
 import type { Backend, Tenant } from "../backends/backend.js";
 import { uidOf } from "../core/access.js";
 import { causeOf } from "../core/errors.js";
+import { DAY_MS } from "../core/keeping.js";
 import { jobOf, type Lease } from "../core/lease.js";
 import type { Login, Tenancy } from "../core/tenancy.js";
 import { sha256 } from "../host/digest.js";
-import { storageError } from "../store/store.js";
+import { storageError } from "../store/database.js";
 import type { Ledger } from "./ledger.js";
 import { insist, persevere } from "./persevere.js";
 
 /** A vendor closes a session by itself within hours, so after this long only the user's key is left to care about. */
-const MAX_CLOSING_MS = 24 * 3600_000;
+const MAX_CLOSING_MS = DAY_MS;
 
 /** Keeps users' logins and vendors' sessions for as long as a lease needs them, and no longer. */
 export class Tenancies {

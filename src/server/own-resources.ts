@@ -8,8 +8,8 @@ import { findType } from "../config/type.js";
 import { definitionOf, type Recipe, readWish, type Wish } from "../config/variables.js";
 import { causeOf, QrmiError } from "../core/errors.js";
 import { fitsDetails, parseOfferFilter } from "../core/offers.js";
+import { storageError } from "../store/database.js";
 import { Logins } from "../store/logins.js";
-import { storageError } from "../store/store.js";
 
 /** Long enough for a submit to become a task. A loop's next task then finds the file there too. */
 const KEEP_MS = 30_000;

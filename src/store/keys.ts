@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { rename } from "node:fs/promises";
 import { join } from "node:path";
 import { syncFolder, writeDurably } from "../host/files.js";
-import { storageError } from "./store.js";
+import { storageError } from "./database.js";
 
 const FORMAT_VERSION = 1;
 const FIELDS = ["public_key", "secret_key", "token_key"] as const;

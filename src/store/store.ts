@@ -28,8 +28,6 @@ import { Reserve } from "./reserve.js";
 import { Table } from "./table.js";
 import { sumUsage, type UsageFilter } from "./usage.js";
 
-export { storageError };
-
 const TASK_FILTERS = { key: "key", session: "wishes ->> '$.session.id'" };
 export type TaskFilter = { readonly [Name in keyof typeof TASK_FILTERS]?: string | null | undefined };
 
