@@ -1,8 +1,10 @@
 /** One backend of a service: its state, and the queue of jobs that it runs one at a time. */
-import { totalmem } from "node:os";
+
 import type { WorkerPool } from "../backends/simulator/pool.js";
+import { QPY_VERSION } from "../backends/simulator/simulator.js";
 import type { WorkerSetup } from "../backends/simulator/worker.js";
 import { MAX_BODY_BYTES } from "../core/task.js";
+import { machineMemoryBytes } from "../host/means.js";
 import { execute, type Pool } from "./execution.js";
 import { Refusal } from "./http.js";
 import type { Job } from "./job.js";
@@ -92,9 +94,8 @@ export class Qpu {
 
 /** The set-up of a worker for any device. `sharers` such workers take half of the machine's memory. */
 export function workerSetup(name: string, sharers: number): WorkerSetup {
-  const bytes = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
-  const memory_mb = Math.floor(bytes / 2 / sharers / 2 ** 20);
-  return { name, memory_mb, max_result_bytes: MAX_BODY_BYTES, qpy_version: 17, device: null };
+  const memory_mb = Math.floor(machineMemoryBytes() / 2 / sharers / 2 ** 20);
+  return { name, memory_mb, max_result_bytes: MAX_BODY_BYTES, qpy_version: QPY_VERSION, device: null };
 }
 
 export function findQpu<Q extends Qpu>(qpus: readonly Q[], name: string): Q {

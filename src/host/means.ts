@@ -12,8 +12,7 @@ export function means(): Means {
   const { getHeapStatistics }: typeof import("node:v8") = createRequire(import.meta.url)("node:v8");
   atStart ??= {
     memoryBytes: Math.min(
-      totalmem(),
-      process.constrainedMemory() || Infinity,
+      machineMemoryBytes(),
       numberIn("limits", "Max data size") ?? Infinity,
       // V8 has set aside a gigabyte or so of addresses that hold nothing.
       (numberIn("limits", "Max address space") ?? Infinity) - (numberIn("status", "VmSize:") ?? 0) * 1024,
@@ -22,6 +21,11 @@ export function means(): Means {
     descriptors: numberIn("limits", "Max open files") ?? Infinity,
   };
   return atStart;
+}
+
+/** What the machine or our cgroup allows this process and its children together. */
+export function machineMemoryBytes(): number {
+  return Math.min(totalmem(), process.constrainedMemory() || Infinity);
 }
 
 function numberIn(file: string, row: string): number | undefined {

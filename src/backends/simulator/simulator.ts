@@ -1,10 +1,10 @@
-import { totalmem } from "node:os";
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { path, wholeNumber } from "../../config/values.js";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import type { ResourceDefinition, Target } from "../../core/resource.js";
 import { MAX_BODY_BYTES, PRIMITIVES } from "../../core/task.js";
+import { machineMemoryBytes } from "../../host/means.js";
 import type { Backend, BackendContext, BackendType, Description, Execution, Outcome } from "../backend.js";
 import { type Device, loadDevice } from "./device.js";
 import { WorkerPool } from "./pool.js";
@@ -133,6 +133,5 @@ class Simulator implements Backend {
 
 /** Three quarters of what the machine or its cgroup allows, shared among the lanes. */
 function defaultMemoryMb(lanes: number): number {
-  const bytes = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
-  return Math.max(Math.floor((bytes * 0.75) / lanes / 2 ** 20), 16);
+  return Math.max(Math.floor((machineMemoryBytes() * 0.75) / lanes / 2 ** 20), 16);
 }
