@@ -9,10 +9,16 @@ import { uptimeMs } from "../host/clock.js";
 import { makeFolder } from "../host/files.js";
 import { builtFor, QRUN_MAIN } from "../host/package.js";
 import { type Environment, embeddedStateFolder, homeFolder } from "../host/settings.js";
-import { EXIT_ALREADY_RUNNING, findService, isPrivateFolder, readNotice, socketPath } from "../protocol/address.js";
+import {
+  EXIT_ALREADY_RUNNING,
+  findService,
+  isPrivateFolder,
+  MAX_LOG_BYTES,
+  readNotice,
+  socketPath,
+} from "../protocol/address.js";
 
 const START_TIMEOUT_MS = 60_000;
-const MAX_LOG_BYTES = 4 * 2 ** 20;
 
 /**
  * The endpoint of this user's embedded service, which is started if it is not up. Clients that race each start a

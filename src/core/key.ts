@@ -1,5 +1,4 @@
 /** The rules for tasks that their users have named with a key, so as to pay for them once. */
-
 import type { LeaseEnd } from "./lease.js";
 import { deviceName } from "./own-name.js";
 import { isLeftBehind, type Task } from "./task.js";

@@ -1,5 +1,4 @@
 /** One backend of a service: its state, and the queue of jobs that it runs one at a time. */
-
 import type { WorkerPool } from "../backends/simulator/pool.js";
 import { QPY_VERSION } from "../backends/simulator/simulator.js";
 import type { WorkerSetup } from "../backends/simulator/worker.js";

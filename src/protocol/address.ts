@@ -7,6 +7,8 @@ const NOTICE_FILE = "service.json";
 
 /** The exit code of a service that found another on its state folder or socket. */
 export const EXIT_ALREADY_RUNNING = 7;
+/** Past this, the embedded service's log is set aside: by a client that starts it, or by the service as it runs. */
+export const MAX_LOG_BYTES = 4 * 2 ** 20;
 
 export interface Notice {
   readonly format_version: 1;

@@ -1,5 +1,4 @@
 /** What goes into the audit log. */
-
 import type { Caller, Verdict } from "../broker/ledger.js";
 import { uidOf } from "../core/access.js";
 import type { AuditEntry } from "../core/audit.js";

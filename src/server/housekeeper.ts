@@ -3,12 +3,12 @@ import { join } from "node:path";
 import type { Logger } from "pino";
 import type { Keeping } from "../broker/keeping.js";
 import { causeOf } from "../core/errors.js";
+import { MAX_LOG_BYTES } from "../protocol/address.js";
 
 /** In calls of `tick`, a second apart. */
 const TIDY_TICKS = 3600;
 const PREPARE_TICKS = 60;
 const RETRY_TICKS = 10;
-const MAX_LOG_BYTES = 4 * 2 ** 20;
 
 /** Keeps the state folder from growing without end, beside the requests. */
 export class Housekeeper {

@@ -5,14 +5,14 @@ import { createInterface } from "node:readline";
 import { codeOf } from "../../core/errors.js";
 import type { Environment } from "../../host/settings.js";
 
-export interface Errand {
+export interface InstallContext {
   readonly env: Environment;
   readonly signal: AbortSignal;
   readonly report: (step: string) => void;
 }
 
 /** Runs venv or pip. If it fails, the error has its last words. */
-export function runInstaller(python: string, args: string[], { env, signal, report }: Errand): Promise<void> {
+export function runInstaller(python: string, args: string[], { env, signal, report }: InstallContext): Promise<void> {
   return new Promise((done, fail) => {
     const child = spawn(python, args, { env, signal, stdio: ["ignore", "pipe", "pipe"] });
     let failure: Error | undefined;

@@ -8,7 +8,7 @@ import { sha256 } from "../../host/digest.js";
 import { makeFolder } from "../../host/files.js";
 import { PACKAGE_ROOT } from "../../host/package.js";
 import type { BackendContext } from "../backend.js";
-import { type Errand, pipIn, runInstaller } from "./pip.js";
+import { type InstallContext, pipIn, runInstaller } from "./pip.js";
 import { WORKER_FOLDER } from "./worker.js";
 
 /** A virtual environment that is made when it is first needed. */
@@ -114,7 +114,7 @@ export async function installEnvironment(
   const folder = ownFolder(recipe, context);
   // Built under this service's own name and renamed when whole: other hosts may be doing the same in a shared home.
   const draft = `${folder}.draft-${sha256(context.stateFolder).slice(0, 8)}`;
-  const errand: Errand = { env: context.env, signal, report };
+  const installing: InstallContext = { env: context.env, signal, report };
   // A node may lack ensurepip, which Debian packages apart.
   const carried = wheels && pipIn(wheels);
   const pip = carried ? [carried] : ["-m", "pip"];
@@ -123,9 +123,9 @@ export async function installEnvironment(
     makeFolder(context.cacheFolder);
     await rm(draft, { recursive: true, force: true });
     report("making a virtual environment");
-    await runInstaller(python, ["-m", "venv", ...(carried ? ["--without-pip"] : []), draft], errand);
+    await runInstaller(python, ["-m", "venv", ...(carried ? ["--without-pip"] : []), draft], installing);
     const install = [...pip, "install", "--progress-bar", "off", ...from, "-r", recipe.requirements];
-    await runInstaller(join(draft, "bin", "python"), install, errand);
+    await runInstaller(join(draft, "bin", "python"), install, installing);
     // One that is there and has no Python was built on an interpreter that has since been removed.
     if (!existsSync(ownPython(recipe, context))) {
       await rm(folder, { recursive: true, force: true });

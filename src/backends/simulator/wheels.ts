@@ -5,7 +5,7 @@ import { resolve } from "node:path";
 import { causeOf, QrmiError } from "../../core/errors.js";
 import { runProgram } from "../../host/command.js";
 import { makeFolder } from "../../host/files.js";
-import { type Errand, runInstaller } from "./pip.js";
+import { type InstallContext, runInstaller } from "./pip.js";
 import { AER, installEnvironment, type Origins, ownPython } from "./python.js";
 
 /** Node 20 needs glibc 2.28, so wheels for that suit every machine on which `qrun` runs. */
@@ -21,8 +21,8 @@ export interface Destination {
 }
 
 /** Gives the Python's version and the kind of machine that the wheels are for. */
-export async function downloadWheels(folder: string, to: Destination, errand: Errand): Promise<string> {
-  const [version, arch] = [to.pythonVersion ?? (await versionOf(to.python, errand)), to.arch ?? machine()];
+export async function downloadWheels(folder: string, to: Destination, installing: InstallContext): Promise<string> {
+  const [version, arch] = [to.pythonVersion ?? (await versionOf(to.python, installing)), to.arch ?? machine()];
   checkVersion(version, "Name the nodes' Python with --python-version, such as 3.11.");
   const platforms = [`manylinux2014_${arch}`];
   for (let minor = GLIBC.oldest; minor <= GLIBC.newest; minor++) platforms.unshift(`manylinux_2_${minor}_${arch}`);
@@ -38,8 +38,8 @@ export async function downloadWheels(folder: string, to: Destination, errand: Er
   }
   const download = ["download", "--progress-bar=off", `--dest=${folder}`, ...target, "-r", AER.requirements, "pip"];
   const what = `Python ${version} on ${arch}`;
-  await runInstaller(to.python, ["-m", "pip", ...download], errand).catch((error: unknown) => {
-    errand.signal.throwIfAborted();
+  await runInstaller(to.python, ["-m", "pip", ...download], installing).catch((error: unknown) => {
+    installing.signal.throwIfAborted();
     const advice = "This needs the internet, and a Python with pip, which --python names.";
     throw new QrmiError("backend_unavailable", `cannot download the wheels for ${what}: ${causeOf(error)}. ${advice}`);
   });
@@ -50,12 +50,12 @@ export async function downloadWheels(folder: string, to: Destination, errand: Er
 export async function installSimulator(
   cacheFolder: string,
   { python = "python3", wheels }: Origins,
-  errand: Errand,
+  installing: InstallContext,
 ): Promise<string> {
-  const { env, signal, report } = errand;
+  const { env, signal, report } = installing;
   const made = ownPython(AER, { cacheFolder });
   if (!existsSync(made)) {
-    const version = await versionOf(python, errand);
+    const version = await versionOf(python, installing);
     checkVersion(version, "Name a newer one with --python.");
     const download = `\`qrun simulator download DIR --python-version ${version} --arch ${machine()}\``;
     if (wheels) checkWheels(wheels, download);
@@ -93,7 +93,7 @@ function checkVersion(version: string, advice: string): void {
   );
 }
 
-async function versionOf(python: string, { env }: Errand): Promise<string> {
+async function versionOf(python: string, { env }: InstallContext): Promise<string> {
   const printed = await runProgram(python, ["-c", "import sys; print('%d.%d' % sys.version_info[:2])"], { env }).catch(
     (error: unknown) => {
       throw new QrmiError("invalid_input", `cannot run Python: ${causeOf(error)}. Name one with --python.`);
