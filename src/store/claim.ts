@@ -104,6 +104,7 @@ function refusal(folder: string, error: unknown): QrmiError {
   }
   const uid = existsSync(folder) ? statSync(folder).uid : undefined;
   const isOthers = uid !== undefined && uid !== process.geteuid?.() && /ACCES|CANTOPEN/.test(codeOf(error) ?? "");
-  const advice = isOthers ? ` It belongs to uid ${uid}. Run the service as that user, or choose another --state.` : "";
+  const ways = "Run the service as that user, hand the folder over with `chown -R`, or choose another --state.";
+  const advice = isOthers ? ` It belongs to uid ${uid}. ${ways}` : "";
   return new QrmiError("storage_failed", `cannot use ${folder} as the state folder: ${causeOf(error)}.${advice}`);
 }

@@ -83,7 +83,9 @@ test.runIf(UID === 0)("nor does another user's, whether or not the folder is ope
     }
   };
   chmodSync(parent, 0o755);
-  expect(asNobody).toThrow("permission denied. It belongs to uid 0. Run the service as that user");
+  expect(asNobody).toThrow(
+    "permission denied. It belongs to uid 0. Run the service as that user, hand the folder over",
+  );
   chmodSync(folder, 0o777);
   expect(asNobody).toThrow(HOLDER);
 });
