@@ -161,7 +161,7 @@ static bool ask_qrun(const char *home, struct qrmi_endpoint *endpoint, struct qr
                      strerror(error));
   return qrmi_fail(failure, "service_unavailable",
                    "there is no service to run on: no `qrun` is on PATH to start one. Ask your admin for the site's "
-                   "QRMI_ENDPOINT, or set QRMI_QRUN to .venv/bin/qrun in QRMI's checkout.");
+                   "QRMI_ENDPOINT, or install qrun as docs/install.md says, or set QRMI_QRUN to its path.");
 }
 
 bool qrmi_embedded_start(const char *home, struct qrmi_endpoint *endpoint, struct qrmi_failure *failure) {
