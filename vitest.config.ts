@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from "node:fs";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
@@ -33,9 +34,24 @@ class LongFirst extends BaseSequencer {
   }
 }
 
+const FILES = readdirSync(`${import.meta.dirname}/test`, { recursive: true, encoding: "utf8" })
+  .filter((name) => name.endsWith(".test.ts"))
+  .map((name) => `test/${name}`);
+
+/** A file that mocks, or changes its process, gets a new one. The others share theirs, which saves each half a second. */
+const changesItsProcess = (file: string) =>
+  /\bvi\.|watched-rig|process\.(set|umask|chdir)/.test(readFileSync(`${import.meta.dirname}/${file}`, "utf8"));
+
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
+    projects: [true, false].map((isolate) => ({
+      extends: true,
+      test: {
+        name: isolate ? "apart" : "shared",
+        isolate,
+        include: FILES.filter((file) => changesItsProcess(file) === isolate),
+      },
+    })),
     // These only stop a test that hangs. None asserts on speed.
     testTimeout: 300_000,
     hookTimeout: 120_000,

@@ -1,7 +1,7 @@
 // .venv, and the environments of the vendors' clients.
 import { existsSync, lstatSync, readlinkSync, rmSync, symlinkSync } from "node:fs";
 import { installCommand } from "./apt.mjs";
-import { compileOurPython, OUR_PYTHON } from "./bytecode.mjs";
+import { compileOurPython, OUR_PYTHON, shareBytecode } from "./bytecode.mjs";
 import { findPython } from "./interpreter.mjs";
 import { filesIn, run, step, succeeds } from "./step.mjs";
 import { quickInstaller } from "./uv.mjs";
@@ -68,9 +68,10 @@ async function setUpJudge(name, client) {
 
 /**
  * Compiles modules that the tests would otherwise have to, on a core that is idle while SQLite is compiled.
- * @param {[folder: string, modules: string]} environment
+ * @param {string} folder
+ * @param {string} modules
  */
-function compileAhead([folder, modules]) {
+function compileAhead(folder, modules) {
   const program = `import os; os.nice(10); import ${modules}`;
   // An older Python has no judges. Any other failure is for a test to show.
   return run(`${folder}/bin/python`, ["-c", program], { PYTHONDONTWRITEBYTECODE: undefined }).catch(() => {});
@@ -94,9 +95,14 @@ export async function setUpPython(isDev) {
     // After .venv, so that most of their wheels are in the cache.
     await Promise.all(Object.entries(JUDGES).map(([name, client]) => setUpJudge(name, client)));
     const all = [...lists, ...filesIn(["scripts"], /requirements-judge-/)];
-    await step("the test tools' compiled modules", ".judges/.setup-stamp", all, () =>
-      Promise.all(Object.entries(IMPORTED).map(compileAhead)),
-    );
+    await step("the test tools' compiled modules", ".judges/.setup-stamp", all, async () => {
+      const done = [];
+      for (const [folder, modules] of Object.entries(IMPORTED)) {
+        for (const other of done) shareBytecode(other, folder);
+        await compileAhead(folder, modules);
+        done.push(folder);
+      }
+    });
   }
   // So that activating .venv gives both `qrun` and `import qrmi`.
   const [link, entry] = [".venv/bin/qrun", "../../dist/qrun/main.cjs"];

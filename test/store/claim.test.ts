@@ -3,6 +3,7 @@ import { hostname } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { claimState } from "../../src/store/claim.js";
+import { example } from "../docs/pages.js";
 import { QRUN } from "../support/processes.js";
 import { scratch } from "../support/scratch.js";
 import { Account } from "../support/site.js";
@@ -23,6 +24,15 @@ test("no spelling of a state folder's path lets a second service in, and the ref
   symlinkSync(folder, join(parent, "link"));
   for (const path of [folder, `${folder}/`, `${parent}/link`, `${parent}//state/../state/.`])
     expect(() => claimState(path)).toThrow(`another service is using ${path}: ${HOLDER}`);
+});
+
+test("the refusal reads as the manual shows it", () => {
+  const { folder } = claimed();
+  const shown = example("faults.md", "another service is using", { "qrun: ": "", "/var/lib/qrmi": folder });
+  const holder = /process \d+ of uid \d+ on \S+, since \S+Z/;
+  const [before, after] = shown.trim().split(holder);
+  expect(() => claimState(folder)).toThrow(before + HOLDER);
+  expect(() => claimState(folder)).toThrow(after);
 });
 
 test("a claim outlasts the deletion of its lock file, and makes another", () => {

@@ -74,7 +74,7 @@ def adapter(computer):
 
 
 def branch():
-    backend = IQMProvider(URL, quantum_computer="emulated", token="emulated").get_backend()
+    backend = IQMProvider(URL).get_backend()
     circuit = QuantumCircuit(2, 3)
     circuit.h(0)
     circuit.measure(0, 0)

@@ -19,13 +19,13 @@ CREATE TABLE leases (
     ended_at INTEGER,
     end_reason TEXT
   , user_name TEXT NOT NULL DEFAULT '', job TEXT, outside_job TEXT, outside_account TEXT, has_tasks INTEGER NOT NULL DEFAULT 0) STRICT;
-INSERT INTO leases VALUES (1, 'task-expired-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798156444639, NULL, 1798156444640, 1798156447586, 'released', 'root', NULL, NULL, NULL, 0);
-INSERT INTO leases VALUES (2, '655901d25b5cc9e888c1de0b', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'a holder', 'shared', '["busy"]', 0, '[]', 'held', 1798156448698, NULL, 1798156448699, NULL, NULL, 'root', NULL, NULL, NULL, 1);
-INSERT INTO leases VALUES (3, 'task-keyed-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798156448805, NULL, 1798156448806, 1798156448843, 'released', 'root', NULL, NULL, NULL, 0);
-INSERT INTO leases VALUES (4, 'task-spooled-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798156448907, NULL, 1798156448908, 1798156449929, 'released', 'root', NULL, NULL, NULL, 0);
-INSERT INTO leases VALUES (5, 'task-estimator-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798156449943, NULL, 1798156449943, 1798156450039, 'released', 'root', NULL, NULL, NULL, 0);
-INSERT INTO leases VALUES (6, 'task-failed-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798156450051, NULL, 1798156450052, 1798156450094, 'released', 'root', NULL, NULL, NULL, 0);
-INSERT INTO leases VALUES (7, 'task-deleted-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798156450120, NULL, 1798156450120, 1798156450151, 'released', 'root', NULL, NULL, NULL, 0);
+INSERT INTO leases VALUES (1, 'task-expired-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798160524151, NULL, 1798160524151, 1798160524848, 'released', 'root', NULL, NULL, NULL, 0);
+INSERT INTO leases VALUES (2, '655901d25b5cc9e888c1de0b', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'a holder', 'shared', '["busy"]', 0, '[]', 'held', 1798160525174, NULL, 1798160525174, NULL, NULL, 'root', NULL, NULL, NULL, 1);
+INSERT INTO leases VALUES (3, 'task-keyed-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798160525195, NULL, 1798160525196, 1798160525204, 'released', 'root', NULL, NULL, NULL, 0);
+INSERT INTO leases VALUES (4, 'task-spooled-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798160525208, NULL, 1798160525209, 1798160525454, 'released', 'root', NULL, NULL, NULL, 0);
+INSERT INTO leases VALUES (5, 'task-estimator-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798160525457, NULL, 1798160525458, 1798160525483, 'released', 'root', NULL, NULL, NULL, 0);
+INSERT INTO leases VALUES (6, 'task-failed-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798160525487, NULL, 1798160525487, 1798160525502, 'released', 'root', NULL, NULL, NULL, 0);
+INSERT INTO leases VALUES (7, 'task-deleted-task', 'uid:0', '726f7574696e672d69642d666f722d74657374732d6f6e6c79', 'another program', 'on-demand', '["sim"]', 1, '[]', 'ended', 1798160525506, NULL, 1798160525506, 1798160525510, 'released', 'root', NULL, NULL, NULL, 0);
 CREATE TABLE locks (
     seq INTEGER PRIMARY KEY,
     id TEXT NOT NULL UNIQUE,
@@ -61,15 +61,15 @@ CREATE TABLE tasks (
     usage TEXT,
     needs_clean_up INTEGER NOT NULL
   , tenancy TEXT, terms TEXT NOT NULL DEFAULT '{}', place TEXT, notices TEXT NOT NULL DEFAULT '[]', user_name TEXT NOT NULL DEFAULT '', job TEXT, account TEXT, key TEXT, fingerprint TEXT, same_as TEXT, wishes TEXT NOT NULL DEFAULT '{}', is_sending INTEGER NOT NULL DEFAULT 0, removed_at INTEGER, keep_days REAL) STRICT;
-INSERT INTO tasks VALUES (1, 'expired-task', 'uid:0', 'task-expired-task', 'sim', 'simulator', 1, 'sampler', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', NULL, 'completed', 1798156444640, 1798156444640, 1798156447129, 1798156447586, 0, NULL, NULL, NULL, NULL, '{"seconds":0.450694,"shots":10}', 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, 1798156448573, 1.0e-06);
-INSERT INTO tasks VALUES (2, 'keyed-task', 'uid:0', 'task-keyed-task', 'sim', 'simulator', 1, 'sampler', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', '{"name":"flip.qasm","form":"qasm","sha256":"0000000000000000000000000000000000000000000000000000000000000000"}', 'completed', 1798156448805, 1798156448806, 1798156448835, 1798156448843, 0, NULL, NULL, NULL, NULL, '{"seconds":0.001377,"shots":10}', 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, 'study 7', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', NULL, '{"tags":["a tag"]}', 0, NULL, NULL);
-INSERT INTO tasks VALUES (3, 'spooled-task', 'uid:0', 'task-spooled-task', 'sim', 'simulator', 1, 'sampler', '1ea74b5c7f5e96e6668030234918e5d4477ba94e1005d58ce8c637cfd43ce3e5', NULL, 'completed', 1798156448908, 1798156448908, 1798156448943, 1798156449929, 0, NULL, NULL, NULL, NULL, '{"seconds":0.91095,"shots":200000}', 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
-INSERT INTO tasks VALUES (4, 'estimator-task', 'uid:0', 'task-estimator-task', 'sim', 'simulator', 1, 'estimator', 'db3f51a9b86726b039edfd38f492ead89ddd266f738c2174d2f92d3f52bc382e', NULL, 'completed', 1798156449943, 1798156449943, 1798156449970, 1798156450039, 0, NULL, NULL, NULL, NULL, '{"seconds":0.06736,"shots":0}', 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
-INSERT INTO tasks VALUES (5, 'failed-task', 'uid:0', 'task-failed-task', 'sim', 'simulator', 1, 'sampler', 'e05007b1ee1bcad5e0ad9809dc9ea57d0995996eaeb4292a2a52c7eb1b2cc67e', NULL, 'failed', 1798156450052, 1798156450052, 1798156450055, 1798156450094, 0, NULL, '{"code":"invalid_input","message":"pub 0, line 1: broken OpenQASM 3: unexpected ''circuit''."}', NULL, NULL, NULL, 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
-INSERT INTO tasks VALUES (6, 'deleted-task', 'uid:0', 'task-deleted-task', 'sim', 'simulator', 1, 'sampler', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', NULL, 'completed', 1798156450120, 1798156450120, 1798156450135, 1798156450151, 0, NULL, NULL, NULL, NULL, '{"seconds":0.001247,"shots":10}', 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, 1798156450168, NULL);
-INSERT INTO tasks VALUES (7, 'running-task', 'uid:0', '655901d25b5cc9e888c1de0b', 'busy', 'simulator', 1, 'sampler', 'adea5328dfce49ff727b20f2de6da2a101588caeafad098db2b7f28d1ec0aa7f', NULL, 'queued', 1798156450220, 1798156450220, NULL, NULL, 0, NULL, NULL, NULL, NULL, NULL, 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
-INSERT INTO tasks VALUES (8, 'cancelled-task', 'uid:0', '655901d25b5cc9e888c1de0b', 'busy', 'simulator', 1, 'sampler', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', NULL, 'cancelled', 1798156450285, NULL, NULL, 1798156450472, 0, 'its owner asked for that', '{"code":"task_cancelled","message":"the task was cancelled: its owner asked for that."}', NULL, NULL, NULL, 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
-INSERT INTO tasks VALUES (9, 'queued-task', 'uid:0', '655901d25b5cc9e888c1de0b', 'busy', 'simulator', 1, 'sampler', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', NULL, 'queued', 1798156450569, NULL, NULL, NULL, 0, NULL, NULL, NULL, NULL, NULL, 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
+INSERT INTO tasks VALUES (1, 'expired-task', 'uid:0', 'task-expired-task', 'sim', 'simulator', 1, 'sampler', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', NULL, 'completed', 1798160524151, 1798160524151, 1798160524736, 1798160524847, 0, NULL, NULL, NULL, NULL, '{"seconds":0.109377,"shots":10}', 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, 1798160525126, 1.0e-06);
+INSERT INTO tasks VALUES (2, 'keyed-task', 'uid:0', 'task-keyed-task', 'sim', 'simulator', 1, 'sampler', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', '{"name":"flip.qasm","form":"qasm","sha256":"0000000000000000000000000000000000000000000000000000000000000000"}', 'completed', 1798160525195, 1798160525196, 1798160525201, 1798160525204, 0, NULL, NULL, NULL, NULL, '{"seconds":0.001446,"shots":10}', 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, 'study 7', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', NULL, '{"tags":["a tag"]}', 0, NULL, NULL);
+INSERT INTO tasks VALUES (3, 'spooled-task', 'uid:0', 'task-spooled-task', 'sim', 'simulator', 1, 'sampler', '1ea74b5c7f5e96e6668030234918e5d4477ba94e1005d58ce8c637cfd43ce3e5', NULL, 'completed', 1798160525208, 1798160525209, 1798160525210, 1798160525454, 0, NULL, NULL, NULL, NULL, '{"seconds":0.227031,"shots":200000}', 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
+INSERT INTO tasks VALUES (4, 'estimator-task', 'uid:0', 'task-estimator-task', 'sim', 'simulator', 1, 'estimator', 'db3f51a9b86726b039edfd38f492ead89ddd266f738c2174d2f92d3f52bc382e', NULL, 'completed', 1798160525458, 1798160525458, 1798160525459, 1798160525483, 0, NULL, NULL, NULL, NULL, '{"seconds":0.022175,"shots":0}', 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
+INSERT INTO tasks VALUES (5, 'failed-task', 'uid:0', 'task-failed-task', 'sim', 'simulator', 1, 'sampler', 'e05007b1ee1bcad5e0ad9809dc9ea57d0995996eaeb4292a2a52c7eb1b2cc67e', NULL, 'failed', 1798160525487, 1798160525487, 1798160525491, 1798160525502, 0, NULL, '{"code":"invalid_input","message":"pub 0, line 1: broken OpenQASM 3: unexpected ''circuit''."}', NULL, NULL, NULL, 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
+INSERT INTO tasks VALUES (6, 'deleted-task', 'uid:0', 'task-deleted-task', 'sim', 'simulator', 1, 'sampler', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', NULL, 'completed', 1798160525506, 1798160525506, 1798160525507, 1798160525510, 0, NULL, NULL, NULL, NULL, '{"seconds":0.001574,"shots":10}', 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, 1798160525517, NULL);
+INSERT INTO tasks VALUES (7, 'running-task', 'uid:0', '655901d25b5cc9e888c1de0b', 'busy', 'simulator', 1, 'sampler', 'adea5328dfce49ff727b20f2de6da2a101588caeafad098db2b7f28d1ec0aa7f', NULL, 'queued', 1798160525520, 1798160525520, NULL, NULL, 0, NULL, NULL, NULL, NULL, NULL, 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
+INSERT INTO tasks VALUES (8, 'cancelled-task', 'uid:0', '655901d25b5cc9e888c1de0b', 'busy', 'simulator', 1, 'sampler', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', NULL, 'cancelled', 1798160525531, NULL, NULL, 1798160525544, 0, 'its owner asked for that', '{"code":"task_cancelled","message":"the task was cancelled: its owner asked for that."}', NULL, NULL, NULL, 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
+INSERT INTO tasks VALUES (9, 'queued-task', 'uid:0', '655901d25b5cc9e888c1de0b', 'busy', 'simulator', 1, 'sampler', '309e898cb77616c079cfe1a327052ece951f161d343a43396fa3e1b8d568af34', NULL, 'queued', 1798160525548, NULL, NULL, NULL, 0, NULL, NULL, NULL, NULL, NULL, 0, NULL, '{}', NULL, '[]', 'root', NULL, NULL, NULL, NULL, NULL, '{}', 0, NULL, NULL);
 CREATE TABLE contents (
     task TEXT NOT NULL REFERENCES tasks (id) DEFERRABLE INITIALLY DEFERRED,
     kind TEXT NOT NULL,
@@ -97,14 +97,14 @@ CREATE TABLE drains (
     since INTEGER NOT NULL,
     is_reserved INTEGER NOT NULL
   ) STRICT;
-INSERT INTO drains VALUES ('drained', 'a new fridge', 'root', 1798156450877, 0);
+INSERT INTO drains VALUES ('drained', 'a new fridge', 'root', 1798160525567, 0);
 CREATE TABLE shares (
     id TEXT NOT NULL PRIMARY KEY,
     call TEXT NOT NULL,
     round INTEGER NOT NULL,
     used_at INTEGER NOT NULL
   ) STRICT;
-INSERT INTO shares VALUES ('2ca231f5ea3fe15fb74dfe2c1163497b2253cb80d583e8c6f6c725f9b2ed3c2f', 'call-0001', 1, 1798156450773);
+INSERT INTO shares VALUES ('2ca231f5ea3fe15fb74dfe2c1163497b2253cb80d583e8c6f6c725f9b2ed3c2f', 'call-0001', 1, 1798160525556);
 CREATE TABLE charges (
     kind TEXT NOT NULL,
     payer TEXT NOT NULL,
@@ -113,7 +113,7 @@ CREATE TABLE charges (
     seconds REAL NOT NULL,
     PRIMARY KEY (kind, payer, day, resource)
   ) STRICT, WITHOUT ROWID;
-INSERT INTO charges VALUES ('user', 'uid:0', 20811, 'sim', 1.470628);
+INSERT INTO charges VALUES ('user', 'uid:0', 20812, 'sim', 0.372603);
 CREATE TABLE holdings (owner TEXT NOT NULL PRIMARY KEY, bytes INTEGER NOT NULL) STRICT, WITHOUT ROWID;
 INSERT INTO holdings VALUES ('uid:0', 1201514);
 CREATE INDEX live_leases ON leases (seq) WHERE state != 'ended';
