@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { setFlagsFromString } from "node:v8";
-import { embeddedStateFolder, homeFolder } from "../host/settings.js";
+import { embeddedStateFolder, flagSetting, homeFolder } from "../host/settings.js";
 import { claimState } from "../store/claim.js";
 import type { ServiceOptions } from "./service.js";
 
@@ -16,22 +16,23 @@ export async function serve(options: ServeOptions): Promise<void> {
   const usual = embeddedStateFolder(options.env) + (options.configFile ? ".serve" : "");
   const stateFolder = resolve(options.stateFolder ?? usual);
   const cacheFolder = options.stateFolder ? stateFolder : homeFolder(options.env);
+  const optimisesEarly = flagSetting(options.env, "QRMI_OPTIMISE_EARLY", true);
   const claim = claimState(stateFolder);
   // No sooner: a large payload or result may still be on its way to the spool, under a name that the next service uses.
   process.once("exit", () => claim.release());
   const { runService } = await import("./service.js");
   const onReady: ServeOptions["onReady"] = (...details) => {
-    tuneV8();
+    tuneV8(optimisesEarly);
     options.onReady(...details);
   };
   await runService({ ...options, stateFolder, cacheFolder, claim, onReady });
 }
 
 /** For when the service's code is loaded: under other flags than its own, V8 takes no compiled code from a cache. */
-function tuneV8(): void {
+function tuneV8(optimisesEarly: boolean): void {
   // Left alone, V8 grows its nursery to 32 MB under load, although little here outlives a request.
   setFlagsFromString("--semi-space-growth-factor=1");
   // Most of the code runs once a task, and Node 20 would optimise it only after thousands. Until then a task costs a
   // third more. Later releases lack this flag, and would print an error.
-  if (process.versions.node.startsWith("20.")) setFlagsFromString("--interrupt-budget=3000");
+  if (optimisesEarly && process.versions.node.startsWith("20.")) setFlagsFromString("--interrupt-budget=3000");
 }

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { PACKAGE_ROOT } from "../../src/host/package.js";
 import { Emulator } from "../support/emulator.js";
 import { isolatedEnv, PYTHON, QRUN, Running } from "../support/processes.js";
+import { sized } from "./rounds.js";
 
 /** The Pythons that have the peers: upstream's qrmi, and qiskit-ibm-runtime. */
 export const PEERS = {
@@ -18,7 +19,11 @@ export function peersAreMissing() {
 
 export class Stage {
   readonly folder = mkdtempSync(join(tmpdir(), "qrmi-bench-"));
-  readonly env: NodeJS.ProcessEnv = { ...isolatedEnv(this.folder), QRMI_WARM_UP: "yes" };
+  readonly env: NodeJS.ProcessEnv = {
+    ...isolatedEnv(this.folder),
+    QRMI_WARM_UP: "yes",
+    QRMI_OPTIMISE_EARLY: sized("yes", "no"),
+  };
   readonly #running: Running[] = [];
 
   spawn(command: string, args: string[], env: NodeJS.ProcessEnv = {}) {

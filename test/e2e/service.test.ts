@@ -93,7 +93,7 @@ test("a crash of the worker fails that one task, with the reason", async () => {
 
 test("unless QRMI_WARM_UP says no, a worker is ready before the first task, and another after a cancel", async () => {
   const [warm, cold] = [new Site(), new Site()];
-  Object.assign(warm.env, { QRMI_WARM_UP: undefined, QRMI_LOG_LEVEL: "debug" });
+  Object.assign(warm.env, { QRMI_WARM_UP: undefined, QRMI_OPTIMISE_EARLY: undefined, QRMI_LOG_LEVEL: "debug" });
   await Promise.all([warm, cold].map((site) => site.serve("name=sim type=simulator")));
   await warm.service.printed(/worker ready/);
   const [client, workers] = [warm.connect(), warm.workers()];

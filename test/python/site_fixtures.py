@@ -53,6 +53,7 @@ def home():
         patch.setenv("QRMI_CONFIG_DIR", f"{folder}/no-site")
         # Many tests give the simulator no task, and a worker's start is half a second of CPU.
         patch.setenv("QRMI_WARM_UP", "no")
+        patch.setenv("QRMI_OPTIMISE_EARLY", "no")
         patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
         yield Path(folder)
         stop_embedded(folder)

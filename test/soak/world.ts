@@ -32,7 +32,7 @@ export class World {
   ) {
     this.tmp = join(folder, "tmp");
     mkdirSync(this.tmp);
-    this.#env = { ...isolatedEnv(folder), TMPDIR: this.tmp };
+    this.#env = { ...isolatedEnv(folder), TMPDIR: this.tmp, QRMI_OPTIMISE_EARLY: "yes" };
     this.disk = new Disk(join(folder, "disk"), diskMb);
     this.service = new Service(folder, this.#env, this.disk, this.journal);
   }

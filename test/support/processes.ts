@@ -17,6 +17,8 @@ export function isolatedEnv(folder: string): NodeJS.ProcessEnv {
     QRMI_CONFIG_DIR: join(folder, "etc"),
     // Many tests give the simulator no task, or none after a cancel, and a worker's start is half a second of CPU.
     QRMI_WARM_UP: "no",
+    // Few of them run enough tasks to repay the compiler.
+    QRMI_OPTIMISE_EARLY: "no",
     AWS_EC2_METADATA_DISABLED: "true",
     AWS_CONFIG_FILE: join(folder, "aws-config"),
     AWS_SHARED_CREDENTIALS_FILE: join(folder, "aws-credentials"),
