@@ -22,6 +22,7 @@ const PROBES = {
   "apache2-utils": () => hasProgram("htpasswd"),
   "busybox-static": hasStaticBusybox,
   chromium: () => hasProgram("chromium"),
+  curl: () => hasProgram("curl"),
   "docker-registry": () => hasProgram("docker-registry"),
   "fuse-overlayfs": () => hasProgram("fuse-overlayfs"),
   "g++": () => hasProgram("c++"),
@@ -90,7 +91,7 @@ const FOR_STORE_TESTS = ["zfs-fuse", "openssh-server", "openssh-client", "libcap
 /** @type {Package[]} */
 const FOR_UNIT_FILE = ["systemd"];
 /** @type {Package[]} */
-const FOR_MONITOR_TESTS = ["chromium", "prometheus"];
+const FOR_MONITOR_TESTS = ["chromium", "curl", "prometheus"];
 
 /**
  * As root, installs in one run all that the tests lack. Anyone else is told the command.
